@@ -1,0 +1,51 @@
+"""The `lpfglitch` command.
+
+Each subcommand is a module here with `configure(parser)`, and `run(args)`, which returns the exit
+status. Only the module of the subcommand that was asked for is imported.
+"""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from lpfglitch import __version__
+from lpfglitch.errors import InputError
+
+COMMANDS = {
+    "book": "run the notebooks and build the book",
+    "search": "find the glitches in files of Δg",
+    "simulate": "write a simulated twin of run 66, with its truth table",
+    "fetch": "download runs from the LISA Pathfinder archive",
+    "refine": "sample the posterior of each event of a search",
+    "generate": "draw synthetic glitches for LISA simulations",
+    "project": "add each glitch's SNR in LISA to a table",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message}. See '{self.prog} --help'.\n")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one subcommand and return its exit status."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    parser = _Parser(prog="lpfglitch", description="Glitches in LISA Pathfinder, and in LISA.")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        # An abbreviated flag would stop working as soon as a new flag shared its start.
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if words[:1] == [name]:
+            import_module(f"{__name__}.{name}").configure(command)
+    args = parser.parse_args(words)
+    try:
+        return import_module(f"{__name__}.{args.command}").run(args)
+    except (InputError, OSError) as error:
+        print(f"lpfglitch {args.command}: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print(f"lpfglitch {args.command}: interrupted", file=sys.stderr)
+        return 130
