@@ -1,0 +1,165 @@
+"""Text files as people save them: their encodings, lines, cells and numbers."""
+
+import codecs
+import csv
+import gzip
+import io
+import re
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, cast
+
+from lpfglitch.errors import InputError
+
+#: The longest line [characters].
+MAX_LINE = 1_000_000
+#: In order of preference. A space stands for any run of white space.
+SEPARATORS = ("\t", ";", ",", "|", " ")
+COMMENT_MARKS = ("#", "%")
+#: What programs and people write for a missing value, in lower case.
+MISSING = frozenset(
+    {"", "-", "--", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "<na>", "null", "none", "missing"}
+)
+
+_BLOCK = 1 << 21
+_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+_GROUP_SPACE = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
+_SPACED_CELL = re.compile(r'"([^"]*)"|((?:\[[^]]*\]|\([^)]*\)|\S)+)')
+
+# Bytes that are not UTF-8 nearly always come from Windows, as the ² of "m/s²" does.
+codecs.register_error(
+    "lpfglitch-windows",
+    lambda error: (
+        cast(UnicodeDecodeError, error).object[error.start : error.end].decode("cp1252", "replace"),  # type: ignore[attr-defined]
+        error.end,  # type: ignore[attr-defined]
+    ),
+)
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Start the message of any failure to read `path` with its name."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no such file. Check the name.") from None
+    except IsADirectoryError:
+        raise InputError(f"{path}: this is a folder. Name a file in it.") from None
+    except PermissionError:
+        raise InputError(f"{path}: the file may not be read. Check its permissions.") from None
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(
+            f"{path}: the file is cut off or damaged ({error}). Copy or download it again."
+        ) from None
+
+
+def open_bytes(path: Path) -> IO[bytes]:
+    """Open a file for reading, through gzip if it is gzipped."""
+    with path.open("rb") as file:
+        gzipped = file.read(2) == b"\x1f\x8b"
+    return cast(IO[bytes], gzip.open(path)) if gzipped else path.open("rb")
+
+
+def encoding_of(head: bytes) -> str:
+    """The encoding of a text that starts with these bytes."""
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 > 10 * min(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8-sig"
+
+
+def line_blocks(path: Path) -> Iterator[list[str]]:
+    """The lines of a text file without their ends, a few megabytes at a time."""
+    with open_bytes(path) as raw:
+        head = raw.read(512)
+        raw.seek(0)
+        if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            raise InputError(
+                "this is a workbook or a zip file. Save the table as CSV, or unzip it."
+            )
+        text = io.TextIOWrapper(raw, encoding_of(head), errors="lpfglitch-windows")
+        while block := text.read(_BLOCK):
+            block += text.readline(MAX_LINE + 1)
+            if "\0" in block:
+                raise InputError("this is not text, nor any other format that can be read.")
+            lines = block.rstrip("\x1a").removesuffix("\n").replace("\ufeff", "").split("\n")
+            if max(map(len, lines)) > MAX_LINE:
+                raise InputError(
+                    f"a line is longer than the limit of {MAX_LINE:,} characters. "
+                    "Save the values in a column, not in a row."
+                )
+            yield lines
+
+
+def split(line: str, separator: str) -> list[str]:
+    """The cells of a line, without quotes and padding."""
+    if separator == " ":
+        return [quoted or bare for quoted, bare in _SPACED_CELL.findall(line)]
+    if '"' not in line or len(line) > csv.field_size_limit():
+        return [cell.strip() for cell in line.split(separator)]
+    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    return [cell.strip() for cell in cells]
+
+
+def labels(line: str, separator: str) -> list[str]:
+    """The cells of a header, which may be written as a comment and have units set off by spaces."""
+    found: list[str] = []
+    for cell in split(line.lstrip("#% "), separator):
+        if (
+            separator == " "
+            and found
+            and cell.startswith(("[", "("))
+            and found[-1][-1:] not in "])"
+        ):
+            found[-1] += f" {cell}"
+        else:
+            found.append(cell)
+    return found
+
+
+def key(label: str) -> str:
+    """A name without its case and punctuation: "Impulse [m/s]" gives "impulse_m_s"."""
+    return re.sub(r"[\W_]+", "_", label.casefold()).strip("_")
+
+
+def decimal_mark(cells: Iterable[str], separator: str) -> str:
+    """The decimal mark of a file with these numbers, among which "1,234" could be read two ways."""
+    doubtful = ""
+    for cell in cells:
+        mark = max(".,", key=cell.rfind)
+        if mark not in cell or number(cell, mark) is None:
+            continue
+        if not _GROUPED[mark].fullmatch(cell):
+            return mark
+        if cell.count(mark) == 1 and mark == ",":
+            doubtful = cell
+    if doubtful and separator != ";":
+        raise InputError(
+            f"{doubtful!r} could have a decimal comma or a thousands separator. "
+            "Save the numbers with a decimal point."
+        )
+    return "," if doubtful else "."
+
+
+def number(cell: str, decimal: str = ".") -> float | None:
+    """The number in a cell: NaN if it is marked as missing, and None if the cell holds text."""
+    text = cell.strip().lstrip("'").lower()
+    if text in MISSING:
+        return float("nan")
+    text = _GROUP_SPACE.sub("", text.replace("−", "-").replace("–", "-").replace("d", "e"))
+    grouping = "," if decimal == "." else "."
+    whole, mark, fraction = text.partition(decimal)
+    if _GROUPED[grouping].fullmatch(whole):
+        whole = whole.replace(grouping, "")
+    try:
+        return None if "_" in text else float((whole + mark + fraction).replace(",", "."))
+    except ValueError:
+        return None

@@ -1,0 +1,114 @@
+"""Tell which of a file's columns or arrays holds Δg, and which the time."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from lpfglitch.errors import InputError
+from lpfglitch.readers import times, units
+from lpfglitch.readers.cells import key
+from lpfglitch.readers.record import Record
+
+_DG = re.compile(r"(d|δ|delta)_?g")
+_TIME = re.compile(
+    r"((gps|utc|unix|posix|elapsed)_?)?(t|times?|timestamps?|date(_?time)?|sec|seconds)"
+    r"(_?(gps|utc|unix|posix))?|gps|utc|unix"
+)
+_COUNTER = re.compile(r"|index|idx|i|n|no|row|sample|unnamed_0")
+_RATES = ("fs", "sample_rate", "sampling_rate", "sampling_frequency", "rate")
+
+
+def choose(
+    labels: Sequence[str] | None, heads: Sequence[Any], column: str | None
+) -> tuple[int, int | None]:
+    """The index of the Δg column, and that of the time column if there is one.
+
+    Args:
+        labels: The name of each column, if they have names.
+        heads: The first values of each column, as arrays of numbers, dates or text.
+        column: The user's choice, as a name or a number from 1.
+    """
+    shown = [str(index + 1) for index in range(len(heads))] if labels is None else list(labels)
+    names = [key(units.split_label(label.strip())[0]) for label in shown]
+    # An HDF5 dataset goes by the last part of its path.
+    short = [key(units.split_label(label)[0].rpartition("/")[2]) for label in shown]
+    usable = [i for i, head in enumerate(heads) if head.dtype.kind in "iufmM"]
+    if len(usable) > 1:
+        usable = [i for i in usable if not _is_padding(names[i], heads[i])]
+    values = [i for i in usable if heads[i].dtype.kind in "iuf"]
+    clocks = [i for i in range(len(heads)) if _TIME.fullmatch(short[i])]
+    clocks = [i for i in usable if i not in values] + [i for i in clocks if i in values] or clocks
+
+    if column is not None:
+        chosen = _named(str(column), shown, names, short)
+    else:
+        values = [i for i in values if i not in clocks]
+        chosen = [i for i in range(len(heads)) if _DG.fullmatch(short[i])]
+    if not clocks:
+        clocks = [i for i in usable if i not in chosen and len(usable) > 1 and _rises(heads[i])][:1]
+    if column is None and not chosen:
+        chosen = [i for i in values if i not in clocks]
+    if len(chosen) != 1:
+        listed = ", ".join(repr(label[:40]) for label in shown[:12]) + ", …" * (len(shown) > 12)
+        fault = "it is not clear which column holds Δg"
+        if column is not None and not chosen:
+            fault = f"there is no column {column!r}"
+        raise InputError(f"{fault}. Give --column with one of: {listed}.")
+    # In a file of several groups, the times that belong to Δg stand beside it.
+    group = units.split_label(shown[chosen[0]])[0].rpartition("/")[0]
+    homes = {i: units.split_label(shown[i])[0].rpartition("/")[0] for i in clocks}
+    clocks = [i for i in clocks if i != chosen[0] and homes[i] in (group, "")]
+    return chosen[0], max(clocks, key=lambda i: homes[i] == group, default=None)
+
+
+def describe(record: Record, notes: Mapping[str, Any]) -> Record:
+    """Add to a record what a file's attributes say of its rate, start, unit and origin."""
+    said = {key(name): _scalar(value) for name, value in notes.items()}
+    try:
+        for name in ("dx", "dt"):
+            if name in said:
+                record.fs = 1 / (float(said[name]) * units.time_factor(said.get("xunit", "")))
+        for name in reversed(_RATES):
+            if name in said:
+                record.fs = float(str(said[name]).lower().removesuffix("hz").replace(",", "."))
+    except (ValueError, TypeError, ZeroDivisionError):
+        raise InputError(f"{name} = {said[name]!r} gives no sampling rate. Correct it.") from None
+    for name in ("x0", "t0", "start_time", "start"):
+        if isinstance(start := said.get(name), int | float):
+            record.start = times.start_from(start, "gps")
+        elif start:
+            record.start = times.to_utc(start)
+    record.unit = record.unit or str(said.get("unit", said.get("units", "")))
+    record.simulated = str(said.get("simulated")).lower() in ("true", "1", "yes")
+    return record
+
+
+def _scalar(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        if value.size != 1:
+            return str(value)
+        value = value.flat[0] if value.dtype.kind == "M" else value.item()
+    return value.decode(errors="replace") if isinstance(value, bytes) else value
+
+
+def _named(column: str, shown: list[str], names: list[str], short: list[str]) -> list[int]:
+    for spellings, wanted in [(shown, column), (names, key(column)), (short, key(column))]:
+        if found := [i for i, spelling in enumerate(spellings) if spelling == wanted]:
+            return found
+    return [i for i in range(len(shown)) if str(i + 1) == column]
+
+
+def _is_padding(name: str, head: Any) -> bool:
+    """Whether a column only counts the rows, or is left by a separator at the end of each."""
+    if head.dtype.kind in "mM" or not _COUNTER.fullmatch(name):
+        return False
+    return bool(np.isnan(head).all() or (head[0] in (0, 1) and np.all(np.diff(head) == 1)))
+
+
+def _rises(head: Any) -> bool:
+    """Whether a column with no telling name moves one way in even steps, as times do."""
+    steps = np.diff(head.astype(float))
+    step = np.median(steps[np.isfinite(steps)]) if np.isfinite(steps).any() else 0
+    return bool(step != 0 and np.mean(np.abs(steps - step) < 0.3 * abs(step)) > 0.7)

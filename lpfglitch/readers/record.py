@@ -1,0 +1,121 @@
+"""What a file says about itself, and how that and the user's options make a Series."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from lpfglitch.arrays import FloatArray
+from lpfglitch.errors import InputError
+from lpfglitch.readers import times, units
+from lpfglitch.series import Samples, Series
+
+
+@dataclass(eq=False)
+class Record:
+    """The content of a file or an object, as it stands there.
+
+    Attributes:
+        values: The samples, in `unit`.
+        unit: Their unit, or "" for m/s².
+        fs: The stated sampling rate [Hz].
+        start: The stated UTC of the first sample.
+        time: The time of each sample, as seconds, datetime64 or timedelta64.
+        time_label: What those times are called, which may tell their unit and clock.
+        simulated: Whether the file says that it is a simulation.
+        where: Names a row, counted from 0, as the user would look for it.
+    """
+
+    values: Samples
+    unit: str = ""
+    fs: float | None = None
+    start: datetime | None = None
+    time: Any = None
+    time_label: str = ""
+    simulated: bool = False
+    where: Callable[[int], str] = "row {} (from 0)".format
+
+    def series(
+        self, *, name: str, fs: float | None, start: datetime | str | None, unit: str | None = None
+    ) -> Series:
+        """The record in m/s² on an even grid. `start` and `unit` overrule it; `fs` must agree."""
+        if len(self.values) == 0:
+            raise InputError("there are no samples: the data are empty.")
+        values = self.values
+        if (factor := units.acceleration_factor(self.unit if unit is None else unit)) != 1:
+            values = Scaled(values, factor)
+        first = self.start if start is None else times.to_utc(start)
+        rate = self.fs
+        if self.time is not None:
+            grid, first = self._grid(first)
+            if rate is not None and not math.isclose(rate, grid.fs, rel_tol=1e-4):
+                raise InputError(
+                    f"the stated rate is {rate:g} Hz, but the times give {grid.fs:g} Hz. "
+                    "Correct one of them."
+                )
+            rate = grid.fs
+            values = Gapped(values, grid) if len(grid.samples) > 1 else values
+        if rate is None:
+            if fs is None:
+                raise InputError(
+                    "the data have no rate and no times. Give the rate, as in --fs 10."
+                )
+            rate = fs
+        elif fs is not None and not math.isclose(fs, rate, rel_tol=1e-4):
+            raise InputError(
+                f"--fs is {fs:g} Hz, but the data's own rate is {rate:g} Hz. Leave out --fs."
+            )
+        return Series(values, float(rate), first, name, self.simulated)
+
+    def _grid(self, start: datetime | None) -> tuple[times.Grid, datetime | None]:
+        time = np.asarray(self.time)
+        if time.shape != (len(self.values),) or time.dtype.kind not in "iufmM":
+            raise InputError(
+                f"there are {len(self.values):,} samples, but the times are {time.dtype} of shape "
+                f"{time.shape}. Give one time for each sample."
+            )
+        if time.dtype.kind in "mM":
+            grid = times.even_grid((time - time[0]) / np.timedelta64(1, "s"), self.where)
+            return grid, start or (times.to_utc(time[0]) if time.dtype.kind == "M" else None)
+        factor = units.time_factor(units.split_label(self.time_label)[1])
+        seconds = time.astype(float, copy=False)
+        grid = times.even_grid(seconds if factor == 1 else seconds * factor, self.where)
+        return grid, start or times.start_from(seconds[0] * factor, self.time_label)
+
+
+@dataclass(frozen=True, eq=False)
+class Scaled:
+    """Samples times a factor, computed slice by slice."""
+
+    values: Samples
+    factor: float
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, index: slice) -> FloatArray:
+        return np.asarray(self.values[index], dtype=float) * self.factor
+
+
+@dataclass(frozen=True, eq=False)
+class Gapped:
+    """The rows of a table on their even grid, with NaN where rows are missing."""
+
+    values: Samples
+    grid: times.Grid
+
+    def __len__(self) -> int:
+        return int(self.grid.samples[-1] + self.grid.rows[-1] - self.grid.rows[-2])
+
+    def __getitem__(self, index: slice) -> FloatArray:
+        sample = np.arange(*index.indices(len(self)))
+        stretch = np.searchsorted(self.grid.samples, sample, side="right") - 1
+        row = sample + (self.grid.rows[:-1] - self.grid.samples)[stretch]
+        present = row < self.grid.rows[stretch + 1]
+        filled = np.full(len(sample), np.nan)
+        if len(row := row[present]):
+            filled[present] = self.values[row.min() : row.max() + 1][row - row.min()]
+        return filled

@@ -1,0 +1,190 @@
+"""Text files with a column of Δg, and perhaps one of times."""
+
+import io
+import re
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lpfglitch.arrays import IntArray
+from lpfglitch.errors import InputError
+from lpfglitch.readers import cells, columns, units
+from lpfglitch.readers.layout import DATE, Layout, is_comment, join_dates, sniff, without_remark
+from lpfglitch.readers.record import Record
+from lpfglitch.readers.times import MAX_SAMPLES
+
+_FORTRAN = str.maketrans("dD", "eE")
+
+
+def read_text(path: Path, column: str | None, blank_rows: str | None) -> Record:
+    """Read a text file block by block, so that only its numbers stay in memory."""
+    blocks = cells.line_blocks(path)
+    opening = next(blocks, [])
+    layout = sniff(opening)
+    heads = [_head(cells_, layout.decimal) for cells_ in zip(*layout.rows, strict=True)]
+    index, clock = columns.choose(layout.labels, heads, column)
+    if clock is not None and heads[clock].dtype.kind == "U":
+        raise InputError(
+            f"line {layout.top + 1} has the time {layout.rows[0][clock][:40]!r}. "
+            "Save times as seconds, or as ISO dates such as 2017-02-13T08:00:00.1."
+        )
+    dated = clock is not None and heads[clock].dtype.kind == "M"
+
+    values, time, numbers, blanks = [], [], [], []
+    count = layout.top
+    for block in chain([opening[layout.top :]], blocks):
+        if count > MAX_SAMPLES:
+            raise InputError(f"it passes the limit of {MAX_SAMPLES:,} lines. Split it.")
+        lines, kept, blank = _data_lines(block, count + 1, layout)
+        count += len(block)
+        blanks.append(blank)
+        if lines:
+            table = _table(lines, kept, layout, clock if dated else None)
+            values.append(_numbers(table[index], kept, layout.decimal))
+            numbers.append(kept)
+            if dated:
+                time.append(_dates(table[clock], kept))
+            elif clock is not None:
+                time.append(_numbers(table[clock], kept, layout.decimal))
+
+    labels = layout.labels or [""] * len(heads)
+    unit = units.split_label(labels[index])[1]
+    if len(heads) == 1 and not re.search("[/^²]", unit) and " " in units.split_label(labels[0])[0]:
+        unit = ""  # A title such as "Run 66 (level 3)" is no header.
+    record = Record(
+        np.concatenate(values), unit or units.find_acceleration(" ; ".join(layout.title[-200:]))
+    )
+    line = np.concatenate(numbers)
+    if clock is None:
+        record.values = _with_blank_rows(record.values, line, np.concatenate(blanks), blank_rows)
+    else:
+        record.time, record.time_label = _across_leap_second(np.concatenate(time)), labels[clock]
+        record.where = lambda row: f"line {line[row]}"
+    return columns.describe(record, layout.notes)
+
+
+def _head(column: tuple[str, ...], decimal: str) -> Any:
+    """The first cells of a column as numbers, or an empty array that stands for dates or text."""
+    if 2 * sum(bool(DATE.match(cell)) for cell in column) > len(column):
+        return np.empty(0, "datetime64[ns]")
+    values = [cells.number(cell, decimal) for cell in column]
+    return np.empty(0, str) if 2 * values.count(None) > len(values) else np.array(values, float)
+
+
+def _data_lines(
+    block: list[str], first: int, layout: Layout
+) -> tuple[list[str], IntArray, IntArray]:
+    """The lines that hold data, their numbers in the file, and the numbers of the blank ones."""
+    numbers = np.arange(first, first + len(block))
+    padding = " \t\u00a0" + layout.separator
+    blank = np.array([not line.strip(padding) for line in block], dtype=bool)
+    skipped = blank.copy()
+    text = "\n".join(block)
+    # Files joined end to end repeat their titles and headers.
+    titles = {line for line in layout.title[-20:] if line.strip(padding) and line in text}
+    if "#" in text or "%" in text or titles:
+        skipped |= [is_comment(line) or line in titles for line in block]
+        block = [without_remark(line) if "#" in line or "%" in line else line for line in block]
+    if skipped.any():
+        block = [line for line, skip in zip(block, skipped.tolist(), strict=True) if not skip]
+    return block, numbers[~skipped], numbers[blank]
+
+
+def _table(lines: list[str], numbers: IntArray, layout: Layout, dates: int | None) -> pd.DataFrame:
+    """Cut lines into columns. Those that the C parser cannot read as numbers stay text."""
+    text = "\n".join(lines)
+    spaced = layout.separator == " "
+    width = len(layout.rows[0])
+    if spaced and dates is not None:
+        text = join_dates(text)
+    if any(sign in text for sign in ("D+", "D-", "d+", "d-")):
+        text = text.translate(_FORTRAN)
+    # Between spaces, an empty cell would shift the next into its place.
+    sound = not (
+        spaced and width > 2 and '"' not in text and len(text.split()) < width * len(lines)
+    )
+    try:
+        # The first line sets the parser's width. Its spare column shows any cell too many.
+        table = pd.read_csv(
+            io.BytesIO((layout.separator.join(["0"] * (width + 1)) + f"\n{text}").encode()),
+            sep=r"\s+" if spaced else layout.separator,
+            decimal=layout.decimal if layout.separator != "," else ".",
+            header=None,
+            skipinitialspace=True,
+            skip_blank_lines=False,
+            float_precision="round_trip",
+            dtype=None if dates is None else {dates: object},
+            low_memory=False,
+        ).iloc[1:]
+        if sound and len(table) == len(lines) and table[width].isna().all():
+            return table
+    except pd.errors.ParserError:
+        pass
+    rows = [cells.split(line, layout.separator) for line in text.split("\n")]
+    for number, row in zip(numbers, rows, strict=True):
+        if any(row[width:]) or (spaced and width > 2 and len(row) < width):
+            raise InputError(
+                f"line {number} has {len(row)} cells, where the lines above have {width}. "
+                "Mend or remove it, and write NaN for a missing sample."
+            )
+    return pd.DataFrame([(row + [""] * width)[:width] for row in rows], dtype=object)
+
+
+def _numbers(column: pd.Series, numbers: IntArray, decimal: str) -> Any:
+    if column.dtype.kind in "iuf":
+        return column.to_numpy(dtype=float)
+    words = column.fillna("").astype(str).tolist()
+    values = [cells.number(word, decimal) for word in words]
+    if None in values:
+        row = values.index(None)
+        raise InputError(
+            f"line {numbers[row]} has {words[row][:40]!r} where a number should be. "
+            "Mend it, empty the cell, or start the line with #."
+        )
+    return np.array(values, dtype=float)
+
+
+def _dates(column: pd.Series, numbers: IntArray) -> Any:
+    """ISO dates as datetime64 in UTC. A leap second reads as the second after it."""
+    words = column.fillna("").tolist()
+    text = "\n".join(words).upper().replace("UTC", "").replace(",", ".").replace("/", "-")
+    plain = text.replace("23:59:60", "23:59:59").replace("Z", "").replace("+00:00", "")
+    stamps = [word.strip() for word in plain.split("\n")]
+    dates = pd.to_datetime(stamps, format="ISO8601", utc=True, errors="coerce").tz_convert(None)
+    for row in np.flatnonzero(dates.isna() | (dates.year < 1700) | (dates.year > 2250))[:1]:
+        raise InputError(
+            f"line {numbers[row]} has {words[row][:40]!r} where a date should be. "
+            "Write it as in 2017-02-13T08:00:00.1, or remove the row."
+        )
+    dates = dates.to_numpy(dtype="datetime64[ns]", copy=True)
+    if "23:59:60" in text:
+        dates[["23:59:60" in word for word in words]] += np.timedelta64(1, "s")
+    return dates
+
+
+def _across_leap_second(time: Any) -> Any:
+    """Undo the step back that dates take after the leap second at the end of 2016."""
+    if time.dtype.kind == "M":
+        leap = np.flatnonzero(time.astype("datetime64[s]") == np.datetime64("2017-01-01T00:00:00"))
+        for row in leap[1:][np.diff(time[leap]) <= np.timedelta64(0, "s")][:1]:
+            if time[row] == time[leap[0]] and 2 * (row - leap[0]) == len(leap):
+                time[row:] += np.timedelta64(1, "s")
+    return time
+
+
+def _with_blank_rows(values: Any, lines: IntArray, blanks: IntArray, choice: str | None) -> Any:
+    """Samples without times, in which a blank row may stand for a missing one."""
+    places = np.searchsorted(lines, blanks)
+    inner = (places > 0) & (places < len(lines))
+    if choice == "gap":
+        return np.insert(values, places[places > 0], np.nan)
+    double_spaced = np.array_equal(places[inner], np.arange(1, len(lines)))
+    if choice is None and inner.any() and not double_spaced:
+        raise InputError(
+            f"line {blanks[inner][0]} is blank, and with no times it may or may not be a missing "
+            "sample. Give --blank-rows gap or --blank-rows skip."
+        )
+    return values

@@ -1,0 +1,147 @@
+"""Clocks: UTC, GPS seconds, and the even grid that a column of times stands for."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+import pandas as pd
+
+from lpfglitch.arrays import FloatArray, IntArray
+from lpfglitch.errors import InputError
+
+GPS_EPOCH = datetime(1980, 1, 6, tzinfo=UTC)
+UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+#: The most samples in a record that is held in memory or has a time column, gaps included.
+MAX_SAMPLES = 500_000_000
+
+# A leap second came just before each of these months (IERS Bulletin C).
+_LEAPS = [
+    datetime(month // 100, month % 100, 1, tzinfo=UTC)
+    for months in [
+        (198107, 198207, 198307, 198507, 198801, 199001, 199101, 199207, 199307),
+        (199407, 199601, 199707, 199901, 200601, 200901, 201207, 201507, 201701),
+    ]
+    for month in months
+]
+# How far a time may lie from the grid [samples].
+_SLACK = 0.3
+
+
+def to_utc(moment: object) -> datetime:
+    """A datetime or ISO text as a UTC datetime. One with no zone is taken as UTC."""
+    try:
+        if isinstance(moment, str):
+            moment = datetime.fromisoformat(moment.strip().upper().removesuffix("UTC").strip())
+        elif isinstance(moment, np.datetime64 | pd.Timestamp):
+            moment = pd.Timestamp(moment).round("us").to_pydatetime()
+        if isinstance(moment, datetime) and moment is not pd.NaT:
+            return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+    except (ValueError, OverflowError):
+        pass
+    raise InputError(f"{moment!r} is not a start time. Write it as in 2017-02-13T08:00:00.")
+
+
+def gps_to_utc(seconds: float) -> datetime:
+    """The UTC of a GPS time [s]. A leap second reads as the second that follows it."""
+    moment = after(GPS_EPOCH, seconds)
+    for leap in _LEAPS:
+        if moment >= leap + timedelta(seconds=1):
+            moment -= timedelta(seconds=1)
+    return moment
+
+
+def utc_after(start: datetime, seconds: float) -> datetime:
+    """The UTC when `seconds` have passed since `start`. Run 61 holds a leap second."""
+    leaps = sum(start >= leap for leap in _LEAPS)
+    return gps_to_utc((start - GPS_EPOCH).total_seconds() + leaps + seconds)
+
+
+def after(epoch: datetime, seconds: float) -> datetime:
+    """`epoch` plus `seconds`, on a clock with no leap seconds."""
+    try:
+        return epoch + timedelta(seconds=seconds)
+    except (OverflowError, ValueError):
+        raise InputError(
+            f"the time {seconds:g} s is not a date. Give the unit in the header, as in 'time [ms]'."
+        ) from None
+
+
+def start_from(seconds: float, label: str) -> datetime | None:
+    """The UTC of a first time [s], if its size or its column's label shows it to be a date."""
+    label = label.lower()
+    if "unix" in label or "posix" in label:
+        return after(UNIX_EPOCH, seconds)
+    if "gps" not in label and 1.449e9 < seconds < 1.501e9:  # The mission, in Unix time.
+        unix, gps = after(UNIX_EPOCH, seconds), gps_to_utc(seconds)
+        raise InputError(
+            f"the first time could be Unix time ({unix:%Y-%m-%dT%H:%M:%S}) or GPS time "
+            f"({gps:%Y-%m-%dT%H:%M:%S}). Give --start, or call the column 'unix' or 'gps'."
+        )
+    return gps_to_utc(seconds) if seconds >= 6e8 else None
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Where the rows of a table lie among even samples.
+
+    Attributes:
+        fs: Sampling rate [Hz].
+        rows: The first row of each unbroken stretch, then the number of rows.
+        samples: The sample at which each stretch starts.
+    """
+
+    fs: float
+    rows: IntArray
+    samples: IntArray
+
+
+def even_grid(time: FloatArray, where: Callable[[int], str]) -> Grid:
+    """Find the rate and the missing rows from times [s]. `where` names a row for a message."""
+    if len(time) < 2:
+        raise InputError("there is only one sample, which is too short to search.")
+    for row in np.flatnonzero(~np.isfinite(time))[:1]:
+        raise InputError(f"{where(row)} has no time. Give it one, or remove the row.")
+    steps = np.diff(time)
+    for row in np.flatnonzero(steps <= 0)[:1]:
+        fault = "repeats the one before" if steps[row] == 0 else "runs backwards"
+        raise InputError(
+            f"the time at {where(row + 1)} {fault}. "
+            "Sort the rows, remove repeats, and save the times with all their digits."
+        )
+    # Single steps are inexact near 1e9 s, but the errors cancel in their sum.
+    single = steps < 1.5 * np.quantile(steps[:: len(steps) // 100_000 + 1], 0.25, method="lower")
+    rows = np.concatenate([[0], np.flatnonzero(~single) + 1, [len(time)]])
+    count = np.count_nonzero(single)
+    step = float(np.sum(time[rows[1:] - 1] - time[rows[:-1]]) / count)
+    jitter = np.ptp(steps[single]) + np.spacing(np.abs(time[[0, -1]]).max())
+    fs = _simplest_rate(step, float(jitter * (len(rows) - 1) / count))
+
+    skipped = np.maximum(np.rint(steps[rows[1:-1] - 1] * fs) - 1, 1)
+    if len(time) + skipped.sum() > MAX_SAMPLES:
+        row = rows[1 + np.argmax(skipped)] if len(skipped) else len(time) - 1
+        raise InputError(
+            f"the times pass the limit of {MAX_SAMPLES:,} samples at {where(row)}. "
+            "Correct that time, or split the file there."
+        )
+    # A stretch may start off the grid after a gap, but must then keep step.
+    offset = (time - time[0]) * fs - np.arange(len(time))
+    offset -= np.repeat(offset[rows[:-1]], np.diff(rows))
+    if np.abs(offset).max() > 2 * _SLACK or np.abs(steps[single] * fs - 1).max() > _SLACK:
+        worst = np.where(single, np.abs(steps * fs - 1), 0)
+        row = np.argmax(worst) + 1 if worst.max() > _SLACK else np.argmax(np.abs(offset))
+        raise InputError(
+            f"the sampling is uneven: {where(row)} is out of step with {fs:.6g} Hz. "
+            "Resample the data evenly, or split the file there."
+        )
+    before = np.concatenate([[0], np.cumsum(skipped)]).astype(np.int64)
+    return Grid(fs, rows, rows[:-1] + before)
+
+
+def _simplest_rate(step: float, error: float) -> float:
+    """The rate [Hz] with the fewest digits, in itself or its step, that fits `step` ± `error`."""
+    for digits in range(12):
+        for fs in (float(f"{1 / step:.{digits}e}"), 1 / float(f"{step:.{digits}e}")):
+            if abs(1 / fs - step) <= min(error, 1e-3 * step):
+                return fs
+    return 1 / step

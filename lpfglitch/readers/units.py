@@ -1,0 +1,70 @@
+"""Units, as headers, attributes and libraries spell them."""
+
+import re
+
+from lpfglitch.errors import InputError
+
+_PREFIXES = {"a": -18, "f": -15, "p": -12, "n": -9, "u": -6, "m": -3, "c": -2, "": 0, "k": 3}
+_SECONDS = {
+    **dict.fromkeys(["", "s", "sec", "secs", "second", "seconds", "gps", "utc", "unix"], 1.0),
+    **dict.fromkeys(["min", "minute", "minutes"], 60.0),
+    **dict.fromkeys(["h", "hr", "hour", "hours"], 3600.0),
+    **dict.fromkeys(["d", "day", "days"], 86400.0),
+    **{"ms": 1e-3, "us": 1e-6, "ns": 1e-9},
+}
+_PLAIN = str.maketrans("⁻−²¹µμ", "--21uu")
+_ACCELERATION = (
+    r"(?:(?P<factor>\d+(?:\.\d+)?e[+-]?\d{1,2})|10\^\W?(?P<power>[+-]?\d{1,2})[)}]?)?[\s*]*"
+    r"(?P<prefix>[afpnumck]?)(?:"
+    r"m\s*(?:/|_|per)\s*\(?s(?:ec)?(?:[\^*({\s]*2[)}]?|/s)\)?"
+    r"|m[\s.*·_]*s(?:ec)?[\^*({\s]*-2[)}]?"
+    r"|n\s*/\s*kg|n[\s.*·]*kg[\^*({\s]*-1[)}]?)"
+)
+
+
+def acceleration_factor(unit: str) -> float:
+    """What turns values in `unit` into m/s². No unit at all means m/s²."""
+    text = _plain(unit)
+    if text in ("", "si", "-"):
+        return 1.0
+    match = re.fullmatch(_ACCELERATION, text)
+    if not match:
+        raise InputError(
+            f"the unit {unit[:40]!r} is not an acceleration that is known here. "
+            "If the values are Δg, give their unit, as in --unit fm/s^2."
+        )
+    power = _PREFIXES[match["prefix"]] + int(match["power"] or 0)
+    return float(match["factor"] or 1) * float(f"1e{power}")
+
+
+def time_factor(unit: str) -> float:
+    """What turns times in `unit` into seconds."""
+    factor, rest = re.findall(r"^(\d+(?:\.\d+)?e[+-]?\d+)?(.*)", _plain(unit))[0]
+    for word in re.findall("[a-z]+", rest) or [""]:
+        if word in _SECONDS:
+            return float(factor or 1) * _SECONDS[word]
+    raise InputError(f"the unit {unit[:40]!r} is not a time that is known here. Use seconds.")
+
+
+def split_label(label: str) -> tuple[str, str]:
+    """The name and the unit in a label such as "dg [fm/s^2]", "dg_fm_s2" or "time (ms)"."""
+    label = label.strip()[:200]
+    if match := re.fullmatch(r"([^[]*)\[(.*)\]|([^(]*)\((.*)\)", label):
+        name, unit = (part.strip() for part in match.groups() if part is not None)
+        return name, unit
+    if match := re.search(rf"(?:^|[\s_/,])(?:in )?({_ACCELERATION})$", _plain(label)):
+        return label[: match.start()].strip(" /,"), match[1]
+    if (match := re.fullmatch(r"(.+?)[\s_/]+(\w+)", label)) and _plain(match[2]) in _SECONDS:
+        return (label, "") if _plain(match[2]) in ("gps", "utc", "unix") else (match[1], match[2])
+    return label, ""
+
+
+def find_acceleration(text: str) -> str:
+    """The unit of acceleration that a note names, if it names just one."""
+    found = re.finditer(rf"(?<![\w.]){_ACCELERATION}(?![\w/^])", _plain(text))
+    by_factor = {acceleration_factor(match[0]): match[0].strip() for match in found}
+    return by_factor.popitem()[1] if len(by_factor) == 1 else ""
+
+
+def _plain(text: str) -> str:
+    return " ".join(text.lower().translate(_PLAIN).split())
