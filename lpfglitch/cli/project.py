@@ -1,0 +1,39 @@
+"""`lpfglitch project`: add each glitch's SNR in LISA to a table."""
+
+import argparse
+from pathlib import Path
+
+from lpfglitch.lisa.projection import project
+from lpfglitch.lisa.response import INJECTIONS
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the command's arguments."""
+    parser.add_argument(
+        "events",
+        type=Path,
+        metavar="EVENTS.csv",
+        help="a table with columns beta_s and impulse_m_s, or the folder that a search wrote",
+    )
+    parser.add_argument(
+        "--out", type=Path, required=True, metavar="FILE.csv", help="the table to write"
+    )
+    parser.add_argument(
+        "--injection",
+        choices=INJECTIONS,
+        default="test-mass",
+        help="where the glitches enter: a test mass (the default), or a science interferometer",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    """Project the table and summarise it."""
+    snr = project(args.events, out=args.out, injection=args.injection)["snr_lisa"]
+    summary = (
+        f"{len(snr):,} {'glitch' if len(snr) == 1 else 'glitches'}, {args.injection} injection"
+    )
+    if len(snr):
+        summary += f": median SNR {snr.median():.3g}, largest {snr.max():.3g}"
+        summary += f", {(snr > 10).sum():,} above 10"
+    print(f"{summary}.\nWrote {args.out}")
+    return 0
