@@ -1,0 +1,65 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from lpfglitch.population import catalog_of, clustering, load_catalog, rates, summary
+
+RUNS = pd.DataFrame(
+    {"run": ["a", "b", "c"], "population": ["", "ordinary", "cold"], "searched_s": [1e4, 3e4, 5e3]}
+)
+EVENTS = pd.DataFrame(
+    {
+        "run": ["a", "a", "a", "b"],
+        "tau_s": [9000.0, 100, 400, 50],
+        "beta_s": [0.1, 0.5, 30, 5e4],
+        "impulse_m_s": [1e-14, -3e-14, 5e-13, -7e-13],
+    }
+)
+
+
+def test_intervals_stay_within_a_run_and_count_searched_time_only():
+    gaps = pd.DataFrame(
+        {"run": ["a", "a", "b"], "start_s": [0, 1000, 200], "stop_s": [50, 3000, 300]}
+    )
+    assert catalog_of(EVENTS, runs=RUNS, gaps=gaps).intervals_of("ordinary").tolist() == [300, 6600]
+
+
+def test_rates_count_the_time_of_runs_without_events():
+    table = rates(catalog_of(EVENTS, runs=RUNS))
+    assert table.rate.to_dict() == pytest.approx({"ordinary": 1e-4, "cold": 0})
+    assert stats.poisson.cdf(4, table.rate_hi["ordinary"] * 4e4) == pytest.approx(0.05)
+    assert stats.poisson.sf(3, table.rate_lo["ordinary"] * 4e4) == pytest.approx(0.05)
+    assert table.rate_hi["cold"] == pytest.approx(np.log(20) / 5e3)
+
+
+def test_summary_of_four_events():
+    row = summary(catalog_of(EVENTS, runs=RUNS)).loc["ordinary"]
+    assert row.tolist() == pytest.approx(
+        [4, 1, 15.25, 2.65e-13, 0.5, 0.5, 0.75, 0.5, 1, 1, 2e-14, 6e-13], abs=0
+    )
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("count", [0, 1, 2])
+def test_too_few_events_give_no_statistic_rather_than_an_error(count):
+    catalog = catalog_of(EVENTS[:count], runs=RUNS)
+    assert summary(catalog).events.tolist() == [count, 0, count]
+    assert rates(catalog).rate["ordinary"] == pytest.approx(count / 4e4)
+    assert np.isnan(clustering(catalog.intervals_of("ordinary")).p_value)
+
+
+def test_independent_arrivals_show_no_clustering():
+    found = clustering(np.random.default_rng(0).exponential(2000, 20_000))
+    assert found.short == pytest.approx(found.expected_short, rel=0.04)
+    assert found.variation == pytest.approx(1, abs=0.03)
+    assert found.memory == pytest.approx(0, abs=0.03)
+    assert found.p_value > 0.05
+
+
+def test_published_intervals_have_the_papers_rate_but_cluster():
+    catalog = load_catalog()
+    assert rates(catalog).interval_rate["ordinary"] == pytest.approx(5e-5, rel=0.01)
+    found = clustering(catalog.intervals_of("ordinary"))
+    assert found.short > 10 * found.expected_short
+    assert found.p_value < 1e-40
