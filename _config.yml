@@ -1,0 +1,68 @@
+title: Glitches in LISA Pathfinder
+author: the lpfglitch contributors
+copyright: "2026"
+exclude_patterns: [.*, _build, build, dist, lpfglitch, tests, notebooks/_build, notebooks/*.md]
+bibtex_bibfiles: [book/references.bib]
+
+# lpfglitch.book.extension runs the notebooks, with papermill.
+execute:
+  execute_notebooks: "off"
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath, smartquotes]
+
+latex:
+  use_jupyterbook_latex: false
+
+html:
+  favicon: book/_static/logo.svg
+  extra_footer: An independent companion to Baghi et al. (2022). The paper’s authors have no part in it.
+
+sphinx:
+  recursive_update: true
+  config:
+    # In place of Jupyter Book's own list, which has Thebe: that needs another host.
+    extensions:
+      - jupyter_book
+      - myst_nb
+      - sphinx.ext.autodoc
+      - sphinx.ext.napoleon
+      - sphinx_book_theme
+      - sphinx_comments
+      - sphinx_copybutton
+      - sphinx_design
+      - sphinx_external_toc
+      - sphinx_togglebutton
+      - sphinxcontrib.bibtex
+      - lpfglitch.book.extension
+    include_patterns: [book/**, notebooks/*.ipynb]
+    language: en
+    nitpicky: true
+    autodoc_member_order: bysource
+    autodoc_typehints: none
+    napoleon_use_ivar: true
+    bibtex_reference_style: author_year
+    bibtex_default_style: plain
+    myst_heading_anchors: 3
+    nb_merge_streams: true
+    html_static_path: [book/_static]
+    html_css_files: [book.css]
+    html_copy_source: false
+    # Summaries are fetched, which a browser refuses to do for a book in a folder.
+    html_show_search_summary: false
+    html_context:
+      default_mode: auto
+    mathjax_path: mathjax/tex-chtml-full.js
+    mathjax3_config:
+      options:
+        enableMenu: false
+    html_theme_options:
+      repository_url: ""
+      navbar_persistent: []
+      use_download_button: false
+      use_fullscreen_button: false
+      logo:
+        image_light: book/_static/logo.svg
+        image_dark: book/_static/logo.svg
+        alt_text: ""
+        text: Glitches in LISA Pathfinder

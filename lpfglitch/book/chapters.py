@@ -1,0 +1,113 @@
+"""A chapter's two files: the MyST text to edit, and the .ipynb that stores its printed output."""
+
+import copy
+from dataclasses import dataclass
+from pathlib import Path
+
+import jupytext
+import nbformat
+from nbformat import NotebookNode
+
+from lpfglitch.book.fingerprints import PACKAGE
+from lpfglitch.errors import InputError
+from lpfglitch.files import PathLike, replacing
+
+_METADATA = {
+    "jupytext": {
+        "formats": "md:myst,ipynb",
+        "notebook_metadata_filter": "-jupytext.text_representation.jupytext_version",
+    },
+    "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
+    "language_info": {"name": "python", "pygments_lexer": "ipython3"},
+}
+
+
+@dataclass(frozen=True)
+class Chapter:
+    """One notebook, as its text file has it."""
+
+    path: Path
+    notebook: NotebookNode
+
+    @classmethod
+    def read(cls, path: Path) -> "Chapter":
+        """Read a chapter's MyST text."""
+        try:
+            notebook = jupytext.reads(path.read_text("utf-8-sig"), fmt="md:myst")
+        except Exception as error:  # Jupytext has no common class for its errors.
+            raise InputError(f"{path} is not a MyST notebook: {error}") from error
+        notebook.metadata = nbformat.from_dict(_METADATA)
+        for index, cell in enumerate(notebook.cells):
+            cell.id = f"cell-{index}"
+        return cls(path, notebook)
+
+    @property
+    def name(self) -> str:
+        """The file's stem, such as "03_search"."""
+        return self.path.stem
+
+    def with_outputs(self, executed: NotebookNode) -> NotebookNode:
+        """Today's prose, with the outputs and the injected parameters of a run of the same code."""
+        notebook = copy.deepcopy(self.notebook)
+        done = code_cells(executed)
+        cells = []
+        for cell in notebook.cells:
+            cells.append(cell)
+            if cell.cell_type != "code":
+                continue
+            twin = done.pop(0)
+            cell.outputs, cell.execution_count = twin.outputs, twin.execution_count
+            if done and has_tag(done[0], "injected-parameters"):
+                cells.append(done.pop(0))
+                cells[-1].update(id="injected", metadata={"tags": ["injected-parameters"]})
+        notebook.cells = cells
+        return notebook
+
+    def store(self, executed: NotebookNode | None = None) -> Path:
+        """Write the paired .ipynb, with the printed output of a run and nothing else of it."""
+        notebook = self.with_outputs(executed) if executed else self.notebook
+        for cell in code_cells(notebook):
+            cell.outputs = [kept for output in cell.outputs if (kept := _printed(output))]
+        path = self.path.with_suffix(".ipynb")
+        with replacing(path) as partial:
+            nbformat.write(notebook, partial)
+        return path
+
+
+def _printed(output: NotebookNode) -> NotebookNode | None:
+    if output.output_type == "stream":
+        return output if output.name == "stdout" else None
+    if "text/plain" not in output.get("data", {}):
+        return None
+    data = {"text/plain": output.data["text/plain"]}
+    return nbformat.from_dict({**output, "data": data, "metadata": {}})
+
+
+def code_cells(notebook: NotebookNode) -> list[NotebookNode]:
+    """The cells that run."""
+    return [cell for cell in notebook.cells if cell.cell_type == "code"]
+
+
+def has_tag(cell: NotebookNode, tag: str) -> bool:
+    """Whether a cell bears a tag."""
+    return tag in cell.metadata.get("tags", [])
+
+
+def find_source(source: PathLike | None = None) -> Path:
+    """The folder of the book's text: `source`, else the current checkout, else our own copy."""
+    if source is not None:
+        if not _is_book(Path(source)):
+            raise InputError(f"{source} has no _config.yml of this book: name a checkout of it")
+        return Path(source).resolve()
+    places = (Path.cwd(), PACKAGE / "_sources")
+    return next((place for place in places if _is_book(place)), PACKAGE.parent)
+
+
+def _is_book(folder: Path) -> bool:
+    config = folder / "_config.yml"
+    return config.is_file() and b"lpfglitch.book.extension" in config.read_bytes()
+
+
+def read_chapters(source: Path) -> list[Chapter]:
+    """The book's chapters, in reading order."""
+    return [Chapter.read(path) for path in sorted(source.glob("notebooks/[0-9]*.md"))]

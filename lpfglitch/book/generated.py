@@ -1,0 +1,143 @@
+"""The parts of the manual that come from the code, where a page has `<!-- generated: X -->`."""
+
+import argparse
+import json
+import platform
+import subprocess
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
+from importlib import import_module
+from importlib.metadata import distributions
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import lpfglitch
+from lpfglitch.book.chapters import Chapter
+from lpfglitch.book.fingerprints import PACKAGE, checksum, files_under, versions
+from lpfglitch.book.parameters import declared, input_paths
+from lpfglitch.book.wording import markdown_table, text
+from lpfglitch.cli import COMMANDS
+
+Values = Mapping[str, Mapping[str, Any]]
+
+
+def section(name: str, source: Path, chapters: Sequence[Chapter], values: Values) -> str:
+    """The Markdown that stands for one marker."""
+    writers = {
+        "api": _api,
+        "bibtex": _bibtex,
+        "commands": _commands,
+        "parameters": lambda: _parameters(chapters, {}, "Default"),
+        "build": lambda: _build(source),
+        "values": lambda: _parameters(chapters, values, "Value"),
+        "inputs": lambda: _inputs(values),
+        "versions": lambda: _table(list(versions().items()), ["Package", "Version"]),
+    }
+    return writers[name]()
+
+
+def _table(rows: Sequence[Sequence[object]], names: list[str], markdown: Sequence[str] = ()) -> str:
+    return markdown_table(pd.DataFrame(rows, columns=names, dtype=object), markdown=markdown)
+
+
+def _api() -> str:
+    blocks = []
+    for name in sorted(lpfglitch.__all__, key=lambda name: (name[0].isupper(), name)):
+        thing = getattr(lpfglitch, name)
+        directive = f".. autofunction:: lpfglitch.{name}"
+        if isinstance(thing, type):
+            directive = f".. autoclass:: lpfglitch.{name}\n   :members:"
+        where = f"{thing.__module__.replace('.', '/')}"
+        where += "/__init__.py" if (PACKAGE.parent / where).is_dir() else ".py"
+        link = f'<span class="links">{{source}}`Code <{where}::{name}>`</span>'
+        blocks.append(f"## {text(name)}\n\n```{{eval-rst}}\n{directive}\n```\n\n{link}")
+    return "\n\n".join(blocks)
+
+
+def _bibtex() -> str:
+    return (
+        "```bibtex\n@software{lpfglitch,\n"
+        "  author  = {{The lpfglitch contributors}},\n"
+        "  title   = {Glitches in {LISA Pathfinder}: an executable companion to {Baghi} et al.},\n"
+        f"  version = {{{lpfglitch.__version__}}},\n"
+        "  year    = {2026}\n}\n```"
+    )
+
+
+def _commands() -> str:
+    blocks = []
+    for name, summary in COMMANDS.items():
+        parser = argparse.ArgumentParser(
+            prog=f"lpfglitch {name}",
+            add_help=False,
+            formatter_class=lambda prog: argparse.HelpFormatter(prog, width=88),
+        )
+        import_module(f"lpfglitch.cli.{name}").configure(parser)
+        formatter = parser._get_formatter()
+        rows = [
+            (
+                f"`{formatter._format_action_invocation(action)}`",
+                formatter._expand_help(action) if action.help else "",
+            )
+            for action in parser._actions
+            if action.help != argparse.SUPPRESS
+        ]
+        blocks.append(
+            f"(command-{name})=\n## {name}\n\n{text(summary[0].upper() + summary[1:])}.\n\n"
+            f"```text\n{parser.format_usage()}```\n\n"
+            + _table(rows, ["Argument", "Meaning"], markdown=["Argument"])
+        )
+    return "\n\n".join(blocks)
+
+
+def _parameters(chapters: Sequence[Chapter], values: Values, heading: str) -> str:
+    users: dict[tuple[str, str], list[str]] = {}
+    meanings: dict[tuple[str, str], str] = {}
+    for chapter in chapters:
+        for name, parameter in declared(chapter).items():
+            key = name, repr(values.get(chapter.name, {}).get(name, parameter.default))
+            link = f"[{chapter.name.partition('_')[0]}](/notebooks/{chapter.name}.ipynb)"
+            users.setdefault(key, []).append(link)
+            meanings[key] = meanings.get(key) or parameter.meaning
+    rows = [
+        (f"`{key[0]}`", key[1], ", ".join(links), meanings[key]) for key, links in users.items()
+    ]
+    return _table(rows, ["Name", heading, "Chapters", "Meaning"], markdown=["Name", "Chapters"])
+
+
+def _build(source: Path) -> str:
+    rows = [
+        ("Version", lpfglitch.__version__),
+        ("Commit", _commit(source)),
+        ("SHA-256 of the package", checksum(PACKAGE)),
+        ("Built", f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC"),
+        ("Python", platform.python_version()),
+        ("System", f"{platform.system()} on {platform.machine()}"),
+    ]
+    return _table(rows, ["Item", "Value"])
+
+
+def _commit(source: Path) -> str:
+    if (source / ".git").exists():
+        command = ["git", "describe", "--always", "--abbrev=40", "--exclude=*"]
+        try:
+            return subprocess.check_output(
+                [*command, "--dirty=, with uncommitted changes"], cwd=source, text=True
+            ).strip()
+        except (OSError, subprocess.CalledProcessError):
+            return "Unknown: git could not read the checkout"
+    for distribution in distributions(name="lpfglitch"):
+        origin = json.loads(distribution.read_text("direct_url.json") or "{}")
+        if "vcs_info" in origin:
+            return origin["vcs_info"]["commit_id"]
+    return "Unknown: not built from git. The checksum below identifies the code."
+
+
+def _inputs(values: Values) -> str:
+    shipped = [path for path in files_under(PACKAGE / "data") if path.suffix not in {".md", ".txt"}]
+    supplied = dict.fromkeys(path for each in values.values() for path in input_paths(each))
+    rows = [(str(path), checksum(path)) for path in supplied]
+    rows += [(path.relative_to(PACKAGE.parent).as_posix(), checksum(path)) for path in shipped]
+    return _table(rows, ["File", "SHA-256"])

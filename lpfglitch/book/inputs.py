@@ -1,0 +1,48 @@
+"""What a notebook starts from: its series, and work that another chapter may have done."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import pandas as pd
+from filelock import FileLock
+
+import lpfglitch
+from lpfglitch.book.fingerprints import digest, software
+from lpfglitch.series import Series
+
+WORK_VARIABLE = "LPFGLITCH_WORK"
+
+
+def load(
+    data: str | None,
+    *,
+    seed: int,
+    fs: float | None = None,
+    column: str | int | None = None,
+    start: str | None = None,
+) -> tuple[Series, pd.DataFrame | None]:
+    """The user's file and None, or, with no file, the simulated twin and its truth table."""
+    if data is None:
+        twin = lpfglitch.simulate(seed=seed)
+        return twin.series, twin.truth
+    return lpfglitch.read(data, fs=fs, column=column, start=start), None
+
+
+@contextmanager
+def work_folder(name: str, *inputs: object) -> Iterator[Path]:
+    """Yield the folder that all chapters share for one piece of work on the same inputs.
+
+    Other inputs, code or package versions give another folder, so nothing in it is stale. One
+    notebook holds it at a time.
+
+    Args:
+        name: What the work is, such as "refinement".
+        inputs: All that the work depends on: series, tables, arrays, `Path`s and plain values.
+    """
+    root = Path(os.environ.get(WORK_VARIABLE, "_build/work"))
+    folder = root / software() / f"{name}-{digest(*inputs)[:16]}"
+    folder.mkdir(parents=True, exist_ok=True)
+    with FileLock(f"{folder}.lock"):
+        yield folder

@@ -1,0 +1,132 @@
+"""Turn an executed notebook into the notebook that Sphinx renders as a page."""
+
+import copy
+import re
+from collections.abc import Mapping
+from html import escape
+from typing import Any
+
+from nbformat import NotebookNode, from_dict, v4
+
+from lpfglitch.book.chapters import has_tag
+from lpfglitch.book.records import KEY
+from lpfglitch.book.wording import text
+
+_GLUE_PREFIX = "application/papermill.record/"
+_FOLDED = re.compile(r"\A(from|import) |\bbook\.(figure|table|download|glue|say)\(")
+
+
+def page(notebook: NotebookNode, name: str) -> NotebookNode:
+    """The notebook with its records set as figures, tables and prose, and its plumbing folded."""
+    result = copy.deepcopy(notebook)
+    cells = []
+    for cell in result.cells:
+        cells.append(cell)
+        if cell.cell_type == "code":
+            _fold(cell)
+            cells += [v4.new_markdown_cell(block) for block in _lift_records(cell, name)]
+    cells.append(v4.new_markdown_cell(_footer(name)))
+    result.cells = cells
+    return result
+
+
+def _fold(cell: NotebookNode) -> None:
+    tags = cell.metadata.setdefault("tags", [])
+    if any(tag.endswith(("-input", "-cell")) for tag in tags):
+        return
+    if has_tag(cell, "parameters"):
+        subject = "Parameters and their defaults"
+    elif has_tag(cell, "injected-parameters"):
+        subject = "Parameters set for this build"
+    elif _FOLDED.search(cell.source):
+        subject = "Code"
+    else:
+        return
+    tags.append("hide-input")
+    cell.metadata["mystnb"] = {"code_prompt_show": subject, "code_prompt_hide": subject}
+
+
+def _lift_records(cell: NotebookNode, chapter: str) -> list[str]:
+    """Take the records out of a cell's outputs, and return them as Markdown."""
+    blocks, kept = [], []
+    for output in cell.outputs:
+        record = output.get("metadata", {}).get(KEY)
+        if record is None:
+            if output.get("name") != "stderr":
+                kept.append(output)
+        elif record["kind"] == "glue":
+            kept += [_glued(key, value) for key, value in record["values"].items()]
+        elif record["kind"] in _BLOCKS:
+            blocks.append(_BLOCKS[record["kind"]](record, chapter))
+    cell.outputs = kept
+    return blocks
+
+
+def _glued(key: str, value: str) -> NotebookNode:
+    """The output that `myst_nb.glue` would have made."""
+    return from_dict(
+        {
+            "output_type": "display_data",
+            "data": {f"{_GLUE_PREFIX}text/plain": repr(value)},
+            "metadata": {"scrapbook": {"name": key, "mime_prefix": _GLUE_PREFIX}},
+        }
+    )
+
+
+def _link(chapter: str, filename: str, label: str) -> str:
+    return f'<a href="../downloads/{chapter}/{filename}" download>{text(label)}</a>'
+
+
+def _caption(record: Mapping[str, Any], chapter: str) -> str:
+    paper = f"Paper’s {record['paper']}" if record["paper"] else "Not in the paper"
+    badges = [f'<span class="paper">{text(paper)}</span>']
+    badges += [
+        f'<span class="origin {kind}">{text(words)}</span>' for kind, words in record["origins"]
+    ]
+    code = record.get("code") or f"notebooks/{chapter}.md"
+    links = [f"{{source}}`Code <{code}>`"]
+    links += [_link(chapter, filename, label) for label, filename in record["files"]]
+    return (
+        f"<figcaption>\n\n{' '.join(badges)} {record['caption'].strip()}\n"
+        f'<span class="links">{" ".join(links)}</span>\n\n</figcaption>'
+    )
+
+
+def _opening(label: str) -> str:
+    return f'({label})=\n<figure class="recorded" id="{re.sub(r"[._]", "-", label)}">'
+
+
+def _figure(record: Mapping[str, Any], chapter: str) -> str:
+    image = f"../downloads/{chapter}/{record['name']}.png"
+    width, height = record["size"]
+    alt = escape(" ".join(record["alt"].split()))
+    return (
+        f"{_opening('fig-' + record['name'])}\n"
+        f'<a href="{image}"><img src="{image}" alt="{alt}" width="{width}" height="{height}"></a>\n'
+        f"{_caption(record, chapter)}</figure>"
+    )
+
+
+def _table(record: Mapping[str, Any], chapter: str) -> str:
+    opening = _opening("table-" + record["name"])
+    return f"{opening}\n{_caption(record, chapter)}\n\n{record['body']}\n\n</figure>"
+
+
+def _download(record: Mapping[str, Any], chapter: str) -> str:
+    link = _link(chapter, record["file"], record["file"])
+    return f'<span class="links">{link}</span> {record["label"]}'
+
+
+def _footer(name: str) -> str:
+    notebook = _link(name, f"{name}.ipynb", "Executed notebook")
+    source = f"{{source}}`Source <notebooks/{name}.md>`"
+    links = f'<span class="links">{notebook} {source}</span>'
+    return f'<div class="chapter-files">\n\nThis chapter: {links}\n\n</div>'
+
+
+_BLOCKS = {
+    "figure": _figure,
+    "table": _table,
+    "download": _download,
+    "prose": lambda record, _: record["markdown"],
+}

@@ -1,0 +1,143 @@
+"""The look that every figure shares, and the result that every plotting function returns."""
+
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import matplotlib as mpl
+import pandas as pd
+from cycler import cycler
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+INK = "#1c2430"
+ORDINARY = "#6f7680"
+COLD = "#1f78c1"
+POPULATION = {"ordinary": ORDINARY, "cold": COLD}
+DATA = "#b4bac2"
+FIT = "#c9402a"
+RESIDUAL = "#12876f"
+AMBER = "#dd9a12"
+VIOLET = "#7a52a8"
+STAMP = "#9a5b00"
+
+# The width of a two-column figure in Physical Review [inches].
+WIDTH = 7.0
+
+_SETTINGS: dict[Any, Any] = {
+    # STIX ships with Matplotlib, so a figure looks the same on every machine.
+    "font.family": ["STIXGeneral", "DejaVu Sans"],
+    "font.size": 11,
+    "mathtext.fontset": "stix",
+    "text.color": INK,
+    "axes.edgecolor": INK,
+    "axes.labelcolor": INK,
+    "axes.linewidth": 0.7,
+    "axes.titlesize": 11,
+    "axes.titlelocation": "left",
+    "axes.axisbelow": True,
+    "axes.formatter.use_mathtext": True,
+    "axes.formatter.limits": (-3, 5),
+    # Grey and blue stand for the two populations, so the cycle holds neither.
+    "axes.prop_cycle": cycler(color=[FIT, RESIDUAL, AMBER, VIOLET, INK]),
+    "axes.grid": True,
+    "grid.color": "#e9ebee",
+    "grid.linewidth": 0.6,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 4,
+    "legend.fontsize": 9.5,
+    "legend.framealpha": 0.92,
+    "legend.edgecolor": "none",
+    "legend.handlelength": 1.6,
+    "xtick.top": True,
+    "ytick.right": True,
+    "image.cmap": "viridis",
+    "figure.facecolor": "white",
+    "savefig.facecolor": "white",
+    "savefig.dpi": 200,
+    "pdf.fonttype": 42,
+    "agg.path.chunksize": 20000,
+} | {
+    f"{axis}tick.{key}": value
+    for axis in "xy"
+    for key, value in {
+        "color": INK,
+        "direction": "in",
+        "labelsize": 10,
+        "major.width": 0.7,
+        "minor.width": 0.5,
+    }.items()
+}
+
+
+def _caller() -> str:
+    frame = sys._getframe(2)  # Past this function and the dataclass's __init__.
+    module = frame.f_globals["__name__"]
+    if not module.startswith("lpfglitch."):
+        return ""
+    return f"{module.replace('.', '/')}.py::{frame.f_code.co_qualname.split('.')[0]}"
+
+
+@dataclass(frozen=True, eq=False)
+class Plot:
+    """A figure and the numbers that it shows.
+
+    Attributes:
+        figure: The drawing.
+        data: One table, or several by name, with units in the column names.
+        code: What the caption links to, as `path::function`. By default, the function of the
+            package that made this object.
+    """
+
+    figure: Figure
+    data: pd.DataFrame | Mapping[str, pd.DataFrame]
+    code: str = field(default_factory=_caller)
+
+
+def use() -> None:
+    """Make the book's style Matplotlib's default."""
+    mpl.rcParams.update(_SETTINGS)
+
+
+def canvas(*, height: float = 3.6, width: float = WIDTH) -> Figure:
+    """An empty figure in the book's style, of the given size [inches]. Pyplot does not hold it."""
+    use()
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def subplots(
+    rows: int = 1, columns: int = 1, *, height: float = 3.6, width: float = WIDTH, **options: Any
+) -> tuple[Figure, Any]:
+    """A `canvas` and its axes. `options` go to `Figure.subplots`."""
+    figure = canvas(height=height, width=width)
+    return figure, figure.subplots(rows, columns, **options)
+
+
+def stamp(target: Figure | Axes, text: str = "simulated") -> None:
+    """Mark a figure or one panel as simulated, above its top right corner."""
+    label = target.text(
+        1,
+        1.006 if isinstance(target, Figure) else 1.04,
+        text.upper(),
+        ha="right",
+        va="bottom",
+        color=STAMP,
+        fontsize=7,
+        fontfamily="DejaVu Sans",
+        fontweight="bold",
+        bbox={"boxstyle": "round,pad=0.3", "fc": "#fff4dd", "ec": STAMP, "lw": 0.6},
+        transform=target.transFigure if isinstance(target, Figure) else target.transAxes,
+    )
+    label.set_gid("stamp")
+
+
+def is_stamped(figure: Figure) -> bool:
+    """Whether the figure, or any of its panels, bears a `stamp`."""
+    texts = [text for holder in (figure, *figure.axes) for text in holder.texts]
+    return any(text.get_gid() == "stamp" for text in texts)
+
+
+def literal(text: str) -> str:
+    """A user's text, such as a file name, in a form that Matplotlib won't read as mathematics."""
+    return text.replace("$", r"\$")

@@ -1,0 +1,37 @@
+"""The real chapters keep to the conventions. Nothing here runs one."""
+
+from pathlib import Path
+
+import nbformat
+import pytest
+
+from lpfglitch.book.chapters import Chapter, code_cells, has_tag
+from lpfglitch.book.parameters import declared
+
+NOTEBOOKS = Path(__file__).parents[2] / "notebooks"
+NAMES = sorted({path.stem for path in NOTEBOOKS.glob("[0-9]*")})
+SEARCH_PARAMETERS = {"seed", "data", "fs", "column", "start", "false_alarm"}
+
+
+def cells(notebook):
+    return [(x.cell_type, x.source, x.metadata.get("tags", [])) for x in notebook.cells]
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_stored_notebook_is_in_step_with_its_text(name):
+    remedy = f"run: python -m lpfglitch.book refresh {name}"
+    stored = nbformat.read(NOTEBOOKS / f"{name}.ipynb", 4)
+    assert cells(stored) == cells(Chapter.read(NOTEBOOKS / f"{name}.md").notebook), remedy
+    # nbval checks nothing in a cell that was stored without being run.
+    assert all(cell.execution_count for cell in code_cells(stored)), remedy
+    outputs = [output for cell in code_cells(stored) for output in cell.outputs]
+    assert {kind for output in outputs for kind in output.get("data", {})} <= {"text/plain"}, remedy
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_chapter_starts_with_its_parameters_explained(name):
+    chapter = Chapter.read(NOTEBOOKS / f"{name}.md")
+    assert has_tag(code_cells(chapter.notebook)[0], "parameters")
+    parameters = declared(chapter)
+    assert [key for key, parameter in parameters.items() if not parameter.meaning] == []
+    assert "data" not in parameters or parameters.keys() >= SEARCH_PARAMETERS
