@@ -131,15 +131,7 @@ def _rows(
     for number, line in rest:
         comment = line.lstrip().startswith(cells.COMMENT_MARKS)
         if not comment and '"' in line and separator != " ":
-            # A quoted cell may go on over several lines.
-            more = (f"{text}\n" for _, text in chain([(number, line)], rest))
-            try:
-                row = next(csv.reader(more, delimiter=separator, skipinitialspace=True))
-            except csv.Error:
-                raise InputError(
-                    f"line {number} opens a quote that never ends. Close it."
-                ) from None
-            row = [cell.strip() for cell in row]
+            row = _quoted_row(number, line, rest, separator)
         else:
             row = cells.split(line, separator)
         # A row may start with a name such as "#3", which is no comment.
@@ -157,6 +149,24 @@ def _rows(
                 "Give each row one cell for each column, and quote any that holds the separator."
             )
         yield number, row[:width] + [""] * (width - len(row))
+
+
+def _quoted_row(
+    number: int, line: str, rest: Iterator[tuple[int, str]], separator: str
+) -> list[str]:
+    """The cells of a row with quotes, which may go on over the next lines."""
+
+    def lines() -> Iterator[str]:
+        yield f"{line}\n"
+        for _, text in rest:
+            yield f"{text}\n"
+        raise csv.Error
+
+    try:
+        row = next(csv.reader(lines(), delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        raise InputError(f"line {number} opens a quote that never ends. Close it.") from None
+    return [cell.strip() for cell in row]
 
 
 def _numbers(column: Sequence[str], decimal: str) -> list[float | None]:

@@ -88,6 +88,8 @@ def sniff(lines: list[str]) -> Layout:
     def is_data(line: str) -> bool:
         row = cells.split(line, separator)
         tested = [row[i] for i in filled if i < len(row)]
+        if row == ["", *map(str, range(width - 1))]:  # The header of an unnamed pandas table.
+            return False
         # A header such as "time,dg" has no value at all; a damaged first row still has one.
         if len(row) == width and separator != " " and any(map(_is_value, filter(None, tested[:1]))):
             return True
@@ -104,8 +106,6 @@ def sniff(lines: list[str]) -> Layout:
     if separator == "," and width == 2 and labels is None and _are_decimal_commas(body):
         separator, width = " ", 1
         labels = _labels(lines[:top], separator, width)
-    if labels and labels[0] == "" and labels[1:] == [""] * (width - 1):
-        labels = None
     rows = [(cells.split(line, separator) + [""] * width)[:width] for line in body]
     decimal = cells.decimal_mark((cell for row in rows for cell in row), separator)
     return Layout(separator, decimal, top, labels, rows, lines[:top])
@@ -145,7 +145,7 @@ def _labels(title: list[str], separator: str, width: int) -> list[str] | None:
             for mark in [separator, " "] if width > 1 else ["\0"]:
                 names = cells.labels(line, mark) if line[0] not in "#%" else []
                 if mark != "\0" and len(names) > 1 and len(names) in (width - 1, width + 1):
-                    names = _without_trailing_separator(names, width, line, mark)
+                    names = _without_trailing_separator(names, width, mark)
                 if len(names) == width:
                     found.append(names)
                     break
@@ -157,7 +157,7 @@ def _labels(title: list[str], separator: str, width: int) -> list[str] | None:
     return None
 
 
-def _without_trailing_separator(names: list[str], width: int, line: str, mark: str) -> list[str]:
+def _without_trailing_separator(names: list[str], width: int, mark: str) -> list[str]:
     if len(names) > width:
         return names if names[-1] else names[:-1]
     return names if mark == " " else [*names, ""]

@@ -16,6 +16,9 @@ from lpfglitch.readers.layout import DATE, Layout, is_comment, join_dates, sniff
 from lpfglitch.readers.record import Record
 from lpfglitch.readers.times import MAX_SAMPLES
 
+# Before 3.1, pandas' own parser drops digits, and keeps only two of 0.0000000000000012345.
+_PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
+_EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 _FORTRAN = str.maketrans("dD", "eE")
 
 
@@ -24,7 +27,9 @@ def read_text(path: Path, column: str | None, blank_rows: str | None) -> Record:
     blocks = cells.line_blocks(path)
     opening = next(blocks, [])
     layout = sniff(opening)
-    heads = [_head(cells_, layout.decimal) for cells_ in zip(*layout.rows, strict=True)]
+    if len(layout.rows) < 2:
+        raise InputError("there is only one row of numbers, which is too short to search.")
+    heads = [_head(first, layout.decimal) for first in zip(*layout.rows, strict=True)]
     index, clock = columns.choose(layout.labels, heads, column)
     if clock is not None and heads[clock].dtype.kind == "U":
         raise InputError(
@@ -115,9 +120,9 @@ def _table(lines: list[str], numbers: IntArray, layout: Layout, dates: int | Non
             header=None,
             skipinitialspace=True,
             skip_blank_lines=False,
-            float_precision="round_trip",
             dtype=None if dates is None else {dates: object},
             low_memory=False,
+            **_EXACT,
         ).iloc[1:]
         if sound and len(table) == len(lines) and table[width].isna().all():
             return table

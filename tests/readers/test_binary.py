@@ -1,0 +1,168 @@
+import pickle
+import tracemalloc
+from datetime import UTC, datetime
+from types import SimpleNamespace
+
+import erfa
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+from astropy import units
+from numpy.testing import assert_allclose, assert_array_equal
+
+from lpfglitch import InputError, read
+from lpfglitch.readers import as_series, times
+
+START = datetime(2017, 2, 13, 8, tzinfo=UTC)
+GPS = 1171008018.0
+DG = np.random.default_rng(0).normal(0, 1e-12, 3000).astype(np.float32).astype(float)
+TIME = np.arange(len(DG)) / 10
+ARRAYS = {
+    "float32": DG.astype(np.float32),
+    "big-endian": DG.astype(">f8"),
+    "column": DG[:, None],
+    "row": DG[None, :],
+    "two columns": np.column_stack([TIME, DG]),
+    "two columns, Fortran order": np.asfortranarray(np.column_stack([TIME, DG])),
+    "two rows": np.stack([TIME, DG]),
+    "fields": np.rec.fromarrays([DG.astype("f4"), TIME], names=["dg", "time"]),
+}
+
+
+def save(path, attributes=(), **arrays):
+    if path.suffix == ".npy":
+        np.save(path, *arrays.values())
+    elif path.suffix == ".npz":
+        np.savez_compressed(path, **arrays, **dict(attributes))
+    else:
+        with h5py.File(path, "w") as file:
+            file.update(arrays)
+            file.attrs.update(attributes)
+    return path
+
+
+@pytest.mark.parametrize("suffix", [".npy", ".npz", ".h5"])
+@pytest.mark.parametrize("form", ARRAYS)
+def test_every_form_of_array_slices_like_the_plain_one(tmp_path, suffix, form):
+    series = read(save(tmp_path / f"run{suffix}", x=ARRAYS[form]), fs=10)
+    values = pickle.loads(pickle.dumps(series)).values
+    for part in (slice(None), slice(5, 9), slice(2990, 4000), slice(7, 7), slice(3, None, 7)):
+        assert_array_equal(values[part], DG[part])
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".h5"])
+def test_the_rate_start_and_origin_are_honoured(tmp_path, suffix):
+    notes = {"fs": 10.0, "start": START.isoformat(), "simulated": True}
+    series = read(save(tmp_path / f"run{suffix}", notes, dg=DG, temperature=DG + 1))
+    assert (series.fs, series.start, series.simulated, series.name) == (10, START, True, "run")
+    assert_array_equal(series.read(), DG)
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".h5"])
+def test_gps_times_with_missing_rows(tmp_path, suffix):
+    there = (TIME < 100) | (TIME >= 250)
+    series = read(save(tmp_path / f"run{suffix}", t=GPS + TIME[there], signal=DG[there]))
+    assert (series.fs, series.start) == (10, START)
+    assert_array_equal(series.read(900), np.where(there, DG, np.nan)[900:])
+
+
+def test_hdf5_as_gwpy_writes_it(tmp_path):
+    with h5py.File(tmp_path / "run.hdf5", "w") as file:
+        file["LPF:DG"] = DG * 1e15
+        file["LPF:DG"].attrs.update(x0=GPS, dx=0.1, xunit="s", unit="fm / s2", name="LPF:DG")
+    series = read(tmp_path / "run.hdf5")
+    assert (series.fs, series.start) == (10, START)
+    assert_allclose(series.read(), DG, rtol=1e-15)
+
+
+def test_a_group_brings_its_own_times(tmp_path):
+    path = save(tmp_path / "r.h5", **{"a/dg": DG, "a/t": TIME, "b/dg": -DG, "b/t": 10 * TIME})
+    with pytest.raises(InputError, match=r"--column.*'a/dg'"):
+        read(path)
+    series = read(path, column="b/dg")
+    assert (series.fs, series.read()[0]) == (1, -DG[0])
+
+
+@pytest.mark.parametrize("suffix", [".npy", ".h5"])
+def test_a_slice_costs_only_its_own_memory(tmp_path, suffix):
+    path = save(tmp_path / f"run{suffix}", dg=np.arange(2e6))
+    tracemalloc.start()
+    last = read(path, fs=10).read(1_999_000)[-1]
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert last == 2e6 - 1
+    assert peak < 2e6
+
+
+@pytest.mark.parametrize("suffix", [".npy", ".npz", ".h5"])
+def test_a_cut_off_file_is_refused(tmp_path, suffix):
+    path = save(tmp_path / f"run{suffix}", dg=DG)
+    whole = path.read_bytes()
+    for size in (9, 60, len(whole) // 2):
+        path.write_bytes(whole[:size])
+        with pytest.raises(InputError, match="cut off"):
+            read(path, fs=10)
+
+
+@pytest.mark.parametrize("suffix", [".npy", ".npz"])
+@pytest.mark.parametrize(
+    ("array", "cause"),
+    [
+        (np.array([{"a": 1}, None]), "pickled"),
+        (DG + 1j, "complex128, not real"),
+        (np.empty(0), "empty"),
+        (np.zeros((4, 5, 6)), "not a series"),
+        (np.column_stack([DG, DG]), "--column"),
+    ],
+)
+def test_an_array_that_is_no_series_is_refused(tmp_path, suffix, array, cause):
+    with pytest.raises(InputError, match=f"run{suffix}: .*{cause}"):
+        read(save(tmp_path / f"run{suffix}", x=array), fs=10)
+
+
+def gwpy_like():
+    quantity = DG * 1e15 * units.Unit("fm / s2")
+    return SimpleNamespace(
+        value=quantity.value, unit=quantity.unit, x0=GPS * units.s, dx=0.1 * units.s
+    )
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        gwpy_like(),
+        pd.Series(DG, pd.date_range(START, periods=len(DG), freq="100ms").tz_convert("CET")),
+        pd.Series(DG, GPS + TIME),
+        pd.DataFrame({"time": GPS + TIME, "dg": DG}),
+    ],
+)
+def test_objects_bring_their_rate_start_and_unit(data):
+    series = as_series(data)
+    assert (series.fs, series.start) == (10, START)
+    assert_allclose(series.read(), DG, rtol=1e-15)
+    with pytest.raises(InputError, match=r"5 Hz.*10 Hz"):
+        as_series(series, fs=5)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        [1.0, None, 3.0],
+        np.ma.masked_equal([1, 2, 3], 2),
+        pd.Series([1, pd.NA, 3], dtype="Float64"),
+        pd.Series([1, np.nan, 3], index=[7, 8, 9]),
+    ],
+)
+def test_missing_values_become_nan(data):
+    assert_array_equal(as_series(data, fs=10).read(), [1, np.nan, 3])
+
+
+def test_gps_and_leap_seconds_agree_with_erfa():
+    for gps in range(1_000_000, 1_300_000_000, 7_000_000):
+        utc = erfa.taiutc(2444244.5, (gps + 19) / 86400)
+        year, month, day, clock = erfa.d2dtf("UTC", 0, *utc)
+        assert times.gps_to_utc(gps) == datetime(year, month, day, *clock.tolist(), tzinfo=UTC)
+    before = datetime(2016, 12, 31, tzinfo=UTC)
+    assert times.utc_after(before, 86401 + 5) == datetime(2017, 1, 1, 0, 0, 5, tzinfo=UTC)
+    assert times.utc_after(START, 3600) == START.replace(hour=9)
