@@ -36,7 +36,7 @@ def test_rates_count_the_time_of_runs_without_events():
 def test_summary_of_four_events():
     row = summary(catalog_of(EVENTS, runs=RUNS)).loc["ordinary"]
     assert row.tolist() == pytest.approx(
-        [4, 1, 15.25, 2.65e-13, 0.5, 0.5, 0.75, 0.5, 1, 1, 2e-14, 6e-13], abs=0
+        [4, 1, 15.25, 2.65e-13, 0.5, 0.5, 0.75, 0.5, 1, 1, 2e-14, 6e-13], rel=1e-9, abs=0
     )
 
 

@@ -90,7 +90,7 @@ def _mixture(intervals: FloatArray, count: int) -> tuple[float, FloatArray] | No
     rank = np.argsort(np.argsort(intervals, kind="stable"))
     membership = np.eye(count)[rank * count // len(intervals)]
     column, previous = intervals[:, None], -np.inf
-    for _ in range(2000):
+    for _ in range(500):
         if count > 1 and membership.sum(axis=0).min() < _LEAST_SHARE:
             return None
         shapes, means = _gammas(intervals, membership)
@@ -99,7 +99,7 @@ def _mixture(intervals: FloatArray, count: int) -> tuple[float, FloatArray] | No
         joint += np.log(membership.mean(axis=0))
         each = logsumexp(joint, axis=1, keepdims=True)
         membership = np.exp(joint - each)
-        if each.mean() - previous < 1e-8:
+        if each.mean() - previous < 1e-6:
             break
         previous = each.mean()
     return (3 * count - 1) * np.log(len(intervals)) - 2 * each.sum(), membership

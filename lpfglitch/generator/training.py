@@ -34,7 +34,7 @@ COLD_FACTOR = 10.0
 OUTLIER_FACTOR = 1000.0
 
 _LEAST_EVENTS, _LEAST_INTERVALS = 10, 30
-_MOST_EVENTS = 20_000  # a random choice of this many fixes the flow's few hundred weights
+_MOST_EVENTS = 20_000  # more would only slow the fit of so few weights
 
 
 def fit_generator(
@@ -157,7 +157,7 @@ def _arrivals(source: Catalog, name: str) -> tuple[Arrivals, str]:
     enough = len(own) >= _LEAST_INTERVALS
     pattern = f"its own {len(own)}" if enough else "the published ordinary"
     words = f"{rate * DAY:.3g} a day, {origin}; clustering from {pattern} intervals"
-    return fit_arrivals(own if enough else published).at_rate(rate), words
+    return fit_arrivals(own[:_MOST_EVENTS] if enough else published).at_rate(rate), words
 
 
 def _chance_positive(cell: IntArray, positive: BoolArray) -> FloatArray:

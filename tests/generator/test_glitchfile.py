@@ -84,8 +84,9 @@ def test_lisainstrument_shows_a_glitch_at_its_time_and_size(tmp_path):
         x = np.maximum((t - tau) / beta, 0)
         return height * (1 - (1 + x) * np.exp(-x))
 
-    # Light reflected by a test mass of velocity v is shifted by 2v/c.
-    velocities = {m: beatnotes[str(m)] * speed_of_light / (2 * laser) / 1e-12 for m in TEST_MASSES}
+    # Light reflected by a test mass of velocity v is shifted by 2v/c, and the beatnote is the
+    # adjacent laser's frequency less that light's.
+    velocities = {m: -beatnotes[str(m)] * speed_of_light / (2 * laser) / 1e-12 for m in TEST_MASSES}
     for mass, seen in velocities.items():
         own = events[events.test_mass == mass]
         steps = [step(time, e.tau_s, e.beta_s, e.impulse_m_s / 1e-12) for e in own.itertuples()]
