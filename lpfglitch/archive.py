@@ -198,7 +198,7 @@ def _retried(attempt: Callable[[], _Result], retries: int) -> _Result:
         except _Failure as failure:
             cause = str(failure)
         except requests.HTTPError as error:
-            status = error.response.status_code
+            status = getattr(error.response, "status_code", 500)
             cause = f"the server answered with status {status}"
             if status < 500 and status not in (408, 429):
                 break

@@ -3,7 +3,6 @@
 import csv
 import re
 from collections.abc import Iterator, Sequence
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -41,8 +40,8 @@ def read_table(
         top, separator, names = _header(lines, numeric)
         rows = dict(_rows(lines, top, separator, names, numeric))
         columns = list(zip(*rows.values(), strict=True)) or [()] * len(names)
-        order = sorted(range(len(names)), key=lambda index: names[index] not in numeric)
-        decimal = cells.decimal_mark(chain(*(columns[index] for index in order)), separator)
+        needed = [cell for name in numeric for cell in columns[names.index(name)]]
+        decimal = cells.file_decimal_mark(needed, separator)
         table = {}
         for index, (name, column) in enumerate(zip(names, columns, strict=True)):
             if name in numeric:
@@ -170,6 +169,7 @@ def _quoted_row(
 
 
 def _numbers(column: Sequence[str], decimal: str) -> list[float | None]:
+    decimal = cells.decimal_mark(column) or decimal
     if decimal == "." and "_" not in "".join(column):
         try:
             return list(map(float, column))

@@ -123,7 +123,7 @@ def _plain_array(data: Any) -> Any:
     """An ndarray of numbers or times, with NaN for whatever marks a missing number."""
     try:
         if isinstance(data, np.ma.MaskedArray):
-            return data.astype(float).filled(np.nan)
+            return np.ma.filled(data.astype(float), np.nan)
         if isinstance(data, pd.Series | pd.Index):
             if isinstance(data.dtype, pd.DatetimeTZDtype):
                 return pd.DatetimeIndex(data).tz_convert(None).to_numpy()

@@ -6,7 +6,7 @@ import zipfile
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, cast
 
 import numpy as np
 from numpy.lib import format as npy
@@ -86,7 +86,7 @@ def read_npy(path: Path, column: str | None) -> Record:
     found = {}
     for label, selection in selections.items():
         if dtype.names:
-            field, offset = dtype[label], (dtype.fields or {})[label][1]
+            field, offset = dtype[label], cast(Any, dtype.fields)[label][1]
             found[label] = NpyColumn(path, start + offset, length, field, dtype.itemsize)
         else:
             steps = [math.prod(shape[:i] if fortran else shape[i + 1 :]) for i in range(len(shape))]

@@ -6,7 +6,7 @@ import gzip
 import io
 import re
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, cast
@@ -28,14 +28,14 @@ _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark 
 _GROUP_SPACE = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
 _SPACED_CELL = re.compile(r'"([^"]*)"|((?:\[[^]]*\]|\([^)]*\)|\S)+)')
 
-# Bytes that are not UTF-8 nearly always come from Windows, as the ² of "m/s²" does.
-codecs.register_error(
-    "lpfglitch-windows",
-    lambda error: (
-        cast(UnicodeDecodeError, error).object[error.start : error.end].decode("cp1252", "replace"),  # type: ignore[attr-defined]
-        error.end,  # type: ignore[attr-defined]
-    ),
-)
+
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    """Bytes that are not UTF-8 nearly always come from Windows, as the ² of "m/s²" does."""
+    fault = cast(UnicodeDecodeError, error)
+    return fault.object[fault.start : fault.end].decode("cp1252", "replace"), fault.end
+
+
+codecs.register_error("lpfglitch-windows", _as_windows)
 
 
 @contextmanager
@@ -130,17 +130,21 @@ def key(label: str) -> str:
     return re.sub(r"[\W_]+", "_", label.casefold()).strip("_")
 
 
-def decimal_mark(cells: Iterable[str], separator: str) -> str:
-    """The decimal mark of a file with these numbers, among which "1,234" could be read two ways."""
-    doubtful = ""
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark of these numbers, unless all of them leave it open, as "1,234" does."""
     for cell in cells:
-        mark = max(".,", key=cell.rfind)
-        if mark not in cell or number(cell, mark) is None:
-            continue
-        if not _GROUPED[mark].fullmatch(cell):
-            return mark
-        if cell.count(mark) == 1 and mark == ",":
-            doubtful = cell
+        if "." in cell or "," in cell:
+            mark = max(".,", key=cell.rfind)
+            if not _GROUPED[mark].fullmatch(cell) and number(cell, mark) is not None:
+                return mark
+    return None
+
+
+def file_decimal_mark(cells: Sequence[str], separator: str) -> str:
+    """The decimal mark for those columns of a file that leave it open."""
+    if mark := decimal_mark(cells):
+        return mark
+    doubtful = next((cell for cell in cells if "," in cell and number(cell, ",")), None)
     if doubtful and separator != ";":
         raise InputError(
             f"{doubtful!r} could have a decimal comma or a thousands separator. "
@@ -159,7 +163,9 @@ def number(cell: str, decimal: str = ".") -> float | None:
     whole, mark, fraction = text.partition(decimal)
     if _GROUPED[grouping].fullmatch(whole):
         whole = whole.replace(grouping, "")
+    if "_" in text or grouping in whole + fraction:
+        return None
     try:
-        return None if "_" in text else float((whole + mark + fraction).replace(",", "."))
+        return float(whole + "." * len(mark) + fraction)
     except ValueError:
         return None

@@ -11,7 +11,9 @@ from lpfglitch.readers import cells, units
 #: The most lines above the first sample.
 MAX_TITLE_LINES = 5000
 
-DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?(?!\d)")
+DATE = re.compile(
+    r"\d{4}[-/]\d\d?[-/]\d\d?(?:[T ][\d:]+(?:[.,]\d+)?)? ?(?:Z|UTC|[+-][\d:]+)?\Z", re.I
+)
 _SAMPLE = 200
 _SPACED_DATE = re.compile(r"(\d{4}[-/]\d\d[-/]\d\d) +(?=\d\d?:\d\d)")
 _SPACED_ZONE = re.compile(r"(?<=\d) +UTC\b")
@@ -107,7 +109,7 @@ def sniff(lines: list[str]) -> Layout:
         separator, width = " ", 1
         labels = _labels(lines[:top], separator, width)
     rows = [(cells.split(line, separator) + [""] * width)[:width] for line in body]
-    decimal = cells.decimal_mark((cell for row in rows for cell in row), separator)
+    decimal = cells.file_decimal_mark([cell for row in rows for cell in reversed(row)], separator)
     return Layout(separator, decimal, top, labels, rows, lines[:top])
 
 

@@ -1,6 +1,7 @@
 """What a file says about itself, and how that and the user's options make a Series."""
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
@@ -82,6 +83,11 @@ class Record:
             return grid, start or (times.to_utc(time[0]) if time.dtype.kind == "M" else None)
         factor = units.time_factor(units.split_label(self.time_label)[1])
         seconds = time.astype(float, copy=False)
+        if re.fullmatch("utc|date(time)?", self.time_label.lower()) and 1e4 < seconds[0] < 1e5:
+            raise InputError(
+                f"the time {seconds[0]:g} looks like a spreadsheet's count of days. "
+                "Save times as seconds, or as ISO dates."
+            )
         grid = times.even_grid(seconds if factor == 1 else seconds * factor, self.where)
         return grid, start or times.start_from(seconds[0] * factor, self.time_label)
 

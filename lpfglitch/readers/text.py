@@ -75,6 +75,7 @@ def _head(column: tuple[str, ...], decimal: str) -> Any:
     """The first cells of a column as numbers, or an empty array that stands for dates or text."""
     if 2 * sum(bool(DATE.match(cell)) for cell in column) > len(column):
         return np.empty(0, "datetime64[ns]")
+    decimal = cells.decimal_mark(column) or decimal
     values = [cells.number(cell, decimal) for cell in column]
     return np.empty(0, str) if 2 * values.count(None) > len(values) else np.array(values, float)
 
@@ -142,6 +143,7 @@ def _numbers(column: pd.Series, numbers: IntArray, decimal: str) -> Any:
     if column.dtype.kind in "iuf":
         return column.to_numpy(dtype=float)
     words = column.fillna("").astype(str).tolist()
+    decimal = cells.decimal_mark(words) or decimal
     values = [cells.number(word, decimal) for word in words]
     if None in values:
         row = values.index(None)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -96,7 +97,7 @@ class Grid:
     samples: IntArray
 
 
-def even_grid(time: FloatArray, where: Callable[[int], str]) -> Grid:
+def even_grid(time: FloatArray, where: Callable[[Any], str]) -> Grid:
     """Find the rate and the missing rows from times [s]. `where` names a row for a message."""
     if len(time) < 2:
         raise InputError("there is only one sample, which is too short to search.")

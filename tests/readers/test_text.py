@@ -66,6 +66,7 @@ DATED = {
     "unix": "unix,dg\n" + "".join(f"{START.timestamp() + i / 10},{x}\n" for i, x in enumerate(DG)),
     "iso": "utc,dg\n" + rows("{d:%Y-%m-%dT%H:%M:%S.%f}Z,{x}"),
     "iso between spaces": rows("{d:%Y-%m-%d %H:%M:%S.%f} UTC {x}"),
+    "iso and remarks": "utc,dg,note\n" + rows("{d},{x},looks fine"),
     "iso from python": rows("{d};{x}"),
     "iso in a zone": rows("{d:%Y-%m-%dT09:%M:%S.%f}+01:00,{x}"),
     "start in a comment": f"# start: 2017-02-13T08:00:00\n{PAIRS}",
@@ -106,6 +107,11 @@ def test_empty_cells_and_missing_rows_become_nan(load, mark, separator, monkeypa
     expected = DG.copy()
     expected[100:180] = np.nan
     assert_array_equal(load("\n".join(lines)).read(), expected)
+
+
+def test_each_column_has_its_own_decimal_mark(load):
+    series = load("time;dg\n0.0;188,595\n0.1;1.956,0\n0.2;157,35\n")
+    assert_array_equal(series.read(), [188.595, 1956, 157.35])
 
 
 def test_a_blank_row_without_times_needs_a_choice(load):
@@ -149,6 +155,7 @@ def test_options_settle_what_the_file_leaves_open(load):
         ("".join(f"{1486972800 + i},1.5\n" for i in range(9)), r"Unix time \(2017.*--start"),
         (gzip.compress(PAIRS.encode())[:-50], "cut off"),
         ("1.5 " * 300_000, "longer than the limit"),
+        ("utc,dg\n" + rows("42779.{i:05},{x}"), "count of days"),
         (bytes(range(256)), "not text"),
     ],
     ids=lambda value: repr(value)[:25],
