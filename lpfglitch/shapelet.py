@@ -12,6 +12,8 @@ from lpfglitch.errors import InputError
 
 Parameter = float | FloatArray
 
+#: The columns of a table that give a glitch's (τ, β, Δv).
+PARAMETERS = ["tau_s", "beta_s", "impulse_m_s"]
 #: The paper's 80 damping times [s] (Sec. IV B).
 BETA_GRID: FloatArray = np.geomspace(0.1, 50_000.0, 80)
 

@@ -1,0 +1,87 @@
+"""Choose, from the data, the band that holds a glitch's SNR, and decimate to it."""
+
+import math
+
+import numpy as np
+from scipy import fft
+
+from lpfglitch import shapelet
+from lpfglitch.arrays import FloatArray, IntArray
+from lpfglitch.sampling import PASSBAND
+
+#: Half the length of the decimation filter, at most, in periods of the band's top frequency.
+FILTER_REACH = 5.5
+
+_KEPT = 0.999  # of the shortest template's SNR²
+_OVERSAMPLING = 2.8  # decimated rate over the band's top, which leaves room for the filter's slope
+_STOP_BAND = 130.0  # dB
+_CHUNKS = 24
+
+
+def choose_band(values: FloatArray, pieces: IntArray, fs: float) -> tuple[float, float]:
+    """The top of the band that matters, and of the band that is usable at all [Hz].
+
+    The first holds 99.9% of the shortest template's SNR². The second stops below the cliff of an
+    anti-aliasing filter, where the noise is low only because the signal is too.
+    """
+    frequency, psd = _pilot_psd(values, pieces, fs)
+    top = min(_cliff(frequency, psd), PASSBAND * fs / 2)
+    template = shapelet.spectrum(frequency, tau=0, beta=shapelet.BETA_GRID[0], impulse=1)
+    gathered = np.cumsum((frequency <= top) * np.abs(template) ** 2 / psd)
+    return min(float(frequency[np.searchsorted(gathered, _KEPT * gathered[-1])]), top), top
+
+
+def decimation(fs: float, band: float) -> int:
+    """The largest factor by which data may be decimated and keep `band` [Hz] whole."""
+    return max(int(fs / (_OVERSAMPLING * band)), 1)
+
+
+def decimate(values: FloatArray, factor: int) -> FloatArray:
+    """Low-pass filter, and keep every `factor`-th sample from the first on.
+
+    The filter is flat to 1e-6 in the band, so templates need no correction for it. Samples within
+    its reach of the ends, or of a NaN, are spoilt.
+    """
+    slope = 1 - 2 / _OVERSAMPLING
+    half = math.ceil((_STOP_BAND - 8) / (2.285 * 2 * np.pi * slope) / 2)
+    offset = np.arange(-half * factor, half * factor + 1)
+    taps = np.sinc(offset / factor) * np.kaiser(len(offset), 0.1102 * (_STOP_BAND - 8.7))
+    phases = (taps[:-1] / taps[:-1].sum()).reshape(2 * half, factor)
+    # The polyphase form as one matrix product runs several times faster than scipy.signal.upfirdn.
+    rows = values[: len(values) // factor * factor].reshape(-1, factor)
+    decimated = np.zeros(len(rows))
+    for first in range(0, len(rows) - 2 * half + 1, 2048):
+        with np.errstate(invalid="ignore"):
+            products = phases @ rows[first : first + 2048 + 2 * half - 1].T
+            count = products.shape[1] - 2 * half + 1
+            steps = (sum(products.strides), products.strides[1])
+            skewed = np.lib.stride_tricks.as_strided(products, (2 * half, count), steps)
+            decimated[first + half : first + half + count] = skewed.sum(axis=0)
+    return decimated
+
+
+def _pilot_psd(values: FloatArray, pieces: IntArray, fs: float) -> tuple[FloatArray, FloatArray]:
+    """A rough spectrum, in arbitrary units, from short chunks spread over the data."""
+    longest = np.diff(pieces).max()
+    size = 2 ** int(math.log2(min(max(800 * fs, 512), longest / 2)))
+    starts = np.concatenate([np.arange(first, stop - size + 1, size) for first, stop in pieces])
+    starts = starts[np.unique(np.linspace(0, len(starts) - 1, _CHUNKS).astype(int))]
+    chunks = values[starts[:, None] + np.arange(size)]
+    chunks = chunks - chunks.mean(axis=1, keepdims=True)
+    line = np.linspace(-1, 1, size)
+    chunks -= np.outer(chunks @ line / (line @ line), line)
+    power = np.abs(fft.rfft(chunks * np.hanning(size))[:, 1:]) ** 2
+    psd = np.sort(power, axis=0)[len(power) // 2]
+    return fft.rfftfreq(size, 1 / fs)[1:], np.maximum(psd / (psd.max() or 1), 1e-60)
+
+
+def _cliff(frequency: FloatArray, psd: FloatArray) -> float:
+    """The frequency from which the spectrum falls faster than f⁻¹², never to recover."""
+    edges = np.unique(np.exp(np.arange(math.log(32), math.log(len(psd)), 0.1)).astype(int))
+    if len(edges) < 4:
+        return math.inf
+    level = np.add.reduceat(np.log(psd), edges) / np.diff(edges, append=len(psd))
+    ceiling = np.maximum.accumulate(level[::-1])[::-1]
+    # A level that no line has lifted: the lower of each cell and its neighbour below.
+    falls = ceiling[3:] < np.minimum(level[:-3], level[1:-2]) - 12 * 0.2
+    return float(frequency[edges[1 + np.argmax(falls)]]) if falls.any() else math.inf

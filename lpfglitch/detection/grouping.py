@@ -1,0 +1,66 @@
+"""Decide which components belong together: in a joint fit, and in one event."""
+
+import numpy as np
+
+from lpfglitch import shapelet
+from lpfglitch.arrays import BoolArray, FloatArray, IntArray
+
+#: Components whose onsets are closer than this [s] are one event (Sec. V A).
+PAPER_WINDOW = 5.0
+
+_MINOR_LOBE = 0.2  # of the major lobe's area, from which an event is two-sided
+
+
+def coupled(glitches: FloatArray, others: FloatArray, band: float) -> BoolArray:
+    """For each pair, whether the two are alike enough to need a joint fit in a `band` [Hz]."""
+    delay = others[:, 0] - glitches[:, :1]
+    mine, theirs = glitches[:, 1:2] + 2 / band, others[:, 1] + 2 / band
+    earlier = np.where(delay > 0, mine, theirs)
+    return np.abs(delay) < np.minimum(5 * earlier, 20 * np.minimum(mine, theirs))
+
+
+def sets(links: BoolArray) -> list[IntArray]:
+    """The connected sets of a symmetric matrix of links, in which each item links to itself."""
+    labels = np.arange(len(links))
+    while True:
+        lowest = np.where(links, labels, len(links)).min(axis=1, initial=len(links))
+        if np.array_equal(lowest, labels):
+            return [np.flatnonzero(labels == label) for label in np.unique(labels)]
+        labels = lowest
+
+
+def events(glitches: FloatArray, *, grouping: str, band: float) -> list[IntArray]:
+    """The components of each event.
+
+    The paper's rule is a fixed 5 s. But the components that correct a glitch's shape spread in
+    proportion to its length, so `overlap` also joins two components if their onsets differ by less
+    than the data resolve, or than the shorter lasts, or if the shorter one is the lower and starts
+    while the longer rises.
+    """
+    tau, beta, impulse = glitches.T
+    apart = np.abs(tau - tau[:, None])
+    links = apart < PAPER_WINDOW
+    if grouping == "overlap":
+        shorter = np.minimum(beta, beta[:, None])
+        links |= apart < 2 / band + 2 * shorter
+        height = np.abs(impulse) / (beta + 1 / band)
+        corrects = (beta < beta[:, None]) & (height < height[:, None]) & (apart < beta[:, None])
+        links |= corrects | corrects.T
+    return sets(links)
+
+
+def kind(glitches: FloatArray, band: float) -> str:
+    """`two-sided` if the components' sum, as far as the band resolves it, swings both ways."""
+    if len(set(np.sign(glitches[:, 2]))) == 1:
+        return "fred"
+    tau, beta, impulse = glitches.T[:, :, None]
+    width = 0.5 / band
+    first, last = tau.min() - 4 * width, (tau + 12 * beta).max() + 4 * width
+    time, step = np.linspace(first, last, 4000, retstep=True)
+    areas = np.diff(shapelet.velocity(time, tau=tau, beta=beta, impulse=impulse).sum(axis=0))
+    blur = np.exp(
+        -((np.arange(-(4 * width // step), 4 * width // step + 1) * step / width) ** 2) / 2
+    )
+    areas = np.convolve(areas, blur)
+    minor, major = sorted([areas[areas > 0].sum(), -areas[areas < 0].sum()])
+    return "two-sided" if minor > _MINOR_LOBE * major else "fred"

@@ -1,0 +1,167 @@
+"""Matching pursuit in one segment (Sec. III C).
+
+Each step adds the template that matches the residual best. It is kept if it lowers χ² by the
+threshold squared, which is the paper's likelihood with a penalty on the number of components.
+"""
+
+import warnings
+
+import numpy as np
+
+from lpfglitch.arrays import BoolArray, FloatArray, IntArray
+from lpfglitch.detection import fitting, grouping, scan
+from lpfglitch.detection.fitting import Fit
+from lpfglitch.detection.settings import Settings
+from lpfglitch.detection.stretch import Stretch
+from lpfglitch.detection.threshold import Trials, count_trials
+from lpfglitch.detection.whitening import Residual
+
+MAX_COMPONENTS = 2000
+
+_TRIGGER = 0.92  # of the threshold: a fit off the grid, over the whole band, may gain the rest
+_SETTLED = 0.05  # SNR of the largest change in a refit, below which refitting stops
+_SWEEPS = 12
+_JOINT = 8  # components in one fit, at most
+
+
+class Pursuit:
+    """The state of a pursuit: the `residual`, and the `glitches` taken out of it."""
+
+    def __init__(self, residual: Residual, settings: Settings, fs: float) -> None:
+        self.residual, self.settings, self.fs = residual, settings, fs
+        self.glitches = np.empty((0, 3))
+        self._set_threshold()
+
+    def run(self) -> None:
+        """Take steps until nothing passes the threshold."""
+        for _ in range(MAX_COMPONENTS):
+            if not self.step():
+                if self.settings.polish:
+                    self._refit(prune=True)
+                return
+            if len(self.glitches) >= MAX_COMPONENTS:
+                break
+        warnings.warn(
+            f"the search of the segment at {self.residual.segment.origin:.0f} s stopped at "
+            f"{len(self.glitches)} components: its noise is far from Gaussian, the threshold is "
+            "too low, or the PSD given is too small",
+            stacklevel=2,
+        )
+
+    def step(self) -> bool:
+        """Scan, take out what was found, and update the noise. Returns whether anything was found.
+
+        The direct method takes only the loudest peak. The fast one goes on to all peaks that are
+        clear of those already taken.
+        """
+        direct = self.settings.method == "direct"
+        outputs = (scan.direct_outputs if direct else scan.fast_outputs)(self.residual)
+        peaks = scan.peaks(
+            outputs, origin=self.residual.segment.origin, level=_TRIGGER * self.threshold
+        )
+        found = False
+        while len(peaks) and len(self.glitches) < MAX_COMPONENTS:
+            taken = self._try(peaks[0])
+            found |= taken
+            if taken and direct:
+                break
+            peaks = peaks[~self._near(peaks, peaks[0], widely=taken)]
+        if found:
+            self._refit()
+            if self.residual.update_noise() > 0.1:
+                self.residual.update_noise()
+            self._set_threshold()
+            self._refit()
+        return found
+
+    def _set_threshold(self) -> None:
+        self.trials: Trials = count_trials(self.residual.bank, self.residual.level_error)
+        false_alarm = self.settings.false_alarm
+        self.threshold = self.settings.threshold or self.trials.threshold(false_alarm or 0)
+
+    def _near(self, peaks: FloatArray, peak: FloatArray, *, widely: bool) -> BoolArray:
+        """The peaks that `peak` may have caused, or if not `widely`, those that repeat it."""
+        delay, resolution = peaks[:, 0] - peak[0], 4 / self.residual.segment.band
+        if not widely:
+            return np.abs(delay) <= np.minimum(peaks[:, 1], peak[1]) + resolution
+        return (delay < 8 * peak[1] + 8 * resolution) & (-delay < 8 * peaks[:, 1] + 8 * resolution)
+
+    def _try(self, peak: FloatArray) -> bool:
+        """Fit a component at a peak, with its neighbours, and keep it if it earns its place."""
+        new = np.array([[peak[0], peak[1], 0.0]])
+        linked = grouping.coupled(new, self.glitches, self.residual.segment.band)[0]
+        members = np.flatnonzero(linked & self.settings.polish)
+        members = members[np.argsort(np.abs(self.glitches[members, 0] - peak[0]))[: _JOINT - 1]]
+        old = self.glitches[members]
+        start = np.vstack([old, new])
+        stretch = Stretch(self.residual, start)
+        # A peak that an earlier subtraction has taken with it is not worth a fit.
+        left = fitting.impulses(stretch, stretch.data, new).model
+        if left @ left < (0.75 * self.threshold) ** 2:
+            return False
+        before = stretch.model(old)
+        target = stretch.data + before
+        fit = fitting.polish(stretch, target, start)
+        if not self.settings.polish:
+            fit = fitting.snap(stretch, target, fit.glitches[0], self.fs)
+        elif len(old):
+            fit = self._pruned(stretch, target, fit)
+        added = len(fit.glitches) - len(old)
+        if stretch.data @ stretch.data - fit.cost < self.threshold**2 * max(added, 0.25):
+            return False
+        self._replace(members, fit.glitches)
+        stretch.remove(fit.model - before)
+        return True
+
+    def _refit(self, *, prune: bool = False) -> None:
+        """Fit each set of coupled components again, until none moves."""
+        for sweep in range(_SWEEPS if self.settings.polish and len(self.glitches) else 0):
+            self.residual.whiten()
+            glitches, largest = self.glitches, 0.0
+            kept = []
+            for members in self._joint_sets():
+                old = glitches[members]
+                stretch = Stretch(self.residual, old)
+                before = stretch.model(old)
+                target = stretch.data + before
+                fit = fitting.polish(stretch, target, old)
+                if (prune and sweep == 0) or len(old) == 1:
+                    fit = self._pruned(stretch, target, fit)
+                change = float(np.linalg.norm(fit.model - before))
+                if change < _SETTLED and len(fit.glitches) == len(old):
+                    kept.append(old)
+                    continue
+                kept.append(fit.glitches)
+                self.residual.subtract(np.vstack([fit.glitches, old * [1, 1, -1]]))
+                stretch.remove(fit.model - before)
+                largest = max(largest, change)
+            self.glitches = np.concatenate([np.empty((0, 3)), *kept])
+            if largest < 10 * _SETTLED:
+                break
+        self.residual.whiten()
+
+    def _joint_sets(self) -> list[IntArray]:
+        links = grouping.coupled(self.glitches, self.glitches, self.residual.segment.band)
+        return [
+            part
+            for members in grouping.sets(links)
+            for part in np.array_split(
+                members[np.argsort(self.glitches[members, 0])], -(-len(members) // _JOINT)
+            )
+        ]
+
+    def _pruned(self, stretch: Stretch, target: FloatArray, fit: Fit) -> Fit:
+        """Drop the components that the others, refitted, can do without."""
+        while len(fit.glitches):
+            without = (np.delete(fit.glitches, k, axis=0) for k in range(len(fit.glitches)))
+            best = min(
+                (fitting.polish(stretch, target, rest) for rest in without), key=lambda f: f.cost
+            )
+            if best.cost - fit.cost >= (_TRIGGER * self.threshold) ** 2:
+                break
+            fit = best
+        return fit
+
+    def _replace(self, members: IntArray, glitches: FloatArray) -> None:
+        self.residual.subtract(np.vstack([glitches, self.glitches[members] * [1, 1, -1]]))
+        self.glitches = np.vstack([np.delete(self.glitches, members, axis=0), glitches])

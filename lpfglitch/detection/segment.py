@@ -1,0 +1,161 @@
+"""Cut a series into overlapping segments, and make each fit for a Fourier transform."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy import fft
+
+from lpfglitch.arrays import FloatArray, IntArray
+from lpfglitch.detection import band as bands
+from lpfglitch.detection.gaps import between
+from lpfglitch.series import DAY
+
+#: The paper's segment [s]. Neighbours overlap by a quarter or more (Sec. IV A).
+SEGMENT_LENGTH = 2.5 * DAY
+#: The least that gives a noise estimate: samples, and periods of the band's top frequency.
+MIN_SAMPLES = 1024
+MIN_PERIODS = 128
+
+_DEGREES = range(3, 14)
+
+
+@dataclass(frozen=True, eq=False)
+class Segment:
+    """A stretch of Δg, padded to a quick FFT length.
+
+    Attributes:
+        values: Δg [m/s²], zero outside `pieces`.
+        origin: Time of the first sample [s].
+        rate: Sampling rate [Hz].
+        band: Top of the band that holds a glitch's SNR [Hz].
+        top: Top of the band that is free of aliasing [Hz].
+        pieces: Spans of good samples.
+        ramp: Samples at each end of a piece, over which it fades into the gap's filling.
+        mask: 1 in a piece between its ramps, 0 elsewhere.
+        trends: Rows of polynomials, orthonormal under the mask, which absorb offset and drift.
+        searched: Spans of time [s] in which an onset counts.
+    """
+
+    values: FloatArray
+    origin: float
+    rate: float
+    band: float
+    top: float
+    pieces: IntArray
+    ramp: int
+    mask: FloatArray
+    trends: FloatArray
+    searched: FloatArray
+
+    @property
+    def duration(self) -> float:
+        """Length, with gaps and padding [s]."""
+        return len(self.values) / self.rate
+
+    @property
+    def live_time(self) -> float:
+        """Time under the mask [s]."""
+        return float((np.diff(self.pieces) - 2 * self.ramp).sum() / self.rate)
+
+    def detrended(self, values: FloatArray) -> FloatArray:
+        """`values`, less the polynomial that fits them best under the mask."""
+        return values - (self.trends @ (values * self.mask)) @ self.trends
+
+    def bridged(self, values: FloatArray, averaging: float) -> FloatArray:
+        """`values` with each gap, and the padding, filled by a smooth bridge between its sides.
+
+        A plain cut would spread the strong noise at high and low frequencies over the whole band.
+        The level on each side is a mean over about `averaging` seconds.
+        """
+        filled = self.detrended(values)
+        rise = _smooth_step(self.ramp)
+        weight = np.exp(-np.arange(int(4 * averaging * self.rate) + 2 * self.ramp) / (
+            averaging * self.rate + self.ramp / 2
+        ))  # fmt: skip
+        levels = np.empty((len(self.pieces), 2))
+        for i, (first, stop) in enumerate(self.pieces):
+            window = weight[: stop - first].copy()
+            window[: self.ramp] *= rise
+            window[-self.ramp :] *= rise[::-1]
+            for side, inward in enumerate((filled[first:stop], filled[first:stop][::-1])):
+                levels[i, side] = level = window @ inward[: len(window)] / window.sum()
+                inward[: self.ramp] = level + rise * (inward[: self.ramp] - level)
+        for i, (first, _) in enumerate(self.pieces):
+            gap = np.arange(self.pieces[i - 1, 1] - (len(filled) if i == 0 else 0), first)
+            before, after = levels[i - 1, 1], levels[i, 0]
+            filled[gap] = before + (after - before) * _smooth_step(len(gap))
+        return filled
+
+
+def layout(length: int, fs: float) -> IntArray:
+    """Spans of the segments that cover `length` samples, evenly spread."""
+    size = min(max(round(SEGMENT_LENGTH * fs), 8 * MIN_SAMPLES), length)
+    count = math.ceil((length - size) / (0.75 * size)) + 1
+    firsts = np.linspace(0, length - size, count).round().astype(np.int64)
+    return np.column_stack([firsts, firsts + size])
+
+
+def prepare(
+    values: FloatArray, gaps: IntArray, *, fs: float, origin: float, decimate: bool
+) -> Segment | None:
+    """The segment for raw samples and their gaps, or None if too little of it can be searched."""
+    pieces = between(gaps, len(values))
+    if np.diff(pieces).sum() < MIN_SAMPLES or np.diff(pieces).max() < MIN_SAMPLES // 8:
+        return None
+    band, top = bands.choose_band(values, pieces, fs)
+    # Both methods keep the decimation filter's distance from an edge, and so search the same time.
+    margin = bands.FILTER_REACH / band
+    pieces = pieces[np.diff(pieces)[:, 0] > 7 * margin * fs]
+    if (np.diff(pieces) / fs - 4 * margin).sum() * band < MIN_PERIODS:
+        return None
+    searched = origin + pieces / fs + np.array([3, -3]) * margin
+    values = values[pieces[0, 0] : pieces[-1, 1]]
+    origin, pieces = origin + pieces[0, 0] / fs, pieces - pieces[0, 0]
+
+    factor = bands.decimation(fs, band) if decimate else 1
+    if factor > 1:
+        values, top = bands.decimate(values, factor), band
+    rate = fs / factor
+    ramp = math.ceil(margin * rate)
+    pieces = np.column_stack([-(-pieces[:, 0] // factor) + ramp, pieces[:, 1] // factor - ramp])
+    size = fft.next_fast_len(int(1.02 * len(values)), real=True)
+    padded, mask = np.zeros(size), np.zeros(size)
+    for first, stop in pieces:
+        padded[first:stop] = values[first:stop]
+        mask[first + ramp : stop - ramp] = 1
+    position = np.linspace(-1, 2 * size / len(values) - 1, size, endpoint=False)
+    trends = orthonormal_polynomials(position, mask, _drift_degree(padded, mask, position))
+    return Segment(padded, origin, rate, band, top, pieces, ramp, mask, trends, searched)
+
+
+def orthonormal_polynomials(position: FloatArray, weight: FloatArray, degree: int) -> FloatArray:
+    """Rows of polynomials in `position`, orthonormal under `weight`."""
+    rows = np.ones((degree + 1, len(position)))
+    for k in range(degree + 1):
+        if k:
+            rows[k] = rows[k - 1] * position
+            rows[k] -= (rows[:k] @ (rows[k] * weight)) @ rows[:k]
+        rows[k] /= np.sqrt(rows[k] @ (rows[k] * weight))
+    return rows
+
+
+def _drift_degree(values: FloatArray, mask: FloatArray, position: FloatArray) -> int:
+    """A cubic, unless a higher degree takes away far more than it would from red noise."""
+    count = 128
+    size = len(values) // count
+    whole = mask[: count * size].reshape(count, size).all(axis=1)
+    if size < 8 or whole.sum() < 3 * _DEGREES[-1]:
+        return _DEGREES[0]
+    means = (values[: count * size].reshape(count, size) @ np.hanning(size))[whole]
+    basis, _ = np.linalg.qr(
+        legendre.legvander(position[: count * size : size][whole], _DEGREES[-1])
+    )
+    left = means[:, None] - np.cumsum(basis * (means @ basis), axis=1)
+    scatter = np.median(np.abs(left), axis=0)
+    return next(degree for degree in _DEGREES if scatter[degree] <= 4 * scatter[-1])
+
+
+def _smooth_step(length: int) -> FloatArray:
+    return np.sin(np.pi / 2 * (np.arange(length) + 0.5) / length) ** 2

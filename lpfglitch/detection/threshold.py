@@ -1,0 +1,110 @@
+"""How often noise alone reaches an SNR (Sec. III D).
+
+In Gaussian noise the SNR is a smooth random field over (τ, β), whose neighbouring values are
+correlated. The expected number of its excursions above a high level is their expected Euler
+characteristic (Adler and Taylor 2007), which needs only the field's area and edge length.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import lambertw
+
+from lpfglitch.arrays import FloatArray
+from lpfglitch.detection.bank import Bank
+from lpfglitch.detection.segment import SEGMENT_LENGTH
+
+#: The paper's threshold in SNR.
+PAPER_THRESHOLD = 5.0
+#: The paper's count of trials: 80 damping times, every 10 s.
+PAPER_TRIALS = 80 * SEGMENT_LENGTH / 10
+
+# Each e-fold of trials among the long templates may add this part to the false alarms.
+_LONG_SHARE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Trials:
+    """The size of the SNR field over a 2.5-day segment, in correlation lengths.
+
+    Each array has an entry for each of `betas` [s]. `edge` and `area` cover that damping time and
+    all longer ones. `scatter` is the relative error of the SNR that comes from estimating the PSD.
+    """
+
+    betas: FloatArray
+    edge: FloatArray
+    area: FloatArray
+    scatter: FloatArray
+
+    def false_alarm(self, snr: ArrayLike, beta: float | None = None) -> FloatArray:
+        """The chance that noise alone reaches `snr` in a segment.
+
+        With `beta`, the PSD's error at that damping time is allowed for. It matters for glitches
+        that last hours, whose frequencies a segment holds only a few periods of.
+        """
+        level = np.asarray(snr, dtype=float)
+        expected = self._excursions(level, self.edge[0], self.area[0])
+        if beta is not None:
+            edge, area, scatter = (
+                np.interp(beta, self.betas, values)
+                for values in (self.edge, self.area, self.scatter)
+            )
+            level = _gaussian_equivalent(level, scatter)
+            longer = self._excursions(level, edge, area) / _LONG_SHARE
+            every = self._excursions(level, self.edge[0], self.area[0])
+            expected = np.maximum(expected, np.minimum(longer, every))
+        return -np.expm1(-expected)
+
+    def threshold(self, false_alarm: float, beta: float | None = None) -> float:
+        """The SNR at which `false_alarm` has the value given."""
+        snr = np.geomspace(3, 100, 600)
+        chance = np.maximum(self.false_alarm(snr, beta), 1e-300)
+        return math.sqrt(np.interp(-math.log(false_alarm), -np.log(chance), snr**2))
+
+    @staticmethod
+    def _excursions(level: FloatArray, edge: float, area: float) -> FloatArray:
+        """Expected excursions beyond ±`level`."""
+        return (edge + area * level / math.sqrt(2 * np.pi)) * np.exp(-(level**2) / 2) / np.pi
+
+
+def count_trials(bank: Bank, level_error: float = 0.0) -> Trials:
+    """Measure the field with the metric of the normalised templates.
+
+    `level_error` is a relative error of the noise's amplitude, beside that of its spectrum.
+    """
+    omega = 2 * np.pi * bank.noise.frequency
+    x = np.outer(bank.betas, omega)
+    growth, turn = 2 * x**2 / (1 + x**2), 2 * x / (1 + x**2)  # −∂ ln g̃ / ∂ ln β, real and imaginary
+
+    def mean(values: FloatArray) -> FloatArray:
+        return (bank.shares * values).sum(axis=1)
+
+    g_tt, g_tb = mean(omega**2), mean(omega * turn)
+    g_bb = mean(growth**2 + turn**2) - mean(growth) ** 2
+    density = np.sqrt(np.maximum(g_tt * g_bb - g_tb**2, 0))
+    strips = np.diff(np.log(bank.betas)) * (density[1:] + density[:-1]) / 2
+    area = np.append(np.cumsum(strips[::-1])[::-1], 0)
+    edge = (np.sqrt(g_tt) + np.sqrt(g_tt[-1])) / 2
+    scatter = np.hypot(np.linalg.norm(bank.shares @ bank.noise.error, axis=1) / 2, level_error)
+    return Trials(bank.betas, SEGMENT_LENGTH * edge, SEGMENT_LENGTH * area, scatter)
+
+
+def paper_false_alarm(f_statistic: ArrayLike, trials: float = PAPER_TRIALS) -> FloatArray:
+    """The paper's 1 − (1 − exp(−F₀))^q, for q independent trials. Our SNR is √(2F)."""
+    return -np.expm1(trials * np.log1p(-np.exp(-np.asarray(f_statistic, dtype=float))))
+
+
+def paper_f_threshold(false_alarm: float, trials: float = PAPER_TRIALS) -> float:
+    """The paper's F₀, the inverse of `paper_false_alarm`. It takes √F₀ for the SNR."""
+    return -math.log(-math.expm1(math.log1p(-false_alarm) / trials))
+
+
+def _gaussian_equivalent(snr: FloatArray, scatter: float) -> FloatArray:
+    """The unit Gaussian that is as rare as `snr`, if that has a log-normal error `scatter`.
+
+    The likeliest way to reach it is a Gaussian z and an error of exp(scatter² z²).
+    """
+    z = snr * np.exp(-lambertw(2 * (scatter * snr) ** 2).real / 2)
+    return z * np.sqrt(1 + (scatter * z) ** 2)

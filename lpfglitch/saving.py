@@ -1,0 +1,47 @@
+"""Write a simulation to disk, in a form that `lpfglitch.read` opens."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from lpfglitch.errors import InputError
+from lpfglitch.files import PathLike, replacing
+from lpfglitch.series import Series
+from lpfglitch.tables import write_table
+
+FORMAT_VERSION = 1
+
+
+def truth_path(out: PathLike) -> Path:
+    """Where the truth table of the simulation in `out` lies."""
+    return Path(out).with_suffix(".truth.csv")
+
+
+def save_simulation(series: Series, truth: pd.DataFrame, out: PathLike) -> None:
+    """Write the series, and its truth table beside it. A .npy file holds the bare samples."""
+    suffix = Path(out).suffix.lower()
+    if suffix not in (".npy", ".npz", ".h5", ".hdf5"):
+        raise InputError(f"{out}: a simulation is written as .npy, .npz or .h5. Use one of these.")
+    facts = {
+        "fs": series.fs,
+        "start": series.start.isoformat() if series.start else "",
+        "simulated": True,
+        "format_version": FORMAT_VERSION,
+    }
+    with replacing(out) as partial, partial.open("w+b") as file:
+        if suffix == ".npy":
+            np.save(file, series.read())
+        elif suffix == ".npz":
+            np.savez(
+                file,
+                allow_pickle=False,
+                dg=series.read(),
+                **{k: np.array(v) for k, v in facts.items()},
+            )
+        else:
+            import h5py
+
+            with h5py.File(file, "w") as hdf5:
+                hdf5.create_dataset("dg", data=series.read()).attrs.update(facts)
+    write_table(truth.assign(simulated=True), truth_path(out))
