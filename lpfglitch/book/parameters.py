@@ -92,7 +92,9 @@ def _convert(name: str, value: Any, default: Any) -> Any:
         value = value.tolist()
     kind = _TYPES.get(name) if default is None else type(default)
     kind = list if kind is tuple else kind
-    if isinstance(value, str) and (kind is not str or value.lower() == "none"):
+    if isinstance(value, str) and (
+        kind is not str or (default is None and value.lower() == "none")
+    ):
         value = _parse(value)
     if value is None and default is None:
         return None
@@ -103,6 +105,9 @@ def _convert(name: str, value: Any, default: Any) -> Any:
         value = kind(value)
     if kind in _WANTED and (type(value) is not kind or (kind is float and not is_number)):
         raise InputError(f"parameter {name!r} must be {_WANTED[kind]}, not {value!r}")
+    items = value if isinstance(value, list) else [value]
+    if not all(isinstance(item, str | int | float | None) for item in items):
+        raise InputError(f"parameter {name!r} must be a plain value, not {value!r}")
     if name == "seed" and value < 0:
         raise InputError(f"parameter 'seed' must be 0 or more, not {value}")
     return value

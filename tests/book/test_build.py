@@ -1,0 +1,113 @@
+"""The builder from end to end, on a tiny book that holds the manual's example."""
+
+import html
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import nbformat
+import pandas as pd
+import pytest
+
+from lpfglitch import InputError, build_book
+from lpfglitch.cli import main
+from lpfglitch.files import sha256
+
+HERE = Path(__file__).parent
+NAME = "=<script>alert(1) *$x$* `a`|b"
+CODE = """\
+import pandas as pd
+from lpfglitch import book
+series, _ = book.load(data, seed=0, fs=fs)
+frame = pd.DataFrame({"run": [series.name]})
+book.table(frame, "runs", origin=series, caption=f"Of {book.text(series.name)}.")
+book.glue(run=series.name)"""
+
+
+@pytest.fixture(scope="module")
+def built(shared_tiny):
+    """The tiny book, its output folder, and a function that builds it again."""
+    source = shared_tiny.source
+    shutil.copytree(HERE, source / "tests" / "book")
+    shared_tiny.write("00_example", (HERE / "00_example.md").read_text("utf-8"))
+    prose = "Run {glue:text}`run`, {glue:text}`00_example.ipynb::peak:s`, [plot](#fig-example)."
+    shared_tiny.add("01_data", CODE, parameters="data = None\nfs = None", prose=prose)
+    data, out = source.parent / f"{NAME}.txt", source.parent / "out"
+    data.write_text("\n".join(str(n % 7) for n in range(100)))
+    words = ["book", "--source", str(source), "--out", str(out), "--data", str(data), "--fs", "1"]
+    words += ["-p", "impulse", "-5e-12"]
+    assert main(words) == 0
+    return shared_tiny, out / "html", lambda: main(words)
+
+
+def test_a_figure_has_its_caption_downloads_and_code(built):
+    _, site, _ = built
+    page = (site / "notebooks" / "00_example.html").read_text("utf-8")
+    figure = re.search(r'<figure class="recorded" id="fig-example">.*?</figure>', page, re.S)[0]
+    for words in ("Paper’s Fig. 2", ">Simulated<", "−5.00\xa0×\xa010⁻¹²", 'alt="A curve'):
+        assert words in figure
+    links = [(site / "notebooks" / link) for link in re.findall(r'href="([^"#]+)', figure)]
+    assert [link.suffix for link in links if link.is_file()] == [".png", ".html", ".pdf", ".csv"]
+    assert len(pd.read_csv(links[-1])) == 400
+
+
+def test_the_executed_notebook_to_download_has_its_images(built):
+    notebook = nbformat.read(built[1] / "downloads" / "00_example" / "00_example.ipynb", 4)
+    nbformat.validate(notebook)
+    assert "impulse = -5e-12" in notebook.cells[2].source
+    assert "image/png" in nbformat.writes(notebook)
+
+
+def test_a_file_name_stays_text(built):
+    page = (built[1] / "notebooks" / "01_data.html").read_text("utf-8")
+    record = (built[1] / "book" / "build-record.html").read_text("utf-8")
+    assert "<script>alert" not in page + record
+    assert html.unescape(page).count(NAME) == 4
+    assert sha256(built[0].source.parent / f"{NAME}.txt") in record
+
+
+def test_broken_references_fail_the_build_and_leave_the_last_book(built, capsys):
+    tiny, site, build = built
+    before = {path: sha256(path) for path in site.rglob("*") if path.is_file()}
+    path = tiny.source / "notebooks" / "01_data.md"
+    good = path.read_text("utf-8")
+    broken = "[a](#no-figure) {glue:text}`no_value` {test}`tests/book/test_build.py::no_test`"
+    path.write_text(f"{good}\n{broken} {{cite}}`no_paper` [b](no-page.md)\n", "utf-8")
+    status = build()
+    path.write_text(good, "utf-8")
+    message = capsys.readouterr().err
+    assert status == 1
+    for words in ("01_data.md", "no-figure", "no_value", "no_test", "no_paper", "no-page"):
+        assert words in message
+    assert {path: sha256(path) for path in site.rglob("*") if path.is_file()} == before
+
+
+def test_plain_jupyter_book_builds_and_lpfglitch_can_follow_it(tiny):
+    tiny.add("01_a", "print(seed + 4100)")
+    command = [Path(sys.executable).with_name("jupyter-book"), "build", "-W", "."]
+    subprocess.run(command, cwd=tiny.source, check=True, capture_output=True)
+    page = tiny.source / "_build" / "html" / "notebooks" / "01_a.html"
+    assert ">4100\n" in page.read_text("utf-8")
+    tiny.add("01_a", "print(seed + 4100)", prose="Edited since.")
+    build_book(tiny.source / "_build", source=tiny.source)
+    assert "Edited since." in page.read_text("utf-8")
+    assert len(list(tiny.source.glob("_build/.lpfglitch-cache/runs/01_a/*"))) == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"data": "missing.npy"}, "missing.npy does not exist"),
+        ({"data": "."}, "is a folder"),
+        ({"parameters": {"fs": 10}}, "name one with --data"),
+        ({"parameters": {"date": 1}}, "Did you mean 'data'"),
+        ({"workers": 0}, "1 or more"),
+    ],
+)
+def test_a_bad_request_is_refused_before_anything_is_written(tiny, tmp_path, options, message):
+    tiny.add("01_a", parameters="data = None\nfs = None")
+    with pytest.raises(InputError, match=message):
+        build_book(tmp_path / "out", source=tiny.source, **options)
+    assert not (tmp_path / "out").exists()
