@@ -1,23 +1,24 @@
 """The statistics of a glitch population (Sec. V A), for the published catalog or a search's own."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from lpfglitch.arrays import FloatArray
+from lpfglitch.files import PathLike
 from lpfglitch.published import published_catalog, published_intervals
 from lpfglitch.runs import noise_runs
 from lpfglitch.series import DAY
 from lpfglitch.shapelet import BETA_GRID
-
-if TYPE_CHECKING:
-    from lpfglitch.files import PathLike
+from lpfglitch.store import load_search
 
 #: An interval under this counts as short [s].
 SHORT_INTERVAL = 600.0
+
+#: An impulse this many times above or below its population's median is taken for a failed fit.
+OUTLIER_FACTOR = 1000.0
 
 #: The range in which the paper places most impulses [m/s].
 PAPER_IMPULSES = (1e-15, 1e-13)
@@ -32,12 +33,14 @@ class Catalog:
         intervals: `population` and `interval_s`, between consecutive events of one run, in order.
         days: The time in which the events of each population were found, where it is known.
         published: Whether these are the paper's own events.
+        origins: "measured" or "simulated", or both if a search had runs of each kind.
     """
 
     events: pd.DataFrame
     intervals: pd.DataFrame
     days: dict[str, float]
     published: bool = False
+    origins: tuple[str, ...] = ("measured",)
 
     @property
     def populations(self) -> list[str]:
@@ -54,7 +57,7 @@ class Catalog:
         return self.intervals.interval_s[self.intervals.population == population].to_numpy(float)
 
 
-def load_catalog(search: "PathLike | None" = None) -> Catalog:
+def load_catalog(search: PathLike | None = None) -> Catalog:
     """The published catalog, or that of the search whose results are in the folder `search`.
 
     The authors do not give the time that they searched, so theirs is the length of Table I's runs.
@@ -63,10 +66,10 @@ def load_catalog(search: "PathLike | None" = None) -> Catalog:
         intervals = published_intervals().assign(population="ordinary")
         days = noise_runs().groupby("population").days.sum().to_dict()
         return Catalog(published_catalog(), intervals, days, published=True)
-    from lpfglitch.store import load_search
-
     found = load_search(search)
-    return catalog_of(found.events, runs=found.runs, gaps=found.gaps)
+    origins = {"simulated" if flag else "measured" for flag in found.runs.simulated}
+    catalog = catalog_of(found.events, runs=found.runs, gaps=found.gaps)
+    return replace(catalog, origins=tuple(sorted(origins)))
 
 
 def catalog_of(
@@ -109,6 +112,12 @@ def _populations(table: pd.DataFrame) -> pd.Series:
     )
 
 
+def plausible(events: pd.DataFrame, factor: float = OUTLIER_FACTOR) -> pd.DataFrame:
+    """The events whose |Δv| is not zero, and is within `factor` of the median."""
+    ratio = events.impulse_m_s.abs() / events.impulse_m_s.abs().median()
+    return events[(ratio > 1 / factor) & (ratio < factor)]
+
+
 def summary(catalog: Catalog) -> pd.DataFrame:
     """The numbers behind Figs. 7 and 8, in a row for each population and one for "all".
 
@@ -117,7 +126,8 @@ def summary(catalog: Catalog) -> pd.DataFrame:
         the fractions that are `positive`, that have β `under_second` and `under_minute`, and that
         have |Δv| `in_paper_range`; the counts `lower_limits` and `upper_limits` of β; and the
         median |Δv| of the events under and over one second, `short_impulse_m_s` and
-        `long_impulse_m_s`. What no event defines is NaN.
+        `long_impulse_m_s`, with the median β of the latter, `long_beta_s`.
+        What no event defines is NaN.
     """
     groups = {name: catalog.events_of(name) for name in catalog.populations}
     rows = {}
@@ -136,6 +146,7 @@ def summary(catalog: Catalog) -> pd.DataFrame:
             "upper_limits": (events.beta_limit == "upper").sum(),
             "short_impulse_m_s": size[beta < 1].median(),
             "long_impulse_m_s": size[beta >= 1].median(),
+            "long_beta_s": beta[beta >= 1].median(),
         }
     return pd.DataFrame.from_dict(rows, orient="index")
 

@@ -3,7 +3,9 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from lpfglitch import search_files
 from lpfglitch.population import catalog_of, clustering, load_catalog, rates, summary
+from lpfglitch.shapelet import acceleration
 
 RUNS = pd.DataFrame(
     {"run": ["a", "b", "c"], "population": ["", "ordinary", "cold"], "searched_s": [1e4, 3e4, 5e3]}
@@ -36,7 +38,7 @@ def test_rates_count_the_time_of_runs_without_events():
 def test_summary_of_four_events():
     row = summary(catalog_of(EVENTS, runs=RUNS)).loc["ordinary"]
     assert row.tolist() == pytest.approx(
-        [4, 1, 15.25, 2.65e-13, 0.5, 0.5, 0.75, 0.5, 1, 1, 2e-14, 6e-13], rel=1e-9, abs=0
+        [4, 1, 15.25, 2.65e-13, 0.5, 0.5, 0.75, 0.5, 1, 1, 2e-14, 6e-13, 25015], rel=1e-9, abs=0
     )
 
 
@@ -63,3 +65,17 @@ def test_published_intervals_have_the_papers_rate_but_cluster():
     found = clustering(catalog.intervals_of("ordinary"))
     assert found.short > 10 * found.expected_short
     assert found.p_value < 1e-40
+
+
+def test_a_searchs_folder_gives_its_events_and_the_time_outside_gaps(tmp_path):
+    time = np.arange(200_000.0)
+    values = np.random.default_rng(0).normal(0, 1e-15, time.size)
+    for tau in (20_000, 50_000, 150_000):
+        values += acceleration(time, tau=tau, beta=20, impulse=1e-12)
+    values[80_000:120_000] = np.nan
+    np.save(tmp_path / "run.npy", values)
+    search_files([tmp_path / "run.npy"], tmp_path / "out", fs=1)
+    catalog = load_catalog(tmp_path / "out")
+    assert catalog.intervals_of("ordinary") == pytest.approx([30_000, 60_000], abs=5)
+    assert rates(catalog).rate["ordinary"] == pytest.approx(3 / 160_000, rel=0.02)
+    assert catalog.origins == ("measured",)

@@ -21,7 +21,7 @@ from lpfglitch.generator.cells import CENTRES, Sample
 from lpfglitch.generator.drawing import check_positive, random_stream
 from lpfglitch.generator.flow import fit_flow
 from lpfglitch.generator.model import STORED, Generator, Population
-from lpfglitch.population import Catalog, catalog_of, load_catalog
+from lpfglitch.population import OUTLIER_FACTOR, Catalog, catalog_of, load_catalog, plausible
 from lpfglitch.published import published_intervals
 from lpfglitch.readers import cells
 from lpfglitch.series import DAY
@@ -29,9 +29,6 @@ from lpfglitch.tables import read_table
 
 #: The paper gives the cold rate as "about ten times" the ordinary one, and no cold intervals.
 COLD_FACTOR = 10.0
-
-#: An impulse this many times above or below its population's median is taken for a failed fit.
-OUTLIER_FACTOR = 1000.0
 
 _LEAST_EVENTS, _LEAST_INTERVALS = 10, 30
 _MOST_EVENTS = 20_000  # more would only slow the fit of so few weights
@@ -95,12 +92,6 @@ def fit_generator(
     if out is not None:
         generator.save(out)
     return generator
-
-
-def plausible(events: pd.DataFrame, factor: float = OUTLIER_FACTOR) -> pd.DataFrame:
-    """The events whose |Δv| is not zero, and is within `factor` of the median."""
-    ratio = events.impulse_m_s.abs() / events.impulse_m_s.abs().median()
-    return events[(ratio > 1 / factor) & (ratio < factor)]
 
 
 def _catalog(catalog: pd.DataFrame | PathLike | None, days: float | None, label: str) -> Catalog:

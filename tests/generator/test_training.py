@@ -5,7 +5,8 @@ import pytest
 from lpfglitch import InputError, fit_generator, generate, published_catalog
 from lpfglitch.generator.cells import Sample
 from lpfglitch.generator.model import load_generator
-from lpfglitch.generator.training import main, plausible
+from lpfglitch.generator.training import main
+from lpfglitch.population import plausible
 
 
 @pytest.fixture
