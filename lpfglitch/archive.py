@@ -17,7 +17,7 @@ from tqdm import tqdm
 
 from lpfglitch.errors import InputError
 from lpfglitch.files import PathLike, replacing
-from lpfglitch.keeping import set_aside
+from lpfglitch.output import set_aside
 from lpfglitch.runs import noise_runs
 
 ARCHIVE = "https://lpf.esac.esa.int/lpfsa-sl"
