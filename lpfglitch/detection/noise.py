@@ -7,8 +7,9 @@ from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import fft
 
-from lpfglitch.arrays import BoolArray, ComplexArray, FloatArray
+from lpfglitch.arrays import ComplexArray, FloatArray
 from lpfglitch.errors import InputError
 
 #: A one-sided PSD [m² s⁻⁴/Hz]: a function of frequency [Hz], or a pair (frequencies, values).
@@ -65,26 +66,44 @@ def median_periodogram(power: FloatArray) -> FloatArray:
     return np.maximum(middle.mean(axis=0) / math.exp(_log_median_moments()[0]), 1e-300)
 
 
-def fit_spline(frequency: FloatArray, power: FloatArray, use: BoolArray, top: float) -> Noise:
+def subsegment_median(white: FloatArray, rate: float, top: float) -> tuple[FloatArray, FloatArray]:
+    """Frequencies below `top` [Hz], and there the median periodogram of 8 parts of `white`.
+
+    It is 1 for unit white noise. Nearly white data can be joined across gaps, and need no window:
+    so no sample is wasted, and the strong parts of the spectrum do not leak into the weak.
+    """
+    size = fft.prev_fast_len(len(white) // SUBSEGMENTS, real=True)
+    firsts = np.linspace(0, len(white) - size, SUBSEGMENTS).astype(int)
+    count = int(top * size / rate)
+    spectra = fft.rfft([white[first : first + size] for first in firsts])[:, 1:count]
+    return np.arange(1, count) * (rate / size), median_periodogram(
+        (spectra.real**2 + spectra.imag**2) / size
+    )
+
+
+def fit_spline(
+    frequency: FloatArray, power: FloatArray, top: float, trust: FloatArray | None = None
+) -> Noise:
     """The smoothing spline of ln `power` in ln `frequency`, for a median periodogram.
 
     Curvature is penalised. So the spline follows detail at high frequencies, where bins are many,
-    and goes on as a power law below the lowest bin.
+    and goes on as a power law below the lowest bin. `trust` is the number of times each bin counts.
     """
-    log_f, log_power = np.log(frequency[use]), np.log(power[use])
+    trust = np.ones(len(frequency)) if trust is None else trust
+    log_f = np.log(frequency)
     firsts = np.flatnonzero(np.diff(np.floor(log_f / _CELL_STEP), prepend=-np.inf))
-    count = np.diff(firsts, append=len(log_f))
+    count = np.add.reduceat(trust, firsts)
     grid = _grid(top)
     knots = _knots(len(grid))
-    design = _b_splines(np.add.reduceat(log_f, firsts) / count, knots)
+    design = _b_splines(np.add.reduceat(trust * log_f, firsts) / np.maximum(count, 1), knots)
     weighted = design.T / _log_median_moments()[1]
     bend = np.diff(np.eye(len(knots)), 2, axis=0)
     precision = (weighted * count) @ design + bend.T @ bend / (_SLOPE_DIFFUSION * _KNOT_STEP**3)
     root = np.linalg.inv(np.linalg.cholesky(precision)).T
     error = _grid_splines(len(grid)) @ root
-    log_psd = error @ (root.T @ (weighted @ np.add.reduceat(log_power, firsts)))
+    log_psd = error @ (root.T @ (weighted @ np.add.reduceat(trust * np.log(power), firsts)))
     # Nothing is known below the lowest bin, and it is not safe to suppose less noise there.
-    unknown = grid < frequency[use][0]
+    unknown = grid < frequency[0]
     log_psd[unknown] = np.maximum(log_psd[unknown], log_psd[unknown.sum()])
     return Noise(grid, np.exp(np.minimum(log_psd, log_psd[~unknown].max() + 60)), error)
 

@@ -68,8 +68,7 @@ class Pursuit:
             peaks = peaks[~self._near(peaks, peaks[0], widely=taken)]
         if found:
             self._refit()
-            if self.residual.update_noise() > 0.1:
-                self.residual.update_noise()
+            self.residual.update_noise()
             self._set_threshold()
             self._refit()
         return found

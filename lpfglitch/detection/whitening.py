@@ -5,19 +5,18 @@ import math
 import numpy as np
 from scipy import fft
 
-from lpfglitch.arrays import BoolArray, FloatArray
+from lpfglitch.arrays import FloatArray
+from lpfglitch.detection import lines
 from lpfglitch.detection import noise as noises
 from lpfglitch.detection.bank import build_bank, fitting_betas
-from lpfglitch.detection.gaps import spans
-from lpfglitch.detection.noise import STEP, SUBSEGMENTS, Noise, Psd
+from lpfglitch.detection.level import track_level
+from lpfglitch.detection.noise import SUBSEGMENTS, Noise, Psd
 from lpfglitch.detection.segment import Segment
 from lpfglitch.sampling import add_glitches
 
-_LINE = 6.0  # times the smooth spectrum, which a median of 8 noise bins reaches once in 10⁸
-_HARMFUL = 3e-3  # variance that a line must add to some template's SNR, to be cut out
-_NOTCH_PASSES = 6
-_LEVEL_BLOCKS = 16
-_LEVEL_SAMPLES = 600  # independent ones in a block, at least
+_UPDATES = 8
+_SETTLED = 1.0  # an update barely depends on the estimate before it, if that was within a factor e
+_NOTCH_PASSES = 4
 
 
 class Residual:
@@ -35,27 +34,31 @@ class Residual:
     """
 
     def __init__(
-        self, segment: Segment, *, fs: float, glitches: FloatArray, psd: Psd | None = None
+        self,
+        segment: Segment,
+        *,
+        fs: float,
+        glitches: FloatArray,
+        psd: Psd | None = None,
+        track: bool = False,
     ) -> None:
         """Subtract `glitches`, and estimate the noise unless `psd` gives it.
 
-        `fs` is the rate [Hz] before decimation.
+        `fs` is the rate [Hz] before decimation. An estimate follows a level that drifts, and with
+        `track` so does a given PSD.
         """
         self.segment = segment
         self.weight = segment.mask
         self.level_error = 0.0
         self._values = segment.values.copy()
         self._betas = fitting_betas(fs, segment.live_time)
-        self._estimating = psd is None
+        self._estimating, self._tracking = psd is None, track or psd is None
         self._frequency = np.arange(int(segment.top * segment.duration) + 1) / segment.duration
         self._notch = np.zeros(len(self._frequency), dtype=bool)
-        self._notched: list[FloatArray] = []
+        self._subtracted: list[FloatArray] = []
         self.subtract(glitches)
         self._adopt(self._first_guess() if psd is None else noises.tabulate(psd, segment.top))
-        self.whiten()
-        for _ in range(4):
-            if self.update_noise() < 0.1:
-                break
+        self.update_noise()
 
     @property
     def noise(self) -> Noise:
@@ -77,51 +80,52 @@ class Residual:
         filled = segment.bridged(self._values, min(self.noise.memory, segment.duration / 64))
         white = fft.irfft(fft.rfft(filled)[: len(self._gain)] * self._gain, size)
         # A line rings where the data stop, by half as much after each pass.
-        for _ in range(_NOTCH_PASSES if self._notched else 0):
+        for _ in range(_NOTCH_PASSES if self._notch.any() else 0):
             white *= segment.mask
             white -= fft.irfft(fft.rfft(white)[: len(self._notch)] * self._notch, size)
         self.white = segment.detrended(white) * self.weight
 
-    def update_noise(self) -> float:
-        """Estimate the noise again from `white`, and whiten by it.
-
-        White data can be cut and joined at gaps, and need no window. So none is wasted, and the
-        strong parts of the spectrum do not leak into the weak.
-
-        Returns:
-            The largest change in the logarithm of a template's noise.
-        """
-        white = self.white[self.weight > 0]
-        size = fft.prev_fast_len(len(white) // SUBSEGMENTS, real=True)
-        firsts = np.linspace(0, len(white) - size, SUBSEGMENTS).astype(int)
-        frequency = np.arange(1, int(self.segment.top * size / self.segment.rate)) * (
-            self.segment.rate / size
-        )
-        spectra = fft.rfft([white[first : first + size] for first in firsts])
-        spectra = spectra[:, 1 : len(frequency) + 1]
-        ratio = noises.median_periodogram((spectra.real**2 + spectra.imag**2) / size)
-        power = ratio * self.noise(frequency)
-
-        use = np.ones(len(frequency), dtype=bool)
-        for low, high in self._notched:
-            use &= (frequency < low) | (frequency > high)
-        fitted = noises.fit_spline(frequency, power, use, self.segment.top)
-        excess = power / fitted(frequency)
-        lines = use & (excess > _LINE)
-        before, change = self.bank, 0.0
-        if lines.any():
-            lines = np.convolve(lines, np.ones(5), mode="same") > 0
-            if (use & ~lines).sum() > len(use) / 2:
-                fitted = noises.fit_spline(frequency, power, use & ~lines, self.segment.top)
-                change = self._cut_out(frequency, excess, lines)
-        if self._estimating:
-            self._track_level()
-            self._adopt(fitted)
-            change = max(change, np.abs(before.shares @ np.log(fitted.psd / before.noise.psd))[
-                before.betas <= self.segment.live_time / 200
-            ].max(initial=0))  # fmt: skip
+    def update_noise(self) -> None:
+        """Estimate the noise again, until it has settled."""
+        for _ in range(_UPDATES):
+            self.whiten()
+            if self._update() < _SETTLED:
+                break
         self.whiten()
-        return change
+
+    def _update(self) -> float:
+        """Estimate the noise from `white`. Returns the largest change in a template's ln PSD."""
+        segment, before = self.segment, self.bank
+        frequency, ratio = noises.subsegment_median(
+            self.white[self.weight > 0], segment.rate, segment.top
+        )
+        power = ratio * self.noise(frequency)
+        trust = (
+            1.0
+            - self._notch[
+                np.minimum(frequency * segment.duration, len(self._notch) - 1).astype(int)
+            ]
+        )
+        fitted = noises.fit_spline(frequency, power, segment.top, trust)
+        excess = power / fitted(frequency) * trust
+        found = lines.find_lines(excess)
+        # The spline is stiff where bins are few, so an excess there must pull harder to be followed.
+        red = np.flatnonzero(excess[: lines.FIRST_BIN] > lines.EXCESS)
+        if found.any() or len(red):
+            trust[found], trust[red] = 0, 30
+            fitted = noises.fit_spline(frequency, power, segment.top, trust)
+        spans = lines.harmful(frequency, excess, found, before)
+        for span in spans:
+            self._remove_line(span)
+        if not self._tracking:
+            return float(len(spans))
+        steady = self.weight is segment.mask
+        unweighted = self.white if steady else self.white / np.where(self.weight, self.weight, 1)
+        self.weight, self.level_error = track_level(segment, before, unweighted)
+        self._adopt(fitted if self._estimating else self.noise)
+        if spans or steady != (self.weight is segment.mask):
+            return math.inf
+        return float(np.abs(before.shares @ np.log(self.noise.psd / before.noise.psd)).max())
 
     def _adopt(self, noise: Noise) -> None:
         self._stale = True
@@ -138,50 +142,13 @@ class Residual:
         power = np.abs(spectrum[2:stop]) ** 2 * 2 / (segment.rate**2 * segment.live_time)
         median = noises.median_periodogram(power.reshape(-1, SUBSEGMENTS).T)
         frequency = self._frequency[2:stop].reshape(-1, SUBSEGMENTS).mean(axis=1)
-        return noises.fit_spline(frequency, median, np.ones(len(median), dtype=bool), segment.top)
+        return noises.fit_spline(frequency, median, segment.top)
 
-    def _cut_out(self, frequency: FloatArray, excess: FloatArray, lines: BoolArray) -> float:
-        """Notch the lines that would disturb a template. Returns the worst one's variance."""
-        grid = self.noise.frequency
-        density = np.interp(frequency, grid, self.bank.shares.max(axis=0) / (STEP * grid))
-        worst = 0.0
-        for first, stop in spans(lines):
-            harm = float(excess[first:stop] @ density[first:stop] * frequency[0])
-            if harm > _HARMFUL:
-                low, high = span = frequency[[first, stop - 1]] + frequency[0] * np.array([-1, 1])
-                self._notched.append(span)
-                self._notch |= (self._frequency >= low) & (self._frequency <= high)
-                self._stale, worst = True, max(worst, harm)
-        return worst
-
-    def _track_level(self) -> None:
-        """Follow a noise level that changes with time, if the data show beyond doubt that it does."""
-        segment, shares, grid = self.segment, self.bank.shares[0], self.noise.frequency
-        density = shares / (STEP * grid)
-        independent = 2 * segment.live_time / (shares @ density)
-        count = min(int(independent / _LEVEL_SAMPLES), _LEVEL_BLOCKS)
-        if count < 2:
-            return
-        # The level that matters is the one seen by the shortest template.
-        response = np.interp(self._frequency, grid, np.sqrt(density))
-        seen = fft.irfft(fft.rfft(self.white)[: len(response)] * response, len(self.white))
-        live = np.flatnonzero(segment.mask)
-        live = live[: len(live) // count * count].reshape(count, -1)
-        power = (seen[live] / self.weight[live]) ** 2
-        typical = np.median(power[:, :: max(power.shape[1] // 512, 1)], axis=1, keepdims=True)
-        quiet = power < 24 * typical  # within 3.3σ, which leaves glitches out
-        level = np.log((power * quiet).sum(axis=1) / quiet.sum(axis=1)) / 2
-        level -= level.mean()
-        error = math.sqrt(count / (2 * independent))
-        if np.sum((level / error) ** 2) < count + 7 * math.sqrt(2 * count):
-            self.weight, self.level_error = segment.mask, 0.0
-            return
-        centres = live.mean(axis=1)
-        # Go on to the ends with the last slope if the noise is rising, and level if it is not.
-        ends = np.maximum(1.5 * level[[0, -1]] - 0.5 * level[[1, -2]], level[[0, -1]])
-        curve = np.interp(
-            np.arange(len(seen)),
-            np.r_[live[0, 0], centres, live[-1, -1]],
-            np.r_[ends[0], level, ends[1]],
-        )
-        self.weight, self.level_error = segment.mask * np.exp(-curve), error
+    def _remove_line(self, span: FloatArray) -> None:
+        """Subtract a line as a sinusoid. If it comes back, it wanders: cut its frequencies out."""
+        self._stale = True
+        if sum(low <= span[1] and high >= span[0] for low, high in self._subtracted) < 2:
+            self._subtracted.append(span)
+            self._values -= lines.sinusoid(self.segment, self._values, span)
+        else:
+            self._notch |= (self._frequency >= span[0]) & (self._frequency <= span[1])

@@ -1,0 +1,59 @@
+"""Narrow lines in the spectrum, which a smooth spline cannot follow."""
+
+import numpy as np
+from scipy import fft
+
+from lpfglitch.arrays import BoolArray, FloatArray
+from lpfglitch.detection.bank import Bank
+from lpfglitch.detection.gaps import spans
+from lpfglitch.detection.noise import STEP
+from lpfglitch.detection.segment import Segment
+
+#: Times the smooth spectrum, which a median of 8 noise bins reaches about once in 10⁸.
+EXCESS = 6.0
+#: Below this bin an excess is red noise or drift, and is left to the spline.
+FIRST_BIN = 16
+
+_HARMFUL = 3e-3  # variance that a line adds to some template's SNR
+
+
+def find_lines(excess: FloatArray) -> BoolArray:
+    """The bins that lines take up, from a median periodogram over its spline."""
+    high = excess > EXCESS
+    high[:FIRST_BIN] = False
+    lines = np.convolve(high, np.ones(5), mode="same") > 0
+    return lines if lines.mean() < 0.5 else np.zeros_like(lines)
+
+
+def harmful(
+    frequency: FloatArray, excess: FloatArray, lines: BoolArray, bank: Bank
+) -> list[FloatArray]:
+    """The lowest and highest frequency [Hz] of each line that would disturb a template."""
+    grid, width = bank.noise.frequency, frequency[0]
+    density = np.interp(frequency, grid, bank.shares.max(axis=0) / (STEP * grid))
+    return [
+        frequency[[first, stop - 1]] + [-width, width]
+        for first, stop in spans(lines)
+        if excess[first:stop] @ density[first:stop] * width > _HARMFUL
+    ]
+
+
+def sinusoid(segment: Segment, values: FloatArray, span: FloatArray) -> FloatArray:
+    """The strongest sinusoid between two frequencies [Hz], with a slowly changing amplitude."""
+    index = np.arange(len(values))
+    left = segment.detrended(values) * segment.mask
+    level = np.log(np.abs(fft.rfft(left * np.hanning(len(left)))) + 1e-300)
+    low, high = np.clip(span * segment.duration, 1, len(level) - 2).astype(int)
+    peak = low + int(np.argmax(level[low : high + 1]))
+    before, top, after = level[peak - 1 : peak + 2]
+    shift = np.clip((after - before) / (2 * max(2 * top - before - after, 1e-9)), -1, 1)
+    phase = 2 * np.pi * (peak + shift) * index / len(index)
+    line = np.zeros(len(values))
+    # Under the mask, the two quadratures are only nearly orthogonal.
+    for carrier in 3 * [np.cos(phase), np.sin(phase)]:
+        line += (
+            2
+            * carrier
+            * ((segment.trends @ ((left - line * segment.mask) * carrier)) @ segment.trends)
+        )
+    return line

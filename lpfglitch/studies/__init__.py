@@ -1,0 +1,1 @@
+"""Validation studies. Each runs the real pipeline on simulated data, and returns a table."""
