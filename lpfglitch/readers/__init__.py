@@ -140,9 +140,10 @@ def _plain_array(data: Any) -> Any:
 def _from_pandas(data: pd.Series) -> Record:
     record = binary.record_of({str(data.name or "dg"): _plain_array(data)}, "1")[1]
     index = data.index
-    if index.dtype.kind in "iu" and index.name is None and index[0] < 1e8:
-        return record
-    record.time, record.time_label = _plain_array(index), str(index.name or "")
+    counts = index.dtype.kind in "iu" and index.name is None
+    if not (counts and (isinstance(index, pd.RangeIndex) or not index.is_monotonic_increasing)):
+        record.time = _plain_array(index)
+        record.time_label = "index" if counts and index[0] < 1e8 else str(index.name or "time")
     return record
 
 

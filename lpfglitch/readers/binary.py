@@ -17,7 +17,7 @@ from lpfglitch.readers.record import Record
 from lpfglitch.readers.times import MAX_SAMPLES
 
 #: The most columns in an array, and the most groups and arrays in a file.
-MAX_COLUMNS = 1000
+MAX_COLUMNS = 256
 MAX_ENTRIES = 100_000
 
 _HEAD = 1000
@@ -232,9 +232,5 @@ def record_of(found: Mapping[str, Any], column: str | None) -> tuple[str, Record
         raise InputError(f"{labels[index]!r} does not hold real numbers. Give another --column.")
     record = Record(found[labels[index]], units.split_label(labels[index])[1])
     if clock is not None:
-        if len(found[labels[clock]]) > MAX_SAMPLES:
-            raise InputError(
-                f"there are over {MAX_SAMPLES:,} times. Store the rate in their place."
-            )
-        record.time, record.time_label = found[labels[clock]][:], labels[clock]
+        record.time, record.time_label = found[labels[clock]], labels[clock]
     return labels[index], record

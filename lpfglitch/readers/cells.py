@@ -15,6 +15,9 @@ from lpfglitch.errors import InputError
 
 #: The longest line [characters].
 MAX_LINE = 1_000_000
+#: The largest text or XML [bytes], and how many times its size a gzipped one may unpack to.
+MAX_BYTES = 16_000_000_000
+MAX_EXPANSION = 200
 #: In order of preference. A space stands for any run of white space.
 SEPARATORS = ("\t", ";", ",", "|", " ")
 COMMENT_MARKS = ("#", "%")
@@ -64,6 +67,18 @@ def open_bytes(path: Path) -> IO[bytes]:
     return cast(IO[bytes], gzip.open(path)) if gzipped else path.open("rb")
 
 
+def check_size(path: Path, unpacked: int) -> None:
+    """Refuse a text that is too large, given how many bytes of it have been read."""
+    size = path.stat().st_size
+    if max(size, unpacked) > MAX_BYTES:
+        raise InputError(f"it is larger than the limit of {MAX_BYTES:,} bytes. Split it.")
+    if unpacked > max(MAX_EXPANSION * size, 1 << 23):
+        raise InputError(
+            f"it unpacks to more than the limit of {MAX_EXPANSION} times its size, which no "
+            "measurement does. If it is sound, unpack it first."
+        )
+
+
 def encoding_of(head: bytes) -> str:
     """The encoding of a text that starts with these bytes."""
     if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
@@ -88,6 +103,7 @@ def line_blocks(path: Path) -> Iterator[list[str]]:
         text = io.TextIOWrapper(raw, encoding_of(head), errors="lpfglitch-windows")
         while block := text.read(_BLOCK):
             block += text.readline(MAX_LINE + 1)
+            check_size(path, raw.tell())
             if "\0" in block:
                 raise InputError("this is not text, nor any other format that can be read.")
             lines = block.rstrip("\x1a").removesuffix("\n").replace("\ufeff", "").split("\n")

@@ -8,15 +8,14 @@ import numpy as np
 
 from lpfglitch.errors import InputError
 from lpfglitch.readers import times, units
-from lpfglitch.readers.cells import key
-from lpfglitch.readers.record import Record
+from lpfglitch.readers.cells import key, number
+from lpfglitch.readers.record import COUNTER, Record
 
 _DG = re.compile(r"(d|δ|delta)_?g")
 _TIME = re.compile(
     r"((gps|utc|unix|posix|elapsed)_?)?(t|times?|timestamps?|date(_?time)?|sec|seconds)"
     r"(_?(gps|utc|unix|posix))?|gps|utc|unix"
 )
-_COUNTER = re.compile(r"|index|idx|i|n|no|row|sample|unnamed_0")
 _RATES = ("fs", "sample_rate", "sampling_rate", "sampling_frequency", "rate")
 
 
@@ -35,8 +34,8 @@ def choose(
     # An HDF5 dataset goes by the last part of its path.
     short = [key(units.split_label(label)[0].rpartition("/")[2]) for label in shown]
     usable = [i for i, head in enumerate(heads) if head.dtype.kind in "iufmM"]
-    if len(usable) > 1:
-        usable = [i for i in usable if not _is_padding(names[i], heads[i])]
+    padding = [i for i in usable if len(usable) > 1 and _is_padding(names[i], heads[i])]
+    usable = [i for i in usable if i not in padding]
     values = [i for i in usable if heads[i].dtype.kind in "iuf"]
     clocks = [i for i in range(len(heads)) if _TIME.fullmatch(short[i])]
     clocks = [i for i in usable if i not in values] + [i for i in clocks if i in values] or clocks
@@ -48,6 +47,7 @@ def choose(
         chosen = [i for i in range(len(heads)) if _DG.fullmatch(short[i])]
     if not clocks:
         clocks = [i for i in usable if i not in chosen and len(usable) > 1 and _rises(heads[i])][:1]
+    clocks = clocks or [i for i in padding if np.isfinite(heads[i]).all()]
     if column is None and not chosen:
         chosen = [i for i in values if i not in clocks]
     if len(chosen) != 1:
@@ -75,11 +75,12 @@ def describe(record: Record, notes: Mapping[str, Any]) -> Record:
                 record.fs = float(str(said[name]).lower().removesuffix("hz").replace(",", "."))
     except (ValueError, TypeError, ZeroDivisionError):
         raise InputError(f"{name} = {said[name]!r} gives no sampling rate. Correct it.") from None
-    for name in ("x0", "t0", "start_time", "start"):
-        if isinstance(start := said.get(name), int | float):
-            record.start = times.start_from(start, "gps")
-        elif start:
-            record.start = times.to_utc(start)
+    for name in ("t0", "start_time", "start"):
+        if name in said:
+            seconds = number(said[name]) if isinstance(said[name], str) else None
+            record.start = said[name] if seconds is None else seconds
+    if isinstance(said.get("x0"), int | float):
+        record.start = times.start_from(said["x0"], "gps")
     record.unit = record.unit or str(said.get("unit", said.get("units", "")))
     record.simulated = str(said.get("simulated")).lower() in ("true", "1", "yes")
     return record
@@ -102,7 +103,7 @@ def _named(column: str, shown: list[str], names: list[str], short: list[str]) ->
 
 def _is_padding(name: str, head: Any) -> bool:
     """Whether a column only counts the rows, or is left by a separator at the end of each."""
-    if head.dtype.kind in "mM" or not _COUNTER.fullmatch(name):
+    if head.dtype.kind in "mM" or not COUNTER.fullmatch(name):
         return False
     return bool(np.isnan(head).all() or (head[0] in (0, 1) and np.all(np.diff(head) == 1)))
 

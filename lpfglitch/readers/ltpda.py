@@ -155,7 +155,7 @@ def read_xml(path: Path, column: str | None) -> Record:
     lead = 0.0
     if len(items.get("x", ())):
         seconds = items["x"] * units.time_factor(chosen.units.get("x", ""))
-        lead, record.time = float(seconds[0]), seconds - seconds[0]
+        lead, record.time, record.time_label = float(seconds[0]), seconds - seconds[0], "time"
     milliseconds = cells.number(chosen.t0 or "0")
     if milliseconds is None:
         raise InputError(
@@ -180,6 +180,7 @@ def _parse(path: Path) -> list[_Object]:
         with cells.open_bytes(path) as file:
             block = file.read(_BLOCK).lstrip(b" \t\r\n")
             while block:
+                cells.check_size(path, file.tell())
                 parser.Parse(block)
                 if file.tell() - parser.CurrentByteIndex > MAX_TAG:
                     raise InputError(f"an XML tag is longer than the limit of {MAX_TAG:,} bytes.")

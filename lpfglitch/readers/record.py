@@ -12,7 +12,11 @@ import numpy as np
 from lpfglitch.arrays import FloatArray
 from lpfglitch.errors import InputError
 from lpfglitch.readers import times, units
+from lpfglitch.readers.cells import key
 from lpfglitch.series import Samples, Series
+
+#: The names of a column that numbers the rows.
+COUNTER = re.compile(r"|index|idx|i|n|no|row|sample|unnamed_0")
 
 
 @dataclass(eq=False)
@@ -23,7 +27,7 @@ class Record:
         values: The samples, in `unit`.
         unit: Their unit, or "" for m/s².
         fs: The stated sampling rate [Hz].
-        start: The stated UTC of the first sample.
+        start: The stated time of the first sample, as a datetime, ISO text or GPS seconds.
         time: The time of each sample, as seconds, datetime64 or timedelta64.
         time_label: What those times are called, which may tell their unit and clock.
         simulated: Whether the file says that it is a simulation.
@@ -33,7 +37,7 @@ class Record:
     values: Samples
     unit: str = ""
     fs: float | None = None
-    start: datetime | None = None
+    start: object = None
     time: Any = None
     time_label: str = ""
     simulated: bool = False
@@ -48,17 +52,18 @@ class Record:
         values = self.values
         if (factor := units.acceleration_factor(self.unit if unit is None else unit)) != 1:
             values = Scaled(values, factor)
-        first = self.start if start is None else times.to_utc(start)
         rate = self.fs
         if self.time is not None:
-            grid, first = self._grid(first)
-            if rate is not None and not math.isclose(rate, grid.fs, rel_tol=1e-4):
-                raise InputError(
-                    f"the stated rate is {rate:g} Hz, but the times give {grid.fs:g} Hz. "
-                    "Correct one of them."
-                )
-            rate = grid.fs
+            grid = times.even_grid(self._seconds(), self.where)
             values = Gapped(values, grid) if len(grid.samples) > 1 else values
+            # A column that counts the samples shows the missing ones, but gives no rate.
+            if not (grid.fs == 1 and COUNTER.fullmatch(key(self.time_label))):
+                if rate is not None and not math.isclose(rate, grid.fs, rel_tol=1e-4):
+                    raise InputError(
+                        f"the stated rate is {rate:g} Hz, but the times give {grid.fs:g} Hz. "
+                        "Correct one of them."
+                    )
+                rate = grid.fs
         if rate is None:
             if fs is None:
                 raise InputError(
@@ -69,27 +74,35 @@ class Record:
             raise InputError(
                 f"--fs is {fs:g} Hz, but the data's own rate is {rate:g} Hz. Leave out --fs."
             )
+        first = self._start() if start is None else times.to_utc(start)
         return Series(values, float(rate), first, name, self.simulated)
 
-    def _grid(self, start: datetime | None) -> tuple[times.Grid, datetime | None]:
-        time = np.asarray(self.time)
-        if time.shape != (len(self.values),) or time.dtype.kind not in "iufmM":
+    def _seconds(self) -> Samples:
+        head = np.asarray(self.time[:1])
+        if len(self.time) != len(self.values) or head.dtype.kind not in "iufmM":
             raise InputError(
-                f"there are {len(self.values):,} samples, but the times are {time.dtype} of shape "
-                f"{time.shape}. Give one time for each sample."
+                f"there are {len(self.values):,} samples, and {len(self.time):,} times of type "
+                f"{head.dtype}. Give each sample one time, as seconds or datetime64."
             )
-        if time.dtype.kind in "mM":
-            grid = times.even_grid((time - time[0]) / np.timedelta64(1, "s"), self.where)
-            return grid, start or (times.to_utc(time[0]) if time.dtype.kind == "M" else None)
-        factor = units.time_factor(units.split_label(self.time_label)[1])
-        seconds = time.astype(float, copy=False)
-        if re.fullmatch("utc|date(time)?", self.time_label.lower()) and 1e4 < seconds[0] < 1e5:
+        if head.dtype.kind in "mM":
+            return (self.time[:] - head[0]) / np.timedelta64(1, "s")
+        if re.fullmatch("utc|date(time)?", self.time_label.lower()) and 1e4 < head[0] < 1e5:
             raise InputError(
-                f"the time {seconds[0]:g} looks like a spreadsheet's count of days. "
+                f"the time {head[0]:g} looks like a spreadsheet's count of days. "
                 "Save times as seconds, or as ISO dates."
             )
-        grid = times.even_grid(seconds if factor == 1 else seconds * factor, self.where)
-        return grid, start or times.start_from(seconds[0] * factor, self.time_label)
+        return Scaled(self.time, units.time_factor(units.split_label(self.time_label)[1]))
+
+    def _start(self) -> datetime | None:
+        """The first time if it is a date, or else the stated start."""
+        if self.time is not None:
+            if (head := np.asarray(self.time[:1])).dtype.kind == "M":
+                return times.to_utc(head[0])
+            if dated := times.start_from(float(self._seconds()[:1][0]), self.time_label):
+                return dated
+        if isinstance(self.start, int | float):
+            return times.start_from(self.start, "")
+        return times.to_utc(self.start) if self.start else None
 
 
 @dataclass(frozen=True, eq=False)

@@ -55,13 +55,11 @@ def read_text(path: Path, column: str | None, blank_rows: str | None) -> Record:
             elif clock is not None:
                 time.append(_numbers(table[clock], kept, layout.decimal))
 
-    labels = layout.labels or [""] * len(heads)
+    labels = layout.labels or ["column"] * len(heads)
     unit = units.split_label(labels[index])[1]
     if len(heads) == 1 and not re.search("[/^²]", unit) and " " in units.split_label(labels[0])[0]:
         unit = ""  # A title such as "Run 66 (level 3)" is no header.
-    record = Record(
-        np.concatenate(values), unit or units.find_acceleration(" ; ".join(layout.title[-200:]))
-    )
+    record = Record(np.concatenate(values), unit or _unit_in_title(layout))
     line = np.concatenate(numbers)
     if clock is None:
         record.values = _with_blank_rows(record.values, line, np.concatenate(blanks), blank_rows)
@@ -69,6 +67,15 @@ def read_text(path: Path, column: str | None, blank_rows: str | None) -> Record:
         record.time, record.time_label = _across_leap_second(np.concatenate(time)), labels[clock]
         record.where = lambda row: f"line {line[row]}"
     return columns.describe(record, layout.notes)
+
+
+def _unit_in_title(layout: Layout) -> str:
+    """The unit in a remark such as "units: fm/s^2" or "Δg in fm/s^2", if the header has none."""
+    if any(map(units.find_acceleration, layout.labels or ())) and len(layout.rows[0]) > 1:
+        return ""
+    title = "\n".join(line[:1000] for line in layout.title[-200:])
+    phrases = re.findall(r"(?:\bunits?\b\W*|\bin\s+|[\[(])([^\n\],;]+)", title, re.IGNORECASE)
+    return units.find_acceleration(" ; ".join(p for p in phrases if not re.match(r"[\d.]+ ", p)))
 
 
 def _head(column: tuple[str, ...], decimal: str) -> Any:

@@ -1,6 +1,6 @@
 """Clocks: UTC, GPS seconds, and the even grid that a column of times stands for."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Any
@@ -10,10 +10,11 @@ import pandas as pd
 
 from lpfglitch.arrays import FloatArray, IntArray
 from lpfglitch.errors import InputError
+from lpfglitch.series import Samples
 
 GPS_EPOCH = datetime(1980, 1, 6, tzinfo=UTC)
 UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-#: The most samples in a record that is held in memory or has a time column, gaps included.
+#: The most samples that are held in memory, and the most missing rows.
 MAX_SAMPLES = 500_000_000
 
 # A leap second came just before each of these months (IERS Bulletin C).
@@ -27,6 +28,7 @@ _LEAPS = [
 ]
 # How far a time may lie from the grid [samples].
 _SLACK = 0.3
+_BLOCK = 1 << 20
 
 
 def to_utc(moment: object) -> datetime:
@@ -97,46 +99,69 @@ class Grid:
     samples: IntArray
 
 
-def even_grid(time: FloatArray, where: Callable[[Any], str]) -> Grid:
+def even_grid(time: Samples, where: Callable[[Any], str]) -> Grid:
     """Find the rate and the missing rows from times [s]. `where` names a row for a message."""
     if len(time) < 2:
         raise InputError("there is only one sample, which is too short to search.")
-    for row in np.flatnonzero(~np.isfinite(time))[:1]:
-        raise InputError(f"{where(row)} has no time. Give it one, or remove the row.")
-    steps = np.diff(time)
+    breaks, jumps, total, count = [], [], 0.0, 0
+    shortest, longest, usual = np.inf, 0.0, 0.0
+    for first, block in _blocks(time):
+        steps = _forward_steps(block, first, where)
+        usual = usual or float(np.quantile(steps, 0.25, method="lower"))
+        single = steps < 1.5 * usual
+        breaks.append(first + 1 + np.flatnonzero(~single))
+        jumps.append(steps[~single])
+        # Single steps are inexact near 1e9 s, but the errors cancel in their sum.
+        total, count = total + steps[single].sum(), count + int(single.sum())
+        shortest, longest = min(shortest, steps.min()), steps[single].max(initial=longest)
+    rows = np.concatenate([[0], *breaks, [len(time)]])
+    jitter = longest - shortest + np.spacing(abs(block[-1]))
+    fs = _simplest_rate(total / count, float(jitter * (len(rows) - 1) / count))
+
+    skipped = np.maximum(np.rint(np.concatenate(jumps) * fs) - 1, 1)
+    if skipped.sum() > MAX_SAMPLES:
+        raise InputError(
+            f"the gaps pass the limit of {MAX_SAMPLES:,} samples, the longest at "
+            f"{where(rows[1 + np.argmax(skipped)])}. Correct that time, or split the file there."
+        )
+    _check_in_step(time, rows, fs, where)
+    return Grid(fs, rows, rows[:-1] + np.concatenate([[0], np.cumsum(skipped)]).astype(np.int64))
+
+
+def _blocks(time: Samples) -> Iterator[tuple[int, FloatArray]]:
+    """The first row and the times of each block. Neighbouring blocks share a row."""
+    return ((first, time[first : first + _BLOCK + 1]) for first in range(0, len(time) - 1, _BLOCK))
+
+
+def _forward_steps(block: FloatArray, first: int, where: Callable[[Any], str]) -> FloatArray:
+    for row in np.flatnonzero(~np.isfinite(block))[:1]:
+        raise InputError(f"{where(first + row)} has no time. Give it one, or remove the row.")
+    steps = np.diff(block)
     for row in np.flatnonzero(steps <= 0)[:1]:
         fault = "repeats the one before" if steps[row] == 0 else "runs backwards"
         raise InputError(
-            f"the time at {where(row + 1)} {fault}. "
+            f"the time at {where(first + row + 1)} {fault}. "
             "Sort the rows, remove repeats, and save the times with all their digits."
         )
-    # Single steps are inexact near 1e9 s, but the errors cancel in their sum.
-    single = steps < 1.5 * np.quantile(steps[:: len(steps) // 100_000 + 1], 0.25, method="lower")
-    rows = np.concatenate([[0], np.flatnonzero(~single) + 1, [len(time)]])
-    count = np.count_nonzero(single)
-    step = float(np.sum(time[rows[1:] - 1] - time[rows[:-1]]) / count)
-    jitter = np.ptp(steps[single]) + np.spacing(np.abs(time[[0, -1]]).max())
-    fs = _simplest_rate(step, float(jitter * (len(rows) - 1) / count))
+    return steps
 
-    skipped = np.maximum(np.rint(steps[rows[1:-1] - 1] * fs) - 1, 1)
-    if len(time) + skipped.sum() > MAX_SAMPLES:
-        row = rows[1 + np.argmax(skipped)] if len(skipped) else len(time) - 1
-        raise InputError(
-            f"the times pass the limit of {MAX_SAMPLES:,} samples at {where(row)}. "
-            "Correct that time, or split the file there."
-        )
-    # A stretch may start off the grid after a gap, but must then keep step.
-    offset = (time - time[0]) * fs - np.arange(len(time))
-    offset -= np.repeat(offset[rows[:-1]], np.diff(rows))
-    if np.abs(offset).max() > 2 * _SLACK or np.abs(steps[single] * fs - 1).max() > _SLACK:
-        worst = np.where(single, np.abs(steps * fs - 1), 0)
-        row = np.argmax(worst) + 1 if worst.max() > _SLACK else np.argmax(np.abs(offset))
-        raise InputError(
-            f"the sampling is uneven: {where(row)} is out of step with {fs:.6g} Hz. "
-            "Resample the data evenly, or split the file there."
-        )
-    before = np.concatenate([[0], np.cumsum(skipped)]).astype(np.int64)
-    return Grid(fs, rows, rows[:-1] + before)
+
+def _check_in_step(time: Samples, rows: IntArray, fs: float, where: Callable[[Any], str]) -> None:
+    """A stretch may start off the grid after a gap, but must then neither jump nor drift."""
+    # The rounding of the times adds up at random from one stretch to the next.
+    drift, allowed = 0.0, 2 * _SLACK * np.sqrt(len(rows) - 1)
+    for first, block in _blocks(time):
+        slips = np.diff(block) * fs - 1
+        slips[rows[(rows > first) & (rows < first + len(block))] - first - 1] = 0
+        drifts = drift + np.cumsum(slips)
+        for row in np.r_[
+            np.flatnonzero(abs(slips) > _SLACK), np.flatnonzero(abs(drifts) > allowed)
+        ]:
+            raise InputError(
+                f"the sampling is uneven: {where(first + row + 1)} is out of step with "
+                f"{fs:.6g} Hz. Resample the data evenly, or split the file there."
+            )
+        drift = drifts[-1]
 
 
 def _simplest_rate(step: float, error: float) -> float:

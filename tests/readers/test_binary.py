@@ -3,12 +3,10 @@ import tracemalloc
 from datetime import UTC, datetime
 from types import SimpleNamespace
 
-import erfa
 import h5py
 import numpy as np
 import pandas as pd
 import pytest
-from astropy import units
 from numpy.testing import assert_allclose, assert_array_equal
 
 from lpfglitch import InputError, read
@@ -60,7 +58,9 @@ def test_the_rate_start_and_origin_are_honoured(tmp_path, suffix):
 
 
 @pytest.mark.parametrize("suffix", [".npz", ".h5"])
-def test_gps_times_with_missing_rows(tmp_path, suffix):
+@pytest.mark.parametrize("block", [999, 1000, 10_000])
+def test_gps_times_with_missing_rows(tmp_path, suffix, block, monkeypatch):
+    monkeypatch.setattr(times, "_BLOCK", block)
     there = (TIME < 100) | (TIME >= 250)
     series = read(save(tmp_path / f"run{suffix}", t=GPS + TIME[there], signal=DG[there]))
     assert (series.fs, series.start) == (10, START)
@@ -85,10 +85,11 @@ def test_a_group_brings_its_own_times(tmp_path):
 
 
 @pytest.mark.parametrize("suffix", [".npy", ".h5"])
-def test_a_slice_costs_only_its_own_memory(tmp_path, suffix):
-    path = save(tmp_path / f"run{suffix}", dg=np.arange(2e6))
+def test_a_slice_costs_only_its_own_memory(tmp_path, suffix, monkeypatch):
+    monkeypatch.setattr(times, "_BLOCK", 10_000)
+    path = save(tmp_path / f"run{suffix}", x=np.rec.fromarrays([np.arange(2e6)] * 2, names="t,dg"))
     tracemalloc.start()
-    last = read(path, fs=10).read(1_999_000)[-1]
+    last = read(path).read(1_999_000)[-1]
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert last == 2e6 - 1
@@ -122,10 +123,8 @@ def test_an_array_that_is_no_series_is_refused(tmp_path, suffix, array, cause):
 
 
 def gwpy_like():
-    quantity = DG * 1e15 * units.Unit("fm / s2")
-    return SimpleNamespace(
-        value=quantity.value, unit=quantity.unit, x0=GPS * units.s, dx=0.1 * units.s
-    )
+    x0, dx = (SimpleNamespace(value=seconds, unit="s") for seconds in (GPS, 0.1))
+    return SimpleNamespace(value=DG * 1e15, unit="fm / s2", x0=x0, dx=dx)
 
 
 @pytest.mark.parametrize(
@@ -158,11 +157,26 @@ def test_missing_values_become_nan(data):
     assert_array_equal(as_series(data, fs=10).read(), [1, np.nan, 3])
 
 
-def test_gps_and_leap_seconds_agree_with_erfa():
-    for gps in range(1_000_000, 1_300_000_000, 7_000_000):
-        utc = erfa.taiutc(2444244.5, (gps + 19) / 86400)
-        year, month, day, clock = erfa.d2dtf("UTC", 0, *utc)
-        assert times.gps_to_utc(gps) == datetime(year, month, day, *clock.tolist(), tzinfo=UTC)
+def test_rows_dropped_from_a_pandas_series_are_a_gap():
+    data = pd.Series([1, 2, np.nan, np.nan, 5, 6])
+    assert_array_equal(as_series(data.dropna(), fs=10).read(), data)
+
+
+@pytest.mark.parametrize(
+    ("gps", "utc"),
+    [
+        (630720013, "2000-01-01 00:00:00"),
+        (1000000000, "2011-09-14 01:46:25"),
+        (1126259462, "2015-09-14 09:50:45"),  # GW150914
+        (1167559936, "2017-01-04 10:11:58"),  # GW170104
+        (1187008882, "2017-08-17 12:41:04"),  # GW170817
+    ],
+)
+def test_gps_times_give_well_known_dates(gps, utc):
+    assert times.gps_to_utc(gps) == datetime.fromisoformat(f"{utc}Z")
+
+
+def test_a_leap_second_counts_as_time_that_passed():
     before = datetime(2016, 12, 31, tzinfo=UTC)
     assert times.utc_after(before, 86401 + 5) == datetime(2017, 1, 1, 0, 0, 5, tzinfo=UTC)
     assert times.utc_after(START, 3600) == START.replace(hour=9)

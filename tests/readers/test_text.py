@@ -59,6 +59,7 @@ TIMED = {
     "more columns": "time,flag,temperature,delta_g\n" + rows("{t},ok,21.5,{x}"),
     "trailing separator": "time,signal\n" + rows("{t},{x},"),
     "joined files": "time,dg\n" + PAIRS.replace("\n15.0,", "\ntime,dg\n15.0,"),
+    "a remark that is no unit": "# floor 2 fm/s^2 (3 pm/s^2 at 1 Hz), t0 = 0\n" + PAIRS,
     "rate in a comment": "# fs = 10 Hz\n" + rows("{x}"),
 }
 DATED = {
@@ -69,6 +70,8 @@ DATED = {
     "iso and remarks": "utc,dg,note\n" + rows("{d},{x},looks fine"),
     "iso from python": rows("{d};{x}"),
     "iso in a zone": rows("{d:%Y-%m-%dT09:%M:%S.%f}+01:00,{x}"),
+    "times beat a comment": "# start: 2017-02-13\n" + rows("{gps},{x}"),
+    "gps in a comment": f"# t0 = {GPS}\n{PAIRS}",
     "start in a comment": f"# start: 2017-02-13T08:00:00\n{PAIRS}",
 }
 BARE = {
@@ -114,6 +117,11 @@ def test_each_column_has_its_own_decimal_mark(load):
     assert_array_equal(series.read(), [188.595, 1956, 157.35])
 
 
+def test_a_column_of_row_numbers_shows_missing_rows(load):
+    series = load(",dg\n" + rows("{i},{x}").replace(f"\n250,{DG[250]}", ""), fs=10)
+    assert_array_equal(series.read(), np.where(np.arange(300) == 250, np.nan, DG))
+
+
 def test_a_blank_row_without_times_needs_a_choice(load):
     text = "1.5\n2.5\n\n3.5\n4.5\n"
     with pytest.raises(InputError, match=r"line 3 is blank.*--blank-rows"):
@@ -153,9 +161,11 @@ def test_options_settle_what_the_file_leaves_open(load):
         (PAIRS.replace("\n20.0,", "\n20,0,"), "line 201 has 3 cells"),
         ("time,dg\n" + rows("{d:%d/%m/%Y %H:%M:%S.%f},{x}"), "ISO dates"),
         ("".join(f"{1486972800 + i},1.5\n" for i in range(9)), r"Unix time \(2017.*--start"),
-        (gzip.compress(PAIRS.encode())[:-50], "cut off"),
+        (gzip.compress(PAIRS.encode(), mtime=0)[:-50], "cut off"),
         ("1.5 " * 300_000, "longer than the limit"),
         ("utc,dg\n" + rows("42779.{i:05},{x}"), "count of days"),
+        (gzip.compress(PAIRS.encode() + b"# padding\n" * 1_000_000, mtime=0), "unpacks to more"),
+        (rows("{t},{x}") + "".join(f"{30 + i / 9},1\n" for i in range(300)), "uneven"),
         (bytes(range(256)), "not text"),
     ],
     ids=lambda value: repr(value)[:25],
