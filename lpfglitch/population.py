@@ -213,3 +213,15 @@ def clustering(intervals: FloatArray) -> Clustering:
     variation = intervals.std(ddof=1) / intervals.mean()
     p_value = stats.kstest(intervals, exponential.cdf).pvalue
     return Clustering(count, short, expected, float(variation), float(memory), float(p_value))
+
+
+def published_burst() -> pd.DataFrame:
+    """The published events that follow another by 50 to 80 s, in the run that has most of them.
+
+    They have the columns of `published_catalog`, and `time_s`, from that run's first event.
+    """
+    intervals = published_intervals()
+    intervals["time_s"] = intervals.groupby("chain").interval_s.cumsum()
+    spike = intervals[intervals.interval_s.between(50, 80)]
+    burst = spike.loc[spike.chain == spike.chain.mode()[0], ["event", "time_s"]]
+    return published_catalog().query("population == 'ordinary'").merge(burst, on="event")

@@ -4,7 +4,14 @@ import pytest
 from scipy import stats
 
 from lpfglitch import search_files
-from lpfglitch.population import catalog_of, clustering, load_catalog, rates, summary
+from lpfglitch.population import (
+    catalog_of,
+    clustering,
+    load_catalog,
+    published_burst,
+    rates,
+    summary,
+)
 from lpfglitch.shapelet import acceleration
 
 RUNS = pd.DataFrame(
@@ -79,3 +86,10 @@ def test_a_searchs_folder_gives_its_events_and_the_time_outside_gaps(tmp_path):
     assert catalog.intervals_of("ordinary") == pytest.approx([30_000, 60_000], abs=5)
     assert rates(catalog).rate["ordinary"] == pytest.approx(3 / 160_000, rel=0.02)
     assert catalog.origins == ("measured",)
+
+
+def test_the_spike_of_intervals_is_one_episode_of_alike_glitches():
+    burst = published_burst()
+    assert len(burst) == 60
+    assert np.ptp(burst.time_s) < 86400 / 3
+    assert (burst.beta_s.between(14, 21) & burst.snr.between(21, 26)).sum() == 59

@@ -12,6 +12,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from lisaglitch import IntegratedShapeletGlitch
 from lisainstrument import Instrument
+from lisainstrument.streams import SchedulerConfigSerial
 from pytdi import Data
 from pytdi.ortho import compute_factorized_ortho
 from scipy.constants import speed_of_light
@@ -25,6 +26,8 @@ from lpfglitch.lisa.response import ARM_DELAY, checked_injection
 LASER_FREQUENCY = 2.816e14
 # Samples that the delays' interpolation reaches across, beyond the eight arms of TDI itself.
 _INTERPOLATION_REACH = 100
+# With its default chunks the simulator needs 1.5 GB for a day.
+_IN_CHUNKS = SchedulerConfigSerial(chunk_size=2**15)
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,8 @@ def simulate_tdi(
     """Run LISA Instrument from time 0 to `duration` [s], and form A, E and T with PyTDI.
 
     The delays spoil the start and the end, so 100 samples are cut from each, and 67 s more from
-    the start. There is no anti-aliasing filter: choose `dt` well below the glitches' β.
+    the start. There is no anti-aliasing filter, so the data hold up to about 0.02/dt. Above that
+    the simulator's noise falls short of its model, and a glitch with β below dt is aliased.
 
     Args:
         glitch_file: A LISA Glitch file, or None for no glitches.
@@ -75,7 +79,7 @@ def simulate_tdi(
     instrument.disable_all_noises(excluding=None if seed is None else ["test-mass", "oms"])
     instrument.disable_dopplers()
     # With every laser on one frequency, a total beatnote holds nothing but its fluctuations.
-    results = instrument.export_numpy_core().mosa_data
+    results = instrument.export_numpy_core(cfgscheduler=_IN_CHUNKS).mosa_data
     beatnotes = {
         f"{name}_{mosa}": getattr(results, f"{name}_carriers")[mosa]
         for name in ("sci", "tmi", "ref")

@@ -9,6 +9,7 @@ Arrays of channels have A, E and T along their first axis.
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.constants import speed_of_light
+from scipy.fft import irfft, rfftfreq
 
 from lpfglitch import shapelet
 from lpfglitch.arrays import ComplexArray, FloatArray
@@ -72,6 +73,30 @@ def tdi_spectrum(
     transfer = common_factor(frequency) * reduced_transfer(frequency, injection=injection)
     step = step_spectrum(frequency, tau=tau, beta=beta, impulse=impulse)
     return np.stack([channel * step for channel in transfer])
+
+
+def tdi_series(
+    size: int, *, dt: float, tau: float, beta: float, impulse: float, injection: str
+) -> FloatArray:
+    """A glitch in A, E and T at `size` times, `dt` apart from 0, by inverting `tdi_spectrum`.
+
+    What outlasts the series wraps round to its start.
+    """
+    frequency = rfftfreq(size, dt)[1:]
+    spectrum = tdi_spectrum(frequency, tau=tau, beta=beta, impulse=impulse, injection=injection)
+    return irfft(np.pad(spectrum, [(0, 0), (1, 0)]), size) / dt
+
+
+def relabelling(test_mass: int) -> FloatArray:
+    """The matrix that turns the A, E and T of test mass 12 into those of another, such as 31.
+
+    Naming the spacecraft afresh permutes X, Y and Z, and a mirror image changes their sign. The
+    matrix is orthogonal and keeps T apart, so all six test masses give the same total SNR.
+    """
+    own, far = (digit - 1 for digit in divmod(test_mass, 10))
+    handedness = 1 if far == (own + 1) % 3 else -1
+    combinations = np.array([[-1, 0, 1], [1, -2, 1], [1, 1, 1]]) / np.sqrt([[2], [6], [3]])
+    return handedness * combinations[:, [own, far, 3 - own - far]] @ combinations.T
 
 
 def checked_injection(injection: str) -> str:

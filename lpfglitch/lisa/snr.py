@@ -13,10 +13,12 @@ from scipy.special import roots_legendre
 
 from lpfglitch.arrays import FloatArray
 from lpfglitch.lisa.noise import reduced_psd
-from lpfglitch.lisa.response import ARM_DELAY, reduced_transfer, step_spectrum
+from lpfglitch.lisa.response import ARM_DELAY, reduced_transfer, step_spectrum, tdi_spectrum
 
 #: The band of the paper's integral, which is the mission's goal [Hz].
 BAND = (1e-5, 1.0)
+#: The time over which the paper spreads a glitch's energy in Fig. 11 [s].
+OBSERVATION = 1e5
 
 # Below this range a glitch is an instant kick throughout the band. Above it, SNR ∝ 1/β².
 _SHORTEST, _LONGEST = 1e-5, 1e9
@@ -38,6 +40,13 @@ def channel_snr(beta: ArrayLike, impulse: ArrayLike, *, injection: str = "test-m
 def total_snr(beta: ArrayLike, impulse: ArrayLike, *, injection: str = "test-mass") -> FloatArray:
     """The three channels' SNRs added in quadrature, as their noises are independent."""
     return np.hypot.reduce(channel_snr(beta, impulse, injection=injection))
+
+
+def glitch_psd(frequency: FloatArray, beta: ArrayLike, impulse: ArrayLike) -> FloatArray:
+    """The PSD 2|s̃|²/`OBSERVATION` at a test mass [1/Hz], shape (3, glitches, frequencies)."""
+    betas, impulses = (np.asarray(values, float).reshape(-1, 1) for values in (beta, impulse))
+    signal = tdi_spectrum(frequency, tau=0, beta=betas, impulse=impulses, injection="test-mass")
+    return 2 * np.abs(signal) ** 2 / OBSERVATION
 
 
 def integrated_snr(

@@ -5,6 +5,7 @@ from scipy.integrate import quad
 
 from lpfglitch import InputError
 from lpfglitch.lisa import chain, response
+from lpfglitch.lisa.snr import glitch_psd
 
 
 @pytest.mark.parametrize("elapsed", [5, 50, 200, 3000])
@@ -44,3 +45,12 @@ def test_many_glitches_at_once_equal_each_alone():
 def test_unknown_injection_is_refused():
     with pytest.raises(InputError, match="'test-mass' or 'science', not 'laser'"):
         response.reduced_transfer(1e-3, injection="laser")
+
+
+def test_glitch_psd_holds_the_energy_of_the_simulators_output():
+    tdi = chain.simulate_glitch(
+        tau=120, beta=20, impulse=1e-12, injection="test-mass", duration=700
+    )
+    f = np.linspace(1e-6, 0.5, 5000)
+    energy = np.trapezoid(glitch_psd(f, 20, 1e-12)[:, 0], f) * 1e5
+    np.testing.assert_allclose(energy, (tdi.channels**2).sum(axis=1) * tdi.dt, rtol=1e-3)

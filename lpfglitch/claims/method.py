@@ -1,0 +1,198 @@
+"""The claims of Secs. I to IV: the data, the method and the search."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from scipy.integrate import quad
+
+from lpfglitch import shapelet
+from lpfglitch.claims import equations
+from lpfglitch.claims.verdict import EQUATION, RANGE, Claim, about, bound, chapter, printed
+from lpfglitch.detection import threshold
+from lpfglitch.detection.bank import build_bank
+from lpfglitch.detection.noise import tabulate
+from lpfglitch.detection.segment import SEGMENT_LENGTH
+from lpfglitch.published import published_catalog
+from lpfglitch.runs import noise_runs
+from lpfglitch.simulation import run66_psd
+
+_DATA, _METHOD = chapter("01_data", "Data"), chapter("02_method", "Method")
+_SEARCH, _REFINEMENT = chapter("03_search", "Search"), chapter("04_refinement", "Refinement")
+_POPULATION = chapter("05_population", "Population")
+_THRESHOLD = "[Threshold](#correction-threshold)"
+
+
+def data_claims() -> list[Claim]:
+    """What the paper says of the mission's noise and runs."""
+    runs = noise_runs()
+    first, last = pd.Timestamp("2016-03-01", tz="UTC"), pd.Timestamp("2017-08-01", tz="UTC")
+    return [
+        Claim(
+            "I",
+            "The noise of Fig. 1 is 30 fm s⁻²/√Hz at millihertz frequencies.",
+            _DATA,
+            1e15 * math.sqrt(run66_psd(1e-3)),
+            printed(30, 10),
+            "{} at 1 mHz, in our model of the published spectrum",
+        ),
+        Claim(
+            "II A",
+            "Noise runs last up to two weeks.",
+            _DATA,
+            runs.days.max(),
+            bound(high=14),
+            "The longest lasts {} days",
+        ),
+        Claim("II B", "Most glitches are one-sided.", _SEARCH),
+        Claim("IV", "There are 56 runs.", _DATA, len(runs), printed(56), "{} distinct rows"),
+        Claim(
+            "IV",
+            "They lie between March 2016 and July 2017.",
+            _DATA,
+            ((runs.start >= first) & (runs.stop < last)).mean(),
+            RANGE,
+            "{:.0%} do",
+        ),
+        Claim(
+            "IV",
+            "They last 1 to 10 days.",
+            _DATA,
+            runs.days.between(1, 10).mean(),
+            RANGE,
+            "{:.0%} do",
+        ),
+        Claim(
+            "IV C",
+            "Run 66 ends on 2 March 2017.",
+            _DATA,
+            runs.stop[runs.run == 66].item().day,
+            printed(2),
+            "{} March in Table I",
+        ),
+        Claim("IV C", "Run 66 has the lowest noise.", _DATA),
+    ]
+
+
+def method_claims(*, seed: int = 0) -> list[Claim]:
+    """The equations and the threshold of Sec. III."""
+    size, false_alarm = 64, 1e-4
+    f_zero = threshold.paper_f_threshold(false_alarm)
+    trials = threshold.count_trials(build_bank(tabulate(run66_psd, 4.5)))
+    norms = [
+        quad(lambda x, n=n: shapelet.basis(x, order=n) ** 2, 0, np.inf)[0] for n in range(1, 6)
+    ]
+    return [
+        Claim(
+            "III A",
+            r"The noise covariance is $F^\dagger \Lambda F$.",
+            "[Covariance](#correction-covariance)",
+            equations.paper_covariance(np.ones(size), fs=1)[0, 0],
+            EQUATION,
+            f"That is {{}} times the variance, for {size} samples",
+        ),
+        Claim(
+            "III B",
+            "The shapelets have unit norm.",
+            _METHOD,
+            max(norms, key=lambda norm: abs(norm - 1)),
+            EQUATION,
+            "{} for the worst of orders 1 to 5",
+        ),
+        Claim(
+            "III C",
+            "The quoted Fourier transform is that of the shapelet.",
+            "[Transform](#correction-transform)",
+            abs(equations.paper_transform(0)) / quad(shapelet.basis, 0, np.inf)[0],
+            EQUATION,
+            "In the paper’s own convention it is {} of it, at zero frequency",
+        ),
+        Claim(
+            "III D",
+            "$2F$ is χ² with 2 degrees of freedom.",
+            "[Freedom](#correction-freedom)",
+            2 * equations.paper_f_statistic(seed=seed).mean(),
+            printed(2),
+            "Its mean in simulated noise is {}",
+        ),
+        Claim(
+            "III D",
+            r"For many trials $q$, $F_0 \approx \log(q/\alpha)$.",
+            _THRESHOLD,
+            math.log(threshold.PAPER_TRIALS / false_alarm) / f_zero,
+            EQUATION,
+            "{} times the exact form",
+        ),
+        Claim(
+            "III D",
+            r"For 0.01% false alarms, $\sqrt{F_0}$ is nearly 5.",
+            _THRESHOLD,
+            math.sqrt(f_zero),
+            about(5),
+        ),
+        Claim(
+            "III D",
+            "The SNR at that threshold is nearly 5.",
+            _THRESHOLD,
+            math.sqrt(2 * f_zero),
+            about(5),
+            "{}, by the paper’s own definition of the SNR",
+        ),
+        Claim(
+            "III D",
+            "Noise passes SNR 5 in 0.01% of segments.",
+            chapter("08_validation", "Validation"),
+            100 * float(trials.false_alarm(threshold.PAPER_THRESHOLD)),
+            printed(0.01, 0.01),
+            f"In {{}}%, by our formula. For 0.01% it gives SNR {trials.threshold(false_alarm):.1f}",
+        ),
+    ]
+
+
+def search_claims() -> list[Claim]:
+    """The search's settings and its results on run 66."""
+    events = published_catalog()
+    off_grid = np.abs(events.beta_s.to_numpy()[:, None] / shapelet.BETA_GRID - 1).min(axis=1)
+    same_beta = events.impulse_m_s[events.beta_s.round() == 1096]
+    return [
+        Claim(
+            "IV A",
+            "Cropping 7.5 hours from each end makes segments overlap by 25%.",
+            _SEARCH,
+            2 * 7.5 * 3600 / SEGMENT_LENGTH,
+            printed(0.25, 0.01),
+            "{:.0%}",
+        ),
+        Claim(
+            "IV B",
+            "β takes 80 logarithmic steps from 0.1 to 50,000 s.",
+            _POPULATION,
+            (off_grid < 1e-3).mean(),
+            RANGE,
+            "{:.0%} of the published values lie on that grid",
+        ),
+        Claim("IV B", "50,000 s is about twice the longest glitch’s duration.", _POPULATION),
+        Claim("IV B", "A two-sided event usually takes two shapelets.", _SEARCH),
+        Claim(
+            "IV B",
+            "Events have an SNR above 5.",
+            _POPULATION,
+            events.snr.min(),
+            bound(low=threshold.PAPER_THRESHOLD),
+            "The least published is {}",
+        ),
+        Claim("IV C", "The detections in run 66 match the legacy catalog’s.", _SEARCH),
+        Claim(
+            "IV C", "Grid fits leave power below 0.2 mHz, which refinement removes.", _REFINEMENT
+        ),
+        Claim(
+            "IV D",
+            "One glitch has β = 1,096 s and an amplitude of 5.6 × 10⁻¹³.",
+            _DATA,
+            min(same_beta, key=lambda amplitude: abs(amplitude - 5.6e-13)),
+            printed(5.6e-13, 0.1e-13),
+            "The catalog has one of {}",
+        ),
+        Claim("IV D", "It starts 3.6 × 10⁵ s into run 66.", _DATA),
+        Claim("IV D", "Its posterior is close to Gaussian.", _REFINEMENT),
+    ]

@@ -1,0 +1,178 @@
+"""The claims of Secs. V and VI: the population, and its projection to LISA."""
+
+import numpy as np
+from scipy.constants import speed_of_light
+from scipy.integrate import quad
+from scipy.stats import gaussian_kde, kendalltau
+
+from lpfglitch import population, shapelet
+from lpfglitch.claims import equations
+from lpfglitch.claims.verdict import (
+    EQUATION,
+    MOST,
+    RANGE,
+    TEST,
+    Claim,
+    about,
+    bound,
+    chapter,
+    decade,
+    printed,
+)
+from lpfglitch.detection.threshold import PAPER_THRESHOLD
+from lpfglitch.lisa import amplitudes, snr
+from lpfglitch.lisa.noise import tdi_psd
+from lpfglitch.lisa.response import ARM_DELAY
+from lpfglitch.published import published_catalog
+from lpfglitch.series import DAY
+
+_POPULATION, _LISA = chapter("05_population", "Population"), chapter("07_lisa", "LISA")
+_FIG_12 = "[Fig. 12](#fig-lisa-snr)"
+
+
+def population_claims() -> list[Claim]:
+    """What Sec. V A says of the events, against the authors' own catalog."""
+    catalog = population.load_catalog()
+    summary, rates = population.summary(catalog), population.rates(catalog)
+    rate, run = rates.interval_rate["ordinary"], amplitudes.run_66()
+    beta = catalog.events_of("ordinary").beta_s
+    long = shapelet.BETA_GRID[shapelet.BETA_GRID >= 1]
+    density = gaussian_kde(np.log(beta[beta >= 1]))(np.log(long))
+    return [
+        Claim(
+            "V A",
+            "The amplitude is the impulse, in m/s.",
+            "[Amplitudes](#amplitude-convention)",
+            kendalltau(run.beta_s, run.ratio).pvalue,
+            TEST,
+            "Then predicted over published SNR would not depend on β. In run 66, p = {}",
+        ),
+        Claim(
+            "V A",
+            "Cold runs hold 20% of the events.",
+            _POPULATION,
+            summary.share["cold"],
+            printed(0.2, 0.1),
+            "{:.0%}",
+        ),
+        Claim(
+            "V A",
+            "The intervals are exponential.",
+            _POPULATION,
+            population.clustering(catalog.intervals_of("ordinary")).p_value,
+            TEST,
+            "They cluster: p = {}",
+        ),
+        Claim(
+            "V A",
+            "The ordinary rate is about 5 × 10⁻⁵ per second.",
+            _POPULATION,
+            rate,
+            about(5e-5),
+            "{}, from the mean interval",
+        ),
+        Claim("V A", "That is about 4 a day.", _POPULATION, rate * DAY, about(4)),
+        Claim(
+            "V A",
+            "The cold rate is about ten times that.",
+            _POPULATION,
+            rates.rate["cold"] / rates.rate["ordinary"],
+            shown="{} times, if all runs from 71 on were cold, which the paper does not say",
+        ),
+        Claim(
+            "V A",
+            "Impulses are mostly 10⁻¹⁵ to 10⁻¹³ m/s.",
+            _POPULATION,
+            summary.in_paper_range["all"],
+            MOST,
+            "{:.0%} are",
+        ),
+        Claim(
+            "V A",
+            "In run 66, at β = 1 minute, SNR 5 takes 2 × 10⁻¹⁶ m/s.",
+            "[Reach](#fig-lisa-reach)",
+            PAPER_THRESHOLD / float(amplitudes.pathfinder_snr(60.0, 1)),
+            printed(2e-16, 1e-16),
+            "{} m/s",
+        ),
+        Claim(
+            "V A",
+            "Most events last under a minute.",
+            _POPULATION,
+            summary.under_minute["all"],
+            MOST,
+            "{:.0%} have β under a minute",
+        ),
+        Claim(
+            "V A",
+            "Some last for hours.",
+            _POPULATION,
+            int(((catalog.events.beta_s > 3600) & (catalog.events.beta_limit == "")).sum()),
+            bound(low=1),
+            "{} have a measured β over an hour",
+        ),
+        Claim("V A", "Most events need only one shapelet.", _POPULATION),
+        Claim(
+            "V A",
+            "Ordinary events longer than a second peak around a minute.",
+            _POPULATION,
+            long[density.argmax()],
+            about(60),
+            "The density of log β peaks at {} s",
+        ),
+        Claim(
+            "V A",
+            "The shorter ones have slightly larger impulses.",
+            _POPULATION,
+            summary.short_impulse_m_s["ordinary"] / summary.long_impulse_m_s["ordinary"],
+            bound(low=1),
+            "Their median is {} times the longer ones’",
+        ),
+    ]
+
+
+def lisa_claims() -> list[Claim]:
+    """What Sec. VI says of the glitches in LISA."""
+    events = published_catalog()
+    loudness = snr.total_snr(events.beta_s, events.impulse_m_s)
+    f = np.geomspace(*snr.BAND, 500)
+    median = np.median(snr.glitch_psd(f, events.beta_s, events.impulse_m_s), axis=1)
+    alpha, beta = 5e-12, 50.0
+    step = alpha * quad(lambda t: shapelet.basis(t / beta), 0, np.inf)[0] / speed_of_light
+    return [
+        Claim(
+            "VI A",
+            r"The step in fractional frequency is $2\alpha/(c\beta)$.",
+            "[Step](#correction-step)",
+            equations.paper_step(alpha=alpha, beta=beta) / step,
+            EQUATION,
+            "That is {} of the integral, for the glitch of Fig. 9",
+        ),
+        Claim("VI B", "Light takes about 8 s along an arm.", _LISA, ARM_DELAY, about(8), "{} s"),
+        Claim("VI C", "The longest glitch fits in 10⁵ s.", _POPULATION),
+        Claim(
+            "VI C",
+            "The median glitch’s power lies below the noise.",
+            "[Fig. 11](#fig-lisa-spectra)",
+            (median / tdi_psd(f)).max(),
+            bound(high=1),
+            "At most {} of it",
+        ),
+        Claim(
+            "VI C",
+            "SNRs range from 10⁻² to 10⁴.",
+            _FIG_12,
+            ((loudness >= 1e-2) & (loudness <= 1e4)).mean(),
+            RANGE,
+            "{:.0%} do",
+        ),
+        Claim("VI C", "The largest is 10⁴.", _FIG_12, loudness.max(), decade(1e4)),
+        Claim(
+            "VI C",
+            "50% of the events have an SNR above 10.",
+            _FIG_12,
+            (loudness > 10).mean(),
+            printed(0.5, 0.1),
+            "{:.0%}",
+        ),
+    ]

@@ -1,0 +1,78 @@
+"""Find known glitches again in simulated TDI data, to check a simulation from end to end.
+
+Only A and E are used, between 0.1 and 25 mHz. That holds nearly all of a test-mass glitch's SNR,
+and stays clear of the first zero of the response, at 30 mHz.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.fft import irfft, rfft, rfftfreq
+from scipy.signal.windows import tukey
+
+from lpfglitch.arrays import FloatArray
+from lpfglitch.lisa.chain import Tdi
+from lpfglitch.lisa.noise import tdi_psd
+from lpfglitch.lisa.response import relabelling, tdi_series
+
+BAND = (1e-4, 0.025)
+_TAPER = 1000.0  # [s] at each end
+
+
+def whitened(tdi: Tdi) -> FloatArray:
+    """A and E in `BAND`, divided by the SciRD noise.
+
+    Along any direction of unit length within the band, the noise then has unit variance. So the
+    length of a whitened signal is its SNR.
+    """
+    return _whitened(tdi.channels, *_weight(tdi))
+
+
+def recover(tdi: Tdi, events: pd.DataFrame) -> pd.DataFrame:
+    """Filter the data with each event's closed form, at its known time and test mass.
+
+    Args:
+        tdi: Data with SciRD noise.
+        events: `tau_s`, `beta_s`, `impulse_m_s` and `test_mass`.
+
+    Returns:
+        The events within the data's span, with `snr_expected` and `snr_measured`. The second
+        scatters about the first by 1.
+    """
+    weight = _weight(tdi)
+    data = _whitened(tdi.channels, *weight)
+    events = events[events.tau_s.between(tdi.time[0], tdi.time[-1])]
+    expected, measured = [], []
+    for signal in _signals(tdi, events):
+        template = _whitened(signal, *weight)
+        expected.append(np.linalg.norm(template))
+        measured.append(np.vdot(template, data) / expected[-1])
+    return events.assign(snr_expected=expected, snr_measured=measured)
+
+
+def subtracted(tdi: Tdi, events: pd.DataFrame) -> Tdi:
+    """The data less the closed form of each event that `recover` returned."""
+    return replace(tdi, channels=tdi.channels - sum(_signals(tdi, events)))
+
+
+def _signals(tdi: Tdi, events: pd.DataFrame) -> Iterator[FloatArray]:
+    for row in events.to_dict("records"):
+        glitch = {"beta": row["beta_s"], "impulse": row["impulse_m_s"], "injection": "test-mass"}
+        signal = tdi_series(tdi.time.size, dt=tdi.dt, tau=row["tau_s"] - tdi.time[0], **glitch)
+        yield relabelling(row["test_mass"]) @ signal
+
+
+def _weight(tdi: Tdi) -> tuple[FloatArray, FloatArray]:
+    """The taper in time, and the whitening filter in frequency."""
+    size = tdi.time.size
+    frequency = rfftfreq(size, tdi.dt)
+    inside = (frequency > BAND[0]) & (frequency < BAND[1])
+    gain = np.zeros((2, frequency.size))
+    gain[:, inside] = np.sqrt(2 * tdi.dt / tdi_psd(frequency[inside])[:2])
+    return tukey(size, 2 * _TAPER / (size * tdi.dt)), gain
+
+
+def _whitened(channels: FloatArray, taper: FloatArray, gain: FloatArray) -> FloatArray:
+    return irfft(rfft(channels[:2] * taper) * gain, taper.size)

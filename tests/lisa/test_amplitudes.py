@@ -1,0 +1,20 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from lpfglitch.lisa import amplitudes
+
+
+def test_scale_of_amplitudes_that_multiply_a_unit_norm_shapelet_is_recovered():
+    beta, impulse = np.array([0.2, 3, 40, 900]), np.array([3e-13, -1e-12, 2e-12, 5e-12])
+    snr = amplitudes.pathfinder_snr(beta, impulse)
+    listed = pd.DataFrame({"beta_s": beta, "impulse_m_s": 7 * impulse / np.sqrt(beta), "snr": snr})
+    assert amplitudes.root_beta_scale(amplitudes.with_ratio(listed)) == pytest.approx(7)
+
+
+def test_rescaled_impulses_give_most_of_run_66_their_published_snr():
+    run = amplitudes.run_66()
+    rescaled = amplitudes.with_ratio(run.assign(impulse_m_s=amplitudes.rescaled_impulse(run)))
+    assert len(run) == 11
+    assert run.ratio.between(0.85, 1.15).sum() <= 3
+    assert rescaled.ratio.between(0.85, 1.15).sum() >= 7
