@@ -9,7 +9,7 @@ execute:
   execute_notebooks: "off"
 
 parse:
-  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath, smartquotes]
+  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
 
 latex:
   use_jupyterbook_latex: false
@@ -38,6 +38,7 @@ sphinx:
     include_patterns: [book/**, notebooks/*.ipynb]
     language: en
     nitpicky: true
+    smartquotes_action: q # Quotes alone, so that --flags keep their hyphens.
     autodoc_member_order: bysource
     autodoc_typehints: none
     napoleon_use_ivar: true
@@ -47,6 +48,7 @@ sphinx:
     nb_merge_streams: true
     html_static_path: [book/_static]
     html_css_files: [book.css]
+    html_js_files: [browse.js]
     html_copy_source: false
     # Summaries are fetched, which a browser refuses to do for a book in a folder.
     html_show_search_summary: false

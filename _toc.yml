@@ -1,11 +1,39 @@
 format: jb-book
 root: book/index
 parts:
+  - caption: The paper
+    chapters:
+      - file: notebooks/01_data
+      - file: notebooks/02_method
+      - file: notebooks/03_search
+      - file: notebooks/04_refinement
+      - file: notebooks/05_population
+      - file: notebooks/06_generator
+      - file: notebooks/07_lisa
+  - caption: Beyond the paper
+    chapters:
+      - file: notebooks/08_validation
+      - file: notebooks/09_catalog
+      - file: notebooks/10_claims
   - caption: Manual
     chapters:
       - file: book/parameters
+      - file: book/real-data
+      - file: book/search
+      - file: book/refinement
+      - file: book/generator
+      - file: book/projection
       - file: book/commands
       - file: book/api
+      - file: book/formats
+      - file: book/performance/index
+        sections:
+          - file: book/performance/search
+          - file: book/performance/files
+          - file: book/performance/refinement
+          - file: book/performance/generator
+          - file: book/performance/projection
+      - file: book/limits
       - file: book/contributing
   - caption: About
     chapters:

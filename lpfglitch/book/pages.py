@@ -92,8 +92,8 @@ def _caption(record: Mapping[str, Any], chapter: str) -> str:
     )
 
 
-def _opening(label: str) -> str:
-    return f'({label})=\n<figure class="recorded" id="{re.sub(r"[._]", "-", label)}">'
+def _opening(label: str, attributes: str = "") -> str:
+    return f'({label})=\n<figure class="recorded" id="{re.sub(r"[._]", "-", label)}"{attributes}>'
 
 
 def _figure(record: Mapping[str, Any], chapter: str) -> str:
@@ -102,13 +102,15 @@ def _figure(record: Mapping[str, Any], chapter: str) -> str:
     alt = escape(" ".join(record["alt"].split()))
     return (
         f"{_opening('fig-' + record['name'])}\n"
-        f'<a href="{image}"><img src="{image}" alt="{alt}" width="{width}" height="{height}"></a>\n'
+        f'<a href="{image}"><img src="{image}" alt="{alt}" width="{width}" height="{height}" '
+        'loading="lazy"></a>\n'
         f"{_caption(record, chapter)}</figure>"
     )
 
 
 def _table(record: Mapping[str, Any], chapter: str) -> str:
-    opening = _opening("table-" + record["name"])
+    values = f' data-browse="{record["values"]}"' if record.get("values") else ""
+    opening = _opening("table-" + record["name"], values)
     return f"{opening}\n{_caption(record, chapter)}\n\n{record['body']}\n\n</figure>"
 
 

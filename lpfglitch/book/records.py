@@ -4,6 +4,8 @@ Each call saves its files and displays one output. The output's metadata holds t
 `pages` turns into a figure, a table or a paragraph, and its plain text is what nbval compares.
 """
 
+import json
+import math
 import os
 import re
 import shutil
@@ -93,6 +95,8 @@ def table(
     markdown: Collection[str] = (),
     digits: int = 3,
     check: bool = True,
+    browse: bool = False,
+    data: pd.DataFrame | None = None,
 ) -> None:
     """Show a table, and save all of it as CSV at full precision.
 
@@ -106,6 +110,8 @@ def table(
         markdown: Columns whose cells are Markdown. All others are shown letter for letter.
         digits: Significant figures to show.
         check: Whether nbval compares the cells shown. Turn it off if they vary by processor.
+        browse: Whether the reader can sort, filter and search the table.
+        data: What the CSV holds, if `frame` has been dressed up for the page.
     """
     headings = dict(columns or {column: text(column) for column in frame.columns})
     shown = frame[list(headings)].rename(columns=headings)
@@ -117,7 +123,8 @@ def table(
         "origins": _origins(origin),
         "caption": caption,
         "body": body,
-        "files": _write_tables(frame, name),
+        "values": _exact(shown) if browse else None,
+        "files": _write_tables(frame if data is None else data, name),
     }
     rows = ["  ".join(plain(x, digits) for x in row) for row in shown.itertuples(index=False)]
     checked = "\n".join([f"Table {name}", *(rows if check else [])])
@@ -178,6 +185,17 @@ def _write_tables(
         write_table(frame, _path(filename))
         files.append((f"CSV ({part})", filename))
     return files
+
+
+def _exact(frame: pd.DataFrame) -> str:
+    """JSON of each column's unrounded numbers, to sort and filter by. It is null for text."""
+    columns = [
+        [x if math.isfinite(x) else None for x in column.astype(float)]
+        if column.dtype.kind in "iuf"
+        else None
+        for _, column in frame.items()
+    ]
+    return json.dumps(columns)
 
 
 def _origins(origin: Origin | Sequence[Origin]) -> list[tuple[str, str]]:

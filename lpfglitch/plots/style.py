@@ -7,9 +7,9 @@ from typing import Any
 
 import matplotlib as mpl
 import pandas as pd
-from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 INK = "#1c2430"
 ORDINARY = "#6f7680"
@@ -134,7 +134,7 @@ def stamp(target: Figure | Axes, text: str = "simulated") -> None:
 
 def is_stamped(figure: Figure) -> bool:
     """Whether the figure, or any of its panels, bears a `stamp`."""
-    texts = [text for holder in (figure, *figure.axes) for text in holder.texts]
+    texts = [*figure.texts, *(text for ax in figure.axes for text in ax.texts)]
     return any(text.get_gid() == "stamp" for text in texts)
 
 

@@ -64,7 +64,8 @@ def test_a_file_name_stays_text(built):
     page = (built[1] / "notebooks" / "01_data.html").read_text("utf-8")
     record = (built[1] / "book" / "build-record.html").read_text("utf-8")
     assert "<script>alert" not in page + record
-    assert html.unescape(page).count(NAME) == 4
+    # In the parameters, the badge, the caption, the table and the prose.
+    assert html.unescape(page).count(NAME) == 5
     assert sha256(built[0].source.parent / f"{NAME}.txt") in record
 
 

@@ -1,0 +1,62 @@
+"""What each column of the book's catalogs means, and files that carry those meanings."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import pandas as pd
+from astropy.table import Table
+
+from lpfglitch.book.records import download
+
+_INTERVALS = {
+    f"{name}_{part}_{suffix}": (unit, f"{point} of the posterior of {symbol}")
+    for name, suffix, unit, symbol in [
+        ("tau", "s", "s", "τ"),
+        ("beta", "s", "s", "β"),
+        ("impulse", "m_s", "m/s", "Δv"),
+    ]
+    for part, point in [("lo", "5th percentile"), ("median", "Median"), ("hi", "95th percentile")]
+}
+
+#: Each column's unit and meaning.
+COLUMNS = {
+    "population": ("", "The kind of run: ordinary, or cold"),
+    "run": ("", "The name of the series that was searched"),
+    "origin": ("", "Whether that series is simulated, or a file that was supplied"),
+    "event": ("", "Published: the row of the authors’ table, from 0. Ours: by time, from 1."),
+    "tau_s": ("s", "Onset τ, after the first sample"),
+    "utc": ("", "The onset in UTC. Empty if the start of the series is unknown."),
+    "beta_s": ("s", "Damping time β"),
+    "beta_limit": ("", "The grid’s edge that β lies on: lower (≤ 0.1 s) or upper (≥ 50,000 s)"),
+    "impulse_m_s": ("m/s", "Signed impulse Δv, the time integral of the glitch"),
+    "snr": ("", "Signal-to-noise ratio in Pathfinder. Published: as the authors give it."),
+    "false_alarm": ("", "The chance that noise alone reaches this SNR in one 2.5-day segment"),
+    "n_components": ("", "Shapelets in the event. τ, β and Δv are those of the loudest."),
+    "kind": ("", "One-sided with a fast rise and an exponential decay (fred), or two-sided"),
+    "snr_a": ("", "SNR in LISA’s TDI channel A, for the same glitch on test mass 12"),
+    "snr_e": ("", "The same in channel E"),
+    "snr_t": ("", "The same in channel T"),
+    "snr_lisa": ("", "SNR in LISA: A, E and T summed in quadrature"),
+} | _INTERVALS
+
+
+def explain(*tables: Iterable[str]) -> pd.DataFrame:
+    """The unit and meaning of every column of these tables. One that has none is an error."""
+    names = sorted({name for table in tables for name in table}, key=list(COLUMNS).index)
+    return pd.DataFrame([(x, *COLUMNS[x]) for x in names], columns=["column", "unit", "meaning"])
+
+
+def download_ecsv(frame: pd.DataFrame, filename: str, *, label: str, about: str) -> None:
+    """Offer a table as ECSV, whose header gives units, meanings and the words in `about`."""
+    table = Table(meta={"comments": [about]})
+    for name, column in frame.items():
+        numeric = column.dtype.kind in "iuf"
+        table[name] = column.to_numpy() if numeric else column.fillna("").to_numpy(dtype=str)
+        unit, table[name].description = COLUMNS[str(name)]
+        table[name].unit = unit or None
+    with TemporaryDirectory() as folder:
+        path = Path(folder) / filename
+        with path.open("w", encoding="utf-8", newline="") as file:
+            table.write(file, format="ascii.ecsv")
+        download(path, filename, label=label)
