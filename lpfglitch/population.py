@@ -30,7 +30,7 @@ class Catalog:
 
     Attributes:
         events: At least `population`, `beta_s`, `impulse_m_s` and `beta_limit`.
-        intervals: `population` and `interval_s`, between consecutive events of one run, in order.
+        intervals: `population`, `run` and `interval_s`, between consecutive events, in order.
         days: The time in which the events of each population were found, where it is known.
         published: Whether these are the paper's own events.
         origins: "measured" or "simulated", or both if a search had runs of each kind.
@@ -64,6 +64,7 @@ def load_catalog(search: PathLike | None = None) -> Catalog:
     """
     if not search:
         intervals = published_intervals().assign(population="ordinary")
+        intervals["run"] = "chain " + intervals.chain.astype(str)
         days = noise_runs().groupby("population").days.sum().to_dict()
         return Catalog(published_catalog(), intervals, days, published=True)
     found = load_search(search)
@@ -94,22 +95,22 @@ def catalog_of(
     edges = [beta < BETA_GRID[0] * 1.001, beta > BETA_GRID[-1] / 1.001]
     events["beta_limit"] = np.select(edges, ["lower", "upper"], "")
 
-    rows: list[tuple[str, float]] = []
+    rows: list[tuple[object, object, float]] = []
     if "tau_s" in events:
         for (name, run), own in events.groupby(["population", "run"], sort=False, dropna=False):
             tau = np.sort(own.tau_s.to_numpy(float))
             if gaps is not None and (gaps.run == run).any():
                 spans = gaps.loc[gaps.run == run, ["start_s", "stop_s"]].to_numpy(float)
                 tau = tau - np.clip(tau[:, None] - spans[:, 0], 0, np.diff(spans).T).sum(axis=1)
-            rows += [(name, interval) for interval in np.diff(tau) if interval > 0]
-    return Catalog(events, pd.DataFrame(rows, columns=["population", "interval_s"]), days)
+            rows += [(name, run, interval) for interval in np.diff(tau) if interval > 0]
+    return Catalog(events, pd.DataFrame(rows, columns=["population", "run", "interval_s"]), days)
 
 
 def _populations(table: pd.DataFrame) -> pd.Series:
+    """Each row's population, in one spelling however it was typed: "Cold." is "cold"."""
     names = table.get("population", pd.Series("", index=table.index))
-    return (
-        names.astype(object).fillna("").astype(str).str.strip().str.lower().replace("", "ordinary")
-    )
+    names = names.astype(object).fillna("").astype(str).str.normalize("NFKC").str.lower()
+    return names.str.strip().str.rstrip(".,;").replace("", "ordinary")
 
 
 def plausible(events: pd.DataFrame, factor: float = OUTLIER_FACTOR) -> pd.DataFrame:
@@ -213,6 +214,22 @@ def clustering(intervals: FloatArray) -> Clustering:
     variation = intervals.std(ddof=1) / intervals.mean()
     p_value = stats.kstest(intervals, exponential.cdf).pvalue
     return Clustering(count, short, expected, float(variation), float(memory), float(p_value))
+
+
+def busy_runs(catalog: Catalog, *, least: int = 10) -> pd.DataFrame:
+    """The runs that have `least` intervals or more, each tested alone, the most intervals first.
+
+    Returns:
+        `run`, its number of `intervals`, the `per_day` that their mean gives, and the `variation`
+        and `p_value` of `clustering`.
+    """
+    rows = []
+    for run, own in catalog.intervals.groupby("run", sort=False).interval_s:
+        if len(own) >= least:
+            found = clustering(own.to_numpy(float))
+            rows.append((run, len(own), DAY / own.mean(), found.variation, found.p_value))
+    table = pd.DataFrame(rows, columns=["run", "intervals", "per_day", "variation", "p_value"])
+    return table.sort_values("intervals", ascending=False, kind="stable", ignore_index=True)
 
 
 def published_burst() -> pd.DataFrame:

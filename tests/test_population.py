@@ -5,6 +5,7 @@ from scipy import stats
 
 from lpfglitch import search_files
 from lpfglitch.population import (
+    busy_runs,
     catalog_of,
     clustering,
     load_catalog,
@@ -34,6 +35,11 @@ def test_intervals_stay_within_a_run_and_count_searched_time_only():
     assert catalog_of(EVENTS, runs=RUNS, gaps=gaps).intervals_of("ordinary").tolist() == [300, 6600]
 
 
+def test_a_population_is_one_however_it_is_typed():
+    typed = [" Cold. ", "ｃｏｌｄ", "Été", "E\u0301te\u0301"]
+    assert catalog_of(EVENTS.assign(population=typed)).populations == ["cold", "été"]
+
+
 def test_rates_count_the_time_of_runs_without_events():
     table = rates(catalog_of(EVENTS, runs=RUNS))
     assert table.rate.to_dict() == pytest.approx({"ordinary": 1e-4, "cold": 0})
@@ -55,6 +61,7 @@ def test_too_few_events_give_no_statistic_rather_than_an_error(count):
     catalog = catalog_of(EVENTS[:count], runs=RUNS)
     assert summary(catalog).events.tolist() == [count, 0, count]
     assert rates(catalog).rate["ordinary"] == pytest.approx(count / 4e4)
+    assert busy_runs(catalog).empty
     assert np.isnan(clustering(catalog.intervals_of("ordinary")).p_value)
 
 
@@ -64,6 +71,22 @@ def test_independent_arrivals_show_no_clustering():
     assert found.variation == pytest.approx(1, abs=0.03)
     assert found.memory == pytest.approx(0, abs=0.03)
     assert found.p_value > 0.05
+
+
+def test_steady_runs_of_different_rates_cluster_only_when_pooled():
+    rng = np.random.default_rng(0)
+    runs = {"slow": (86400, 400), "fast": (864, 500), "short": (100, 5)}
+    catalog = catalog_of(
+        pd.concat(
+            pd.DataFrame({"run": run, "tau_s": rng.exponential(*sizes).cumsum()})
+            for run, sizes in runs.items()
+        ).assign(beta_s=1.0, impulse_m_s=1e-12)
+    )
+    assert clustering(catalog.intervals_of("ordinary")).p_value < 1e-20
+    table = busy_runs(catalog)
+    assert table.run.tolist() == ["fast", "slow"]
+    assert table.per_day.tolist() == pytest.approx([100, 1], rel=0.15)
+    assert (table.p_value > 0.01).all()
 
 
 def test_published_intervals_have_the_papers_rate_but_cluster():

@@ -29,13 +29,23 @@ def paper_product(h: FloatArray, y: FloatArray, psd: FloatArray, *, fs: float) -
     return (np.fft.fft(h).conj() * np.fft.fft(y) / psd).sum(axis=-1) / (len(psd) * fs)
 
 
-def paper_f_statistic(*, seed: int, draws: int = 4000, size: int = 256) -> FloatArray:
-    """Draws of F = |⟨h|y⟩|²/2⟨h|h⟩ (Sec. III D), for one shapelet in white noise."""
+def paper_dft(x: FloatArray, *, fs: float) -> ComplexArray:
+    """The discrete Fourier transform of Sec. III C."""
+    return np.fft.fft(x) / np.sqrt(len(x) * fs)
+
+
+def noise_products(*, seed: int, draws: int = 4000, size: int = 256) -> tuple[ComplexArray, float]:
+    """Draws of ⟨h|y⟩ for one shapelet h in white noise y, and ⟨h|h⟩."""
     h = shapelet.basis(np.arange(size) / 10)
     noise = np.random.default_rng(seed).standard_normal((draws, size))
     psd = np.ones(size)  # Two-sided, for unit variance at 1 Hz
-    overlap, norm = paper_product(h, noise, psd, fs=1), paper_product(h, h, psd, fs=1)
-    return np.abs(overlap) ** 2 / (2 * norm.real)
+    return paper_product(h, noise, psd, fs=1), float(paper_product(h, h, psd, fs=1).real)
+
+
+def paper_f_statistic(*, seed: int) -> FloatArray:
+    """Draws of F = |⟨h|y⟩|²/2⟨h|h⟩ (Sec. III D), from `noise_products`."""
+    overlap, norm = noise_products(seed=seed)
+    return np.abs(overlap) ** 2 / (2 * norm)
 
 
 def paper_step(*, alpha: float, beta: float) -> float:

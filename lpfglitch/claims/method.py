@@ -13,13 +13,14 @@ from lpfglitch.detection import threshold
 from lpfglitch.detection.bank import build_bank
 from lpfglitch.detection.noise import tabulate
 from lpfglitch.detection.segment import SEGMENT_LENGTH
+from lpfglitch.lisa import amplitudes
 from lpfglitch.published import published_catalog
 from lpfglitch.runs import noise_runs
 from lpfglitch.simulation import run66_psd
 
 _DATA, _METHOD = chapter("01_data", "Data"), chapter("02_method", "Method")
 _SEARCH, _REFINEMENT = chapter("03_search", "Search"), chapter("04_refinement", "Refinement")
-_POPULATION = chapter("05_population", "Population")
+_DAMPING = "[Fig. 7](#fig-population-histograms)"
 _THRESHOLD = "[Threshold](#correction-threshold)"
 
 
@@ -45,7 +46,14 @@ def data_claims() -> list[Claim]:
             "The longest lasts {} days",
         ),
         Claim("II B", "Most glitches are one-sided.", _SEARCH),
-        Claim("IV", "There are 56 runs.", _DATA, len(runs), printed(56), "{} distinct rows"),
+        Claim(
+            "IV",
+            "There are 56 runs.",
+            _DATA,
+            len(runs),
+            printed(56),
+            f"Table I has {{}} distinct rows, with {runs.run.nunique()} run numbers",
+        ),
         Claim(
             "IV",
             "They lie between March 2016 and July 2017.",
@@ -82,6 +90,10 @@ def method_claims(*, seed: int = 0) -> list[Claim]:
     norms = [
         quad(lambda x, n=n: shapelet.basis(x, order=n) ** 2, 0, np.inf)[0] for n in range(1, 6)
     ]
+    overlap, norm = equations.noise_products(seed=seed)
+    fs, beta = 10.0, 20.0
+    template = shapelet.basis(np.arange(10_000) / (fs * beta))
+    area = quad(shapelet.basis, 0, np.inf)[0]
     return [
         Claim(
             "III A",
@@ -103,9 +115,25 @@ def method_claims(*, seed: int = 0) -> list[Claim]:
             "III C",
             "The quoted Fourier transform is that of the shapelet.",
             "[Transform](#correction-transform)",
-            abs(equations.paper_transform(0)) / quad(shapelet.basis, 0, np.inf)[0],
+            abs(equations.paper_transform(0)) / area,
             EQUATION,
             "In the paper’s own convention it is {} of it, at zero frequency",
+        ),
+        Claim(
+            "III C",
+            r"The template’s DFT is $\beta\,\tilde\psi(\beta f)$.",
+            "[Transform](#correction-transform)",
+            beta * area / abs(equations.paper_dft(template, fs=fs)[0]),
+            EQUATION,
+            f"That is {{}} times the DFT, for {template.size:,} samples at {fs:.0f} Hz",
+        ),
+        Claim(
+            "III D",
+            r"$\langle h \vert y \rangle$ has the variance $\langle h \vert h \rangle^{-1}$.",
+            "[Freedom](#correction-freedom)",
+            overlap.real.var() * norm,
+            EQUATION,
+            f"Simulated noise gives {{}} times that, for a template of norm {norm:.0f}",
         ),
         Claim(
             "III D",
@@ -114,6 +142,16 @@ def method_claims(*, seed: int = 0) -> list[Claim]:
             2 * equations.paper_f_statistic(seed=seed).mean(),
             printed(2),
             "Its mean in simulated noise is {}",
+            digits=2,
+        ),
+        Claim(
+            "III D",
+            "A segment is sampled every 10 s.",
+            _THRESHOLD,
+            published_catalog().beta_s.min(),
+            printed(10),
+            "Every {} s, by Sec. IV B and the shortest published β",
+            digits=1,
         ),
         Claim(
             "III D",
@@ -145,6 +183,7 @@ def method_claims(*, seed: int = 0) -> list[Claim]:
             100 * float(trials.false_alarm(threshold.PAPER_THRESHOLD)),
             printed(0.01, 0.01),
             f"In {{}}%, by our formula. For 0.01% it gives SNR {trials.threshold(false_alarm):.1f}",
+            digits=1,
         ),
     ]
 
@@ -153,7 +192,8 @@ def search_claims() -> list[Claim]:
     """The search's settings and its results on run 66."""
     events = published_catalog()
     off_grid = np.abs(events.beta_s.to_numpy()[:, None] / shapelet.BETA_GRID - 1).min(axis=1)
-    same_beta = events.impulse_m_s[events.beta_s.round() == 1096]
+    longest = amplitudes.run_66().nlargest(1, "beta_s").iloc[0]
+    inside, beyond = events.beta_s[events.beta_limit == ""], (events.beta_limit == "upper").sum()
     return [
         Claim(
             "IV A",
@@ -166,17 +206,24 @@ def search_claims() -> list[Claim]:
         Claim(
             "IV B",
             "β takes 80 logarithmic steps from 0.1 to 50,000 s.",
-            _POPULATION,
+            _DAMPING,
             (off_grid < 1e-3).mean(),
             RANGE,
             "{:.0%} of the published values lie on that grid",
         ),
-        Claim("IV B", "50,000 s is about twice the longest glitch’s duration.", _POPULATION),
+        Claim(
+            "IV B",
+            "50,000 s is about twice the longest glitch’s duration.",
+            _DAMPING,
+            shapelet.BETA_GRID[-1] / inside.max(),
+            shown=f"{{}} times the longest β inside the grid, but {beyond} events lie on its edge",
+            digits=2,
+        ),
         Claim("IV B", "A two-sided event usually takes two shapelets.", _SEARCH),
         Claim(
             "IV B",
             "Events have an SNR above 5.",
-            _POPULATION,
+            chapter("09_catalog", "Catalog"),
             events.snr.min(),
             bound(low=threshold.PAPER_THRESHOLD),
             "The least published is {}",
@@ -189,9 +236,17 @@ def search_claims() -> list[Claim]:
             "IV D",
             "One glitch has β = 1,096 s and an amplitude of 5.6 × 10⁻¹³.",
             _DATA,
-            min(same_beta, key=lambda amplitude: abs(amplitude - 5.6e-13)),
+            longest.impulse_m_s,
             printed(5.6e-13, 0.1e-13),
-            "The catalog has one of {}",
+            f"The catalog has one of {longest.beta_s:,.0f} s and {{}}",
+        ),
+        Claim(
+            "IV D",
+            "That amplitude is an acceleration, in m/s².",
+            "[Amplitudes](#amplitude-convention)",
+            2 * longest.beta_s * longest.ratio,
+            about(1),
+            "Its SNR would then be {} times the published one",
         ),
         Claim("IV D", "It starts 3.6 × 10⁵ s into run 66.", _DATA),
         Claim("IV D", "Its posterior is close to Gaussian.", _REFINEMENT),

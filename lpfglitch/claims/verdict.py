@@ -61,6 +61,7 @@ class Claim:
         ours: The value computed here, or NaN if there is none.
         tolerance: The values that agree, or None if only the archive's data can decide.
         shown: Our value in words, with {} for the number or {:.0%} for a share.
+        digits: The significant figures to show.
     """
 
     section: str
@@ -69,6 +70,7 @@ class Claim:
     ours: float = math.nan
     tolerance: Tolerance | None = None
     shown: str = "{}"
+    digits: int = 3
 
     @property
     def verdict(self) -> str:
@@ -83,7 +85,8 @@ class Claim:
         """Our value as the table shows it."""
         if math.isnan(self.ours):
             return "–"
-        return self.shown.replace("{:.0%}", f"{self.ours:.0%}").replace("{}", number(self.ours))
+        words = self.shown.replace("{:.0%}", f"{self.ours:.0%}")
+        return words.replace("{}", number(self.ours, self.digits))
 
 
 def chapter(name: str, words: str) -> str:

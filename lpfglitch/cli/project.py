@@ -13,7 +13,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "events",
         type=Path,
         metavar="EVENTS.csv",
-        help="a table with columns beta_s and impulse_m_s, or the folder that a search wrote",
+        help="a table with beta_s and impulse_m_s, a search's folder, or a generated .h5 file",
     )
     parser.add_argument(
         "--out", type=Path, required=True, metavar="FILE.csv", help="the table to write"

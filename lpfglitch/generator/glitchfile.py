@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from lpfglitch import __version__
+from lpfglitch.errors import InputError
 from lpfglitch.files import PathLike, replacing
 from lpfglitch.shapelet import velocity
 
@@ -47,6 +48,20 @@ def write_glitch_file(
             series.attrs["injection_count"] = len(own)
             for first, packed in _chunks(own, size, chunk, dt):
                 series.id.write_direct_chunk((first,), packed)
+
+
+def read_glitch_events(path: PathLike) -> pd.DataFrame:
+    """The events that `write_glitch_file` listed in a file."""
+    if not h5py.is_hdf5(path):
+        raise InputError(f"{path} is missing, or is not an HDF5 file. Check its name.")
+    with h5py.File(path) as file:
+        events = file.get("events")
+        if not (isinstance(events, h5py.Dataset) and events.dtype.names and events.ndim == 1):
+            raise InputError(
+                f"{path} has no table of events. Give a file from 'lpfglitch generate', "
+                "or a text table."
+            )
+        return pd.DataFrame(events[:])
 
 
 def _chunks(events: pd.DataFrame, size: int, chunk: int, dt: float) -> Iterator[tuple[int, bytes]]:

@@ -101,7 +101,7 @@ def _catalog(catalog: pd.DataFrame | PathLike | None, days: float | None, label:
         source = load_catalog(catalog)
     else:
         table = read_table(catalog)
-        if any(_key(name) == "tau_s" for name in table):
+        if any(_key(name) in ("tau_s", "tau_s_s") for name in table):  # "Tau_s (s)" too
             table = read_table(catalog, numeric=("beta_s", "impulse_m_s", "tau_s"))
         source = catalog_of(_checked(table, label))
     if source.published:  # keep to the paper's rates, not those over Table I's lengths

@@ -10,7 +10,7 @@ from scipy.stats import gamma
 from lpfglitch.arrays import FloatArray, IntArray
 from lpfglitch.lisa.amplitudes import rescaled_impulse
 from lpfglitch.lisa.snr import integrated_snr, total_snr
-from lpfglitch.population import Catalog, rates
+from lpfglitch.population import Catalog, plausible, published_burst, rates
 from lpfglitch.series import DAY
 
 YEAR = 365.25 * DAY
@@ -85,8 +85,13 @@ def scenarios(catalog: Catalog) -> dict[str, Scenario]:
     chilled = Scenario(cold_snr, 10 * reference.rate, alone, np.ones(len(cold)))
 
     narrow = np.hypot.reduce(integrated_snr(beta, injection="test-mass", band=(1e-4, 0.1)))
+    sound, episode = events.index.isin(plausible(events).index), published_burst().event
     return {
         "Reference": reference,
+        "Without the failed fits": replace(reference, snr=reference.snr * sound),
+        "Without the one-minute episode": replace(
+            reference, snr=reference.snr * ~events.event.isin(episode).to_numpy()
+        ),
         "Rate from all of Table I's time": replace(reference, rate=TEST_MASS_RATIO * counted_rate),
         "Pathfinder's rate for all of LISA": replace(reference, rate=paper_rate),
         "Impulses twice as large": replace(reference, snr=2 * reference.snr),

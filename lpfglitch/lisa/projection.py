@@ -32,7 +32,8 @@ def project(
 
     Args:
         events: A table with the damping time `beta_s` [s] and the impulse `impulse_m_s` [m/s]. It
-            is a DataFrame, a text file as you saved it, or the folder that a search wrote.
+            is a DataFrame, a text file as you saved it, the folder that a search wrote, or either
+            kind of file that `generate` writes.
         out: A .csv file to write the result to.
         injection: "test-mass" for a force on test mass 12, or "science" for the same Doppler
             shift in the readout of science interferometer 12.
@@ -53,7 +54,7 @@ def project(
         table, source = events, "the table"
     else:
         path = Path(events) / "events.csv" if Path(events).is_dir() else Path(events)
-        table, source = read_table(path), str(path)
+        table, source = _read(path), str(path)
         if out is not None and Path(out).exists() and path.samefile(out):
             raise InputError(f"{out}: this is the input. Give the result another name.")
 
@@ -71,11 +72,19 @@ def project(
     return result if isinstance(events, pd.DataFrame) else _with_numbers(result)
 
 
+def _read(path: Path) -> pd.DataFrame:
+    if path.suffix.lower() not in (".h5", ".hdf5"):
+        return read_table(path)
+    from lpfglitch.generator.glitchfile import read_glitch_events
+
+    return read_glitch_events(path)
+
+
 def _with_numbers(table: pd.DataFrame) -> pd.DataFrame:
     """A file's other columns arrive as text. Those that are lpfglitch's own become numbers."""
     for name in table.columns.intersection(list(_OUR_NUMBERS)):
         with suppress(ValueError, OverflowError):
-            if not table[name].str.fullmatch(r"0\d+").any():  # 007 is a name
+            if not table[name].astype(str).str.fullmatch(r"0\d+").any():  # 007 is a name
                 table[name] = table[name].astype(_OUR_NUMBERS[name])
     return table
 

@@ -77,8 +77,11 @@ def yearly(cases: Mapping[str, Scenario], *, seed: int) -> style.Plot:
     ]:
         counts = tables[name] = yearly_counts(cases[case], levels, seed=seed)
         color = style.POPULATION[name]
-        ax.fill_between(levels, counts.lo, counts.hi, color=color, alpha=0.2, lw=0)
-        ax.loglog(levels, counts.per_year.where(counts.events > 0), color=color, label=label)
+        seen = counts.events > 0
+        ax.fill_between(levels, counts.lo, counts.hi, where=seen, color=color, alpha=0.2, lw=0)
+        ax.loglog(levels, counts.per_year.where(seen), color=color, label=label)
+        if not seen.all():
+            ax.plot(levels, counts.hi.mask(seen), "--", color=color, label="Their upper limit")
     for per_year, words in [(365.25, "one a day"), (12, "one a month")]:
         ax.axhline(per_year, color=style.INK, ls=":", lw=0.8)
         ax.text(3.3, per_year * 1.1, words, fontsize=9.5)

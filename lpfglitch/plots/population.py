@@ -69,6 +69,7 @@ def histograms(catalog: Catalog, components: pd.DataFrame, *, simulated: bool) -
         ax.set_xscale("log")
     beta.legend(loc="upper right", bbox_to_anchor=(0.95, 1))
     if timing.lines:
+        timing.set_ylim(0, 1.1 * timing.get_ylim()[1])
         timing.legend(loc="upper right")
     data = {key: pd.concat(each, ignore_index=True) for key, each in tables.items()}
     return style.Plot(figure, data | {"components": counts.reset_index()})

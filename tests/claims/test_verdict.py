@@ -39,6 +39,7 @@ def test_values_match_counts_and_closed_forms():
     for words, expected in {
         "There are 56 runs": 55,
         "covariance": 64**2,
+        "height is proportional": 2,
         "Fourier transform": 1 / math.sqrt(2 * math.pi),
         "SNR at that threshold": math.sqrt(2 * f_zero),
         "Cold runs hold": 153 / 530,
@@ -46,3 +47,6 @@ def test_values_match_counts_and_closed_forms():
         "SNR above 10": (109 + 68) / 530,
     }.items():
         assert values.filter(like=words).item() == pytest.approx(expected, rel=1e-5, abs=0)
+    assert values.filter(like="template’s DFT").item() == pytest.approx(1000**0.5, rel=1e-4)
+    # The template is ψ(n/10), whose squares sum to 10.
+    assert values.filter(like="has the variance").item() == pytest.approx(10**2, rel=0.1)

@@ -41,7 +41,7 @@ def test_only_the_seven_failed_fits_are_left_out():
 
 def test_a_spreadsheets_catalog_gives_glitches_like_its_own(own, tmp_path):
     saved = own.sample(frac=1, random_state=0)
-    saved.columns = ["Tau [s]", "Beta [s]", "Impulse [m/s]"]
+    saved.columns = ["Tau_s (s)", "Beta [s]", "Impulse [m/s]"]
     saved.to_csv(tmp_path / "own.csv", sep=";", decimal=",", index=False, encoding="utf-8-sig")
     fit_generator(tmp_path / "own.csv", out=tmp_path / "own.json")
     drawn = generate(days=1000, model=tmp_path / "own.json", arrivals="clustered")

@@ -1,7 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.constants import speed_of_light
 
+from lpfglitch import project, published_catalog
+from lpfglitch.claims.equations import paper_step
 from lpfglitch.lisa import amplitudes
 
 
@@ -18,3 +21,11 @@ def test_rescaled_impulses_give_most_of_run_66_their_published_snr():
     assert len(run) == 11
     assert run.ratio.between(0.85, 1.15).sum() <= 3
     assert rescaled.ratio.between(0.85, 1.15).sum() >= 7
+
+
+def test_the_reading_of_appendix_b_is_the_projection_of_its_printed_step():
+    events = published_catalog()
+    step = paper_step(alpha=events.impulse_m_s, beta=events.beta_s)
+    snr = project(events.assign(impulse_m_s=step * speed_of_light)).snr_lisa
+    row = amplitudes.readings().set_index("reading").filter(like="App. B", axis=0).iloc[0]
+    assert (row.loud, row.largest) == pytest.approx(((snr > 10).mean(), snr.max()))

@@ -3,7 +3,7 @@ import pytest
 
 from lpfglitch import project, published_catalog, published_intervals
 from lpfglitch.lisa.forecast import YEAR, Scenario, forecast_table, scenarios, yearly_counts
-from lpfglitch.population import load_catalog
+from lpfglitch.population import load_catalog, published_burst
 
 
 def test_reference_is_three_times_the_papers_rate_times_the_loud_fraction():
@@ -13,6 +13,12 @@ def test_reference_is_three_times_the_papers_rate_times_the_loud_fraction():
     reference = table[table.assumption == "Reference"]
     expected = [rate * 365.25 * 86400 * (snr > level).mean() for level in (10, 100, 1000)]
     np.testing.assert_allclose(reference.per_year, expected, rtol=1e-12)
+    events = table.set_index(["assumption", "snr"]).events
+    assert events["Without the failed fits", 1000] == 0
+    assert (
+        events["Without the one-minute episode", 10]
+        == (snr.drop(published_burst().event) > 10).sum()
+    )
     assert ((table.lo <= table.per_year) & (table.per_year < table.hi)).all()
 
 

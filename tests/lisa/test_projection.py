@@ -1,8 +1,9 @@
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
 
-from lpfglitch import InputError, project, published_catalog
+from lpfglitch import InputError, generate, project, published_catalog
 
 ADDED = ["snr_a", "snr_e", "snr_t", "snr_lisa"]
 
@@ -44,6 +45,24 @@ def test_projecting_again_replaces_the_snrs(tmp_path):
     again = project(tmp_path, injection="science")
     assert list(again.columns) == [*catalog.columns, *ADDED]
     np.testing.assert_allclose(again[ADDED], project(catalog, injection="science")[ADDED])
+
+
+def test_both_files_of_the_generator_give_the_same_snrs(tmp_path):
+    for name in ("g.csv", "g.h5"):
+        drawn = generate(days=3, dt=10, out=tmp_path / name)
+        result = project(tmp_path / name)
+        pd.testing.assert_frame_equal(result[[*drawn, *ADDED]], project(drawn), atol=0)
+    assert len(result) > 5
+    assert "test_mass" in result
+
+
+def test_another_hdf5_file_is_refused(tmp_path):
+    with pytest.raises(InputError, match="is missing"):
+        project(tmp_path / "other.h5")
+    with h5py.File(tmp_path / "other.h5", "w") as file:
+        file["events"] = [1.0, 2.0]
+    with pytest.raises(InputError, match="no table of events"):
+        project(tmp_path / "other.h5")
 
 
 def test_no_impulse_has_no_snr():

@@ -1,4 +1,3 @@
-import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,8 +11,7 @@ def test_a_day_of_lisa_data_holds_the_generated_glitches(tmp_path):
     path = tmp_path / "glitches.h5"
     drawn = lpfglitch.generate(days=1, rate_factor=3, seed=0, out=path)
     day = chain.simulate_tdi(path, duration=86400, seed=0)
-    with h5py.File(path) as file:
-        found = recovery.recover(day, pd.DataFrame(file["events"][:]))
+    found = recovery.recover(day, lpfglitch.project(path))
 
     assert len(found) == len(drawn)
     assert (found.snr_expected > 8).sum() >= 2  # or an empty day would pass
