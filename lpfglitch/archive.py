@@ -16,7 +16,7 @@ import requests
 from tqdm import tqdm
 
 from lpfglitch.errors import InputError
-from lpfglitch.files import PathLike, replacing
+from lpfglitch.files import PathLike, remove_partials, replacing
 from lpfglitch.output import set_aside
 from lpfglitch.runs import noise_runs
 
@@ -92,6 +92,7 @@ def fetch(
         ) from None
     with replacing(folder / _LIST_CACHE) as partial:
         partial.write_bytes(reply)
+    remove_partials(folder, older_than=3600 + timeout)
 
     entries = _entries(reply)
     paths, failures = [], {}

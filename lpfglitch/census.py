@@ -82,6 +82,8 @@ def search_files(
     folder = OutputFolder(Path(out).absolute())
     inputs = _inputs([paths] if isinstance(paths, str | os.PathLike) else paths)
     jobs = [Job(path, run, folder, settings, reading) for path, run in _run_names(inputs).items()]
+    if start is not None and len(jobs) > 1:
+        warnings.warn(f"--start gives all {len(jobs)} files the same start.", stacklevel=2)
     for name in (*FILES, *(job.residual for job in jobs)):
         folder.check_free(name)
         if (folder.path / name).resolve() in inputs:

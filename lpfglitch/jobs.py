@@ -19,6 +19,7 @@ from lpfglitch.errors import InputError
 from lpfglitch.files import replacing, sha256
 from lpfglitch.output import OutputFolder
 from lpfglitch.readers import cells, read
+from lpfglitch.readers.truth import truth_path
 from lpfglitch.runs import population_of
 from lpfglitch.series import Series
 from lpfglitch.store import RUN_TABLES, column_types
@@ -73,7 +74,8 @@ def _reuse_or_search(job: Job) -> Outcome:
     with cells.naming(job.path):
         before = job.path.stat()
         checksum = sha256(job.path) if job.path.is_file() else ""
-    key = _digest(checksum, job.run, asdict(job.settings), job.reading, _code_digest())
+        truth = sha256(truth_path(job.path)) if truth_path(job.path).is_file() else ""
+    key = _digest(checksum, truth, job.run, asdict(job.settings), job.reading, _code_digest())
     stored = job.folder.slot(job.residual) / "run.json"
     try:
         run = json.loads(stored.read_bytes())

@@ -10,7 +10,7 @@ from itertools import count
 from pathlib import Path
 
 from lpfglitch.errors import InputError
-from lpfglitch.files import replacing, sha256
+from lpfglitch.files import remove_partials, replacing, sha256
 
 
 def set_aside(path: Path) -> Path | None:
@@ -91,8 +91,7 @@ class OutputFolder:
             ) from None
         try:
             for folder in (self.path, self.path / "residuals", *self.state.iterdir()):
-                for partial in folder.glob(".lpfglitch-partial-*"):
-                    partial.unlink(missing_ok=True)
+                remove_partials(folder)
             yield
         finally:
             lock.release()

@@ -7,15 +7,11 @@ import pandas as pd
 
 from lpfglitch.errors import InputError
 from lpfglitch.files import PathLike, replacing
+from lpfglitch.readers.truth import COLUMN, simulation_id, truth_path
 from lpfglitch.series import Series
 from lpfglitch.tables import write_table
 
 FORMAT_VERSION = 1
-
-
-def truth_path(out: PathLike) -> Path:
-    """Where the truth table of the simulation in `out` lies."""
-    return Path(out).with_suffix(".truth.csv")
 
 
 def save_simulation(series: Series, truth: pd.DataFrame, out: PathLike) -> None:
@@ -44,4 +40,4 @@ def save_simulation(series: Series, truth: pd.DataFrame, out: PathLike) -> None:
 
             with h5py.File(file, "w") as hdf5:
                 hdf5.create_dataset("dg", data=series.read()).attrs.update(facts)
-    write_table(truth.assign(simulated=True), truth_path(out))
+    write_table(truth.assign(**{COLUMN: simulation_id(series.values)}), truth_path(out))

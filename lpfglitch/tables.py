@@ -140,7 +140,11 @@ def _rows(
             or any(cells.number(row[index]) is None for index in needed)
         ):
             continue
-        if not any(row) or line == lines[top]:
+        if (
+            not any(row)
+            or line == lines[top]
+            or (number == top + 2 and _are_units(row, names, needed))
+        ):
             continue
         if any(row[width:]) or (separator == " " and len(row) < width):
             raise InputError(
@@ -148,6 +152,12 @@ def _rows(
                 "Give each row one cell for each column, and quote any that holds the separator."
             )
         yield number, row[:width] + [""] * (width - len(row))
+
+
+def _are_units(row: list[str], names: list[str], needed: list[int]) -> bool:
+    """Whether a row only repeats the units in the names of the columns that are needed."""
+    found = [(names[i], cells.key(row[i])) for i in needed if i < len(row) and cells.key(row[i])]
+    return bool(found) and all(name.partition("_")[2] == unit for name, unit in found)
 
 
 def _quoted_row(

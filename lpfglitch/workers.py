@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import signal
 import threading
+import warnings
 from collections.abc import Generator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 
@@ -81,6 +82,8 @@ def _on_cluster(jobs: list[Job], address: str) -> Outcomes:
             f"no Dask scheduler answers at {address}. Give the one that 'dask scheduler' prints."
         ) from None
     with client:
+        if not client.nthreads():
+            warnings.warn(f"the cluster at {address} has no workers yet. Waiting.", stacklevel=1)
         futures = {
             client.submit(_in_worker, job, pure=False, priority=-rank): job
             for rank, job in enumerate(jobs)

@@ -1,6 +1,7 @@
 """The archive client, against a server on the loopback interface that each test starts."""
 
 import json
+import os
 import socket
 import threading
 from collections import defaultdict
@@ -154,6 +155,15 @@ def test_a_file_of_the_wrong_size_is_replaced_but_not_lost(tmp_path):
     (tmp_path / "Delta-g-x-L3-66.xml").write_text("mine")
     assert fetch(66, out=tmp_path)[0].read_bytes() == content(3066)
     assert (tmp_path / "Delta-g-x-L3-66.xml.kept-1").read_text() == "mine"
+
+
+def test_what_a_killed_download_left_is_cleared_but_a_live_one_is_not(tmp_path):
+    dead, live = (tmp_path / f".lpfglitch-partial-{name}.xml" for name in "ab")
+    dead.touch()
+    live.touch()
+    os.utime(dead, (0, 0))
+    fetch(66, out=tmp_path)
+    assert kept(tmp_path) == [live.name, "Delta-g-x-L3-66.xml"]
 
 
 def test_offline_the_message_says_how_to_download_by_hand(tmp_path):

@@ -18,6 +18,8 @@ SPELLINGS = {
     "titles": f"Glitches, first try\n\n% note\n{CLEAN}# end, at, last\n".encode(),
     "savetxt": f"# {CLEAN}".replace(",", "   ").encode(),
     "units": CLEAN.replace("beta_s", "Beta [s]").replace("_m_s", " (m/s)").encode(),
+    "row of units": CLEAN.replace("\n", "\n,[s],m/s\n", 1).encode(),
+    "code fence": f"```csv\n{CLEAN}```\n".encode(),
     "fortran": CLEAN.replace("e-", "D-").replace("-3", "−3").encode(),
     "grouped": CLEAN.replace("1096.5", '"1,096.5"').encode(),
 }
@@ -39,6 +41,7 @@ def test_every_spelling_gives_the_clean_table(tmp_path, spelling):
         ("", "empty"),
         ("beta_s,size\n1,2\n", "no column impulse_m_s"),
         ("beta_s,impulse_m_s [pm/s]\n1,2\n", "no column impulse_m_s"),
+        ("beta_s,impulse_m_s\ns,pm/s\n1,2\n", "line 2 has 's'"),
         ("beta_s,impulse_m_s,BETA_S\n1,2,3\n", "two columns"),
         ("beta_s,impulse_m_s\n1,2\n\n3,\n", "line 4 has an empty cell"),
         ("beta_s,impulse_m_s\n1,big\n", "line 2 has 'big'"),

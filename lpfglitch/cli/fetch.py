@@ -24,7 +24,9 @@ def run(args: argparse.Namespace) -> int:
     size = sum(path.stat().st_size for path in paths)
     print(f"{len(paths)} file{'s' * (len(paths) != 1)}, {size / 1e6:,.1f} MB, complete:")
     print(*paths, sep="\n")
-    if len(paths) == 1:
+    if args.level == 4:
+        print("Level 4 has had its glitches removed. To search for them, fetch level 3.")
+    elif len(paths) == 1:
         print(f"Next: lpfglitch book --data {shlex.quote(str(paths[0]))}")
     else:
         print(f"Next: lpfglitch search {shlex.quote(args.out)} --out census")

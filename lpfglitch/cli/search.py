@@ -10,6 +10,9 @@ from lpfglitch.readers import BLANK_ROWS
 from lpfglitch.series import DAY
 from lpfglitch.store import FILES
 
+# The largest published impulse is 2e-8 m/s.
+_IMPLAUSIBLE = 1e-5
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Add the command's arguments."""
@@ -43,11 +46,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Search, and sum up. The status is 1 if any file failed."""
     options = {name: getattr(args, name) for name in search_files.__kwdefaults__ or {}}
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)
+        warnings.showwarning = _show
         census = search_files(args.paths, args.out, **options)
-    for warning in caught:
-        print(f"lpfglitch search: {warning.message}", file=sys.stderr)
 
     runs, days = census.runs, census.runs[["searched_s", "duration_s"]].sum() / DAY
     simulated = f" ({runs['simulated'].sum()} simulated)" if runs["simulated"].any() else ""
@@ -57,9 +59,15 @@ def run(args: argparse.Namespace) -> int:
         f"{days['searched_s']:.4g} of {days['duration_s']:.4g} days searched, "
         f"{_count(len(census.gaps), 'gap')}.{failed}"
     )
+    if census.events["impulse_m_s"].abs().median() > _IMPLAUSIBLE:
+        print("The impulses are far above Pathfinder's. If Δg is not in m/s², give --unit.")
     residuals = runs["residual"][0] if len(runs) == 1 else "residuals"
     print(*(census.directory / name for name in (*FILES, residuals)), sep="\n")
     return 1 if census.failures else 0
+
+
+def _show(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"lpfglitch search: {message}", file=sys.stderr)
 
 
 def _count(number: int, thing: str) -> str:

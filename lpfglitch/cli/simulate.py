@@ -1,20 +1,19 @@
-"""`lpfglitch simulate`."""
+"""`lpfglitch simulate`: write the twin of run 66."""
 
 import argparse
 from pathlib import Path
 
-from lpfglitch.saving import truth_path
+from lpfglitch.readers.truth import truth_path
 from lpfglitch.series import DAY
 from lpfglitch.simulation import simulate
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Add the command's arguments."""
-    parser.add_argument("--out", required=True, metavar="FILE", help="a .npy, .npz or .h5 file")
-    parser.add_argument("--days", type=float, metavar="D", help="length (default: run 66's 18.6)")
-    parser.add_argument(
-        "--seed", type=int, default=0, metavar="S", help="of the noise (default: 0)"
-    )
+    add = parser.add_argument
+    add("--out", required=True, metavar="FILE", help="a .npy, .npz or .h5 file")
+    add("--days", type=float, metavar="D", help="the length (default: run 66's 18.6)")
+    add("--seed", type=int, default=0, metavar="S", help="the seed of the noise (default: 0)")
 
 
 def run(args: argparse.Namespace) -> int:

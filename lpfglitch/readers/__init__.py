@@ -9,7 +9,7 @@ import pandas as pd
 
 from lpfglitch.errors import InputError
 from lpfglitch.files import PathLike
-from lpfglitch.readers import binary, cells, columns, ltpda, text
+from lpfglitch.readers import binary, cells, columns, ltpda, text, truth
 from lpfglitch.readers.record import Record
 from lpfglitch.series import Series
 
@@ -50,6 +50,8 @@ def read(
         raise InputError(f"blank_rows is 'skip' or 'gap', not {blank_rows!r}.")
     with cells.naming(path):
         record = _record(path.absolute(), column, blank_rows)
+        if path.suffix.lower() == ".npy":
+            record.simulated = truth.is_simulation(path, record.values)
         return record.series(name=run_name(path), fs=fs, start=start, unit=unit)
 
 
@@ -99,8 +101,8 @@ def _record(path: Path, column: str | None, blank_rows: str | None) -> Record:
         raise InputError("the file is empty. Copy or download it again.")
     if head.startswith(b"MATLAB") and (b"MAT-file" in head[:30]):
         raise InputError(
-            "MATLAB files hold objects that only MATLAB can open. In LTPDA, export XML with "
-            "save(obj, 'run.xml'), or text with export(obj, 'run.txt')."
+            "MATLAB files are not read, since only MATLAB can open LTPDA's objects. Export XML "
+            "with save(obj, 'run.xml'), or text with export(obj, 'run.txt')."
         )
     for magic, offsets, reader in [
         (b"\x93NUMPY", [0], binary.read_npy),
@@ -151,6 +153,9 @@ def _from_quantity(data: Any) -> Record:
     """An Astropy Quantity, or a GWpy TimeSeries, which is one with a GPS start and a step."""
     record = binary.record_of(binary.array_columns(_plain_array(data.value)), None)[1]
     notes = {"unit": "" if data.unit is None else str(data.unit)}
-    if hasattr(data, "x0"):
+    try:
         notes |= {"x0": data.x0.value, "dx": data.dx.value, "xunit": str(data.dx.unit)}
+    except (AttributeError, ValueError):  # GWpy gives no step for times with gaps in them.
+        if hasattr(data, "times"):
+            record.time, record.time_label = data.times.value, f"gps [{data.times.unit}]"
     return columns.describe(record, notes)

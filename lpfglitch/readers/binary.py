@@ -12,9 +12,8 @@ import numpy as np
 from numpy.lib import format as npy
 
 from lpfglitch.errors import InputError
-from lpfglitch.readers import cells, columns, units
+from lpfglitch.readers import cells, columns, times, units
 from lpfglitch.readers.record import Record
-from lpfglitch.readers.times import MAX_SAMPLES
 
 #: The most columns in an array, and the most groups and arrays in a file.
 MAX_COLUMNS = 256
@@ -105,11 +104,11 @@ def read_npz(path: Path, column: str | None) -> Record:
             if not members:
                 raise InputError("this is a workbook or a zip file. Save as CSV, or unzip it.")
             size = sum(archive.getinfo(name).file_size for name in members)
-            if size > 8 * MAX_SAMPLES or len(members) > MAX_ENTRIES:
+            if size > 8 * times.MAX_SAMPLES or len(members) > MAX_ENTRIES:
                 raise InputError("the arrays pass the limit of 4 GB. Save Δg as .npy or HDF5.")
             for member in members:
                 with archive.open(member) as file:
-                    shape, _, dtype = _header(file)
+                    shape, _, dtype = _header(file, repr(member[:-4]))
                     if math.prod(shape) * dtype.itemsize > archive.getinfo(member).file_size:
                         raise EOFError(f"{member} has too few bytes for its shape {shape}")
                     file.seek(0)
@@ -173,7 +172,7 @@ def array_columns(array: Any, name: str = "") -> dict[str, Any]:
     return found
 
 
-def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+def _header(file: IO[bytes], name: str = "it") -> tuple[tuple[int, ...], bool, np.dtype]:
     try:
         old = npy.read_magic(file) == (1, 0)
         shape, fortran, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(
@@ -183,7 +182,7 @@ def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
         raise EOFError("its header cannot be read") from None
     if dtype.hasobject:
         raise InputError(
-            "it holds pickled Python objects, which could run code and are never loaded. "
+            f"{name} holds pickled Python objects, which could run code and are never loaded. "
             "Save a plain array of numbers."
         )
     if min(shape, default=0) < 0 or not dtype.itemsize:
@@ -222,7 +221,9 @@ def _label(array: str, column: str, count: int) -> str:
 
 def record_of(found: Mapping[str, Any], column: str | None) -> tuple[str, Record]:
     """The label of the Δg column, and its record."""
-    labels = list(found)
+    # A few parameters, saved beside the samples, are not another series.
+    long = [label for label in found if len(found[label]) >= _HEAD or columns.is_time(label)]
+    labels = long if column is None and not all(map(columns.is_time, long)) else list(found)
     heads = [np.asarray(found[label][:_HEAD]) for label in labels]
     if not any(head.dtype.kind in "iuf" for head in heads):
         kinds = " and ".join(sorted({str(head.dtype) for head in heads})) or "no series"
@@ -232,5 +233,10 @@ def record_of(found: Mapping[str, Any], column: str | None) -> tuple[str, Record
         raise InputError(f"{labels[index]!r} does not hold real numbers. Give another --column.")
     record = Record(found[labels[index]], units.split_label(labels[index])[1])
     if clock is not None:
-        record.time, record.time_label = found[labels[clock]], labels[clock]
+        label, time = labels[clock], found[labels[clock]]
+        if heads[clock].dtype.kind in "SUO":
+            words = np.asarray(time[:]).astype(str).tolist()
+            time = times.across_leap_second(times.from_iso(words, record.where))
+        if len(time) == len(record.values) or columns.is_time(label):
+            record.time, record.time_label = time, label
     return labels[index], record

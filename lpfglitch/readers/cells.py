@@ -21,12 +21,13 @@ MAX_EXPANSION = 200
 #: In order of preference. A space stands for any run of white space.
 SEPARATORS = ("\t", ";", ",", "|", " ")
 COMMENT_MARKS = ("#", "%")
+#: What follows the # in the error value of a spreadsheet, or of a C program on Windows.
+ERROR_VALUE = r"N/A|DIV/0!|VALUE!|NUM!|REF!|NULL!|NAME\?|(?<=1\.#)(?:IND|INF|QNAN)\d*"
 #: What programs and people write for a missing value, in lower case.
-MISSING = frozenset(
-    {"", "-", "--", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "<na>", "null", "none", "missing"}
-)
+MISSING = frozenset({"", "-", "--", "na", "n/a", "<na>", "null", "none", "missing", "-nan(ind)"})
 
 _BLOCK = 1 << 21
+_ERROR = re.compile(rf"(?:-?1\.)?#(?:{ERROR_VALUE})", re.IGNORECASE)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _GROUP_SPACE = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
 _SPACED_CELL = re.compile(r'"([^"]*)"|((?:\[[^]]*\]|\([^)]*\)|\S)+)')
@@ -105,8 +106,12 @@ def line_blocks(path: Path) -> Iterator[list[str]]:
             block += text.readline(MAX_LINE + 1)
             check_size(path, raw.tell())
             if "\0" in block:
-                raise InputError("this is not text, nor any other format that can be read.")
+                raise InputError(
+                    "this is not text, nor another known format. Unpack it, or save it as CSV."
+                )
             lines = block.rstrip("\x1a").removesuffix("\n").replace("\ufeff", "").split("\n")
+            if "```" in block:  # The fences around a table that was copied from Markdown.
+                lines = ["#" if re.fullmatch(r"```\w*", line) else line for line in lines]
             if max(map(len, lines)) > MAX_LINE:
                 raise InputError(
                     f"a line is longer than the limit of {MAX_LINE:,} characters. "
@@ -172,7 +177,7 @@ def file_decimal_mark(cells: Sequence[str], separator: str) -> str:
 def number(cell: str, decimal: str = ".") -> float | None:
     """The number in a cell: NaN if it is marked as missing, and None if the cell holds text."""
     text = cell.strip().lstrip("'").lower()
-    if text in MISSING:
+    if text in MISSING or _ERROR.fullmatch(text):
         return float("nan")
     text = _GROUP_SPACE.sub("", text.replace("−", "-").replace("–", "-").replace("d", "e"))
     grouping = "," if decimal == "." else "."

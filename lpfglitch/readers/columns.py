@@ -37,7 +37,7 @@ def choose(
     padding = [i for i in usable if len(usable) > 1 and _is_padding(names[i], heads[i])]
     usable = [i for i in usable if i not in padding]
     values = [i for i in usable if heads[i].dtype.kind in "iuf"]
-    clocks = [i for i in range(len(heads)) if _TIME.fullmatch(short[i])]
+    clocks = [i for i in range(len(heads)) if is_time(shown[i])]
     clocks = [i for i in usable if i not in values] + [i for i in clocks if i in values] or clocks
 
     if column is not None:
@@ -50,6 +50,10 @@ def choose(
     clocks = clocks or [i for i in padding if np.isfinite(heads[i]).all()]
     if column is None and not chosen:
         chosen = [i for i in values if i not in clocks]
+        with_unit = [i for i in chosen if units.find_acceleration(shown[i])]
+        chosen = with_unit if len(with_unit) == 1 else chosen
+    if column is None and not chosen and len(clocks) == len(heads):
+        raise InputError("there are only times. Save Δg in a column beside them.")
     if len(chosen) != 1:
         listed = ", ".join(repr(label[:40]) for label in shown[:12]) + ", …" * (len(shown) > 12)
         fault = "it is not clear which column holds Δg"
@@ -63,13 +67,21 @@ def choose(
     return chosen[0], max(clocks, key=lambda i: homes[i] == group, default=None)
 
 
+def is_time(label: str) -> bool:
+    """Whether a column's name says that it holds times."""
+    return bool(_TIME.fullmatch(key(units.split_label(label)[0].rpartition("/")[2])))
+
+
 def describe(record: Record, notes: Mapping[str, Any]) -> Record:
     """Add to a record what a file's attributes say of its rate, start, unit and origin."""
     said = {key(name): _scalar(value) for name, value in notes.items()}
     try:
         for name in ("dx", "dt"):
             if name in said:
-                record.fs = 1 / (float(said[name]) * units.time_factor(said.get("xunit", "")))
+                step = float(said[name]) * units.time_factor(said.get("xunit", ""))
+                first = said.get("x0", said.get("t0"))
+                first = first if isinstance(first, int | float) else 0
+                record.fs = times.simplest_rate(step, 1e-15 * step, first)[0]
         for name in reversed(_RATES):
             if name in said:
                 record.fs = float(str(said[name]).lower().removesuffix("hz").replace(",", "."))
@@ -90,7 +102,10 @@ def _scalar(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         if value.size != 1:
             return str(value)
-        value = value.flat[0] if value.dtype.kind == "M" else value.item()
+        kind, value = value.dtype.kind, value.flat[0]
+        if kind == "f":  # By way of text, a single-precision 0.1 stays 0.1.
+            return float(str(value))
+        value = value.item() if isinstance(value, np.generic) and kind != "M" else value
     return value.decode(errors="replace") if isinstance(value, bytes) else value
 
 

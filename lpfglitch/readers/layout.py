@@ -14,7 +14,9 @@ MAX_TITLE_LINES = 5000
 DATE = re.compile(
     r"\d{4}[-/]\d\d?[-/]\d\d?(?:[T ][\d:]+(?:[.,]\d+)?)? ?(?:Z|UTC|[+-][\d:]+)?\Z", re.I
 )
+CLOCK = re.compile(r"(?:\d+ days?,? )?\d+:\d\d:\d\d(?:[.,]\d+)?\Z")
 _SAMPLE = 200
+_REMARK = re.compile(rf"#(?!{cells.ERROR_VALUE})|%")
 _SPACED_DATE = re.compile(r"(\d{4}[-/]\d\d[-/]\d\d) +(?=\d\d?:\d\d)")
 _SPACED_ZONE = re.compile(r"(?<=\d) +UTC\b")
 _NOTE = re.compile(
@@ -61,12 +63,12 @@ def join_dates(text: str) -> str:
 
 def is_comment(line: str) -> bool:
     """Whether a line is a comment, rather than a spreadsheet's mark for a missing value."""
-    return line.lstrip(' \t"').startswith(cells.COMMENT_MARKS) and line.strip().upper() != "#N/A"
+    return bool(_REMARK.match(line.lstrip(' \t"')))
 
 
 def without_remark(line: str) -> str:
     """A line of data without the comment at its end."""
-    return re.split(r"#(?!N/A)|%", line, maxsplit=1)[0].rstrip(" ")
+    return _REMARK.split(line, maxsplit=1)[0].rstrip(" ")
 
 
 def sniff(lines: list[str]) -> Layout:
@@ -90,7 +92,8 @@ def sniff(lines: list[str]) -> Layout:
     def is_data(line: str) -> bool:
         row = cells.split(line, separator)
         tested = [row[i] for i in filled if i < len(row)]
-        if row == ["", *map(str, range(width - 1))]:  # The header of an unnamed pandas table.
+        # The header of an unnamed pandas table, or a row of units with none in it.
+        if row == ["", *map(str, range(width - 1))] or (width > 1 and not re.search(r"\w", line)):
             return False
         # A header such as "time,dg" has no value at all; a damaged first row still has one.
         if len(row) == width and separator != " " and any(map(_is_value, filter(None, tested[:1]))):
@@ -100,9 +103,17 @@ def sniff(lines: list[str]) -> Layout:
     top = next((index for index, line in content.items() if is_data(line)), None)
     if top is None or top > MAX_TITLE_LINES:
         raise InputError(
-            f"there are no rows of numbers in the first {MAX_TITLE_LINES} lines. "
+            f"there are no rows of numbers in the first {min(len(lines), MAX_TITLE_LINES)} lines. "
             "Save Δg as a column, alone or beside seconds or ISO dates."
         )
+    # Between a header and the data, a row with a fraction in it is damaged, and no title.
+    above = [
+        (index, cells.split(line, separator)) for index, line in content.items() if index < top
+    ]
+    for (_, header), (index, row) in pairwise(above[-2:]):
+        fraction = any(_is_value(cell) and re.search(r"\d[.,]\d", cell) for cell in row)
+        if len(header) == len(row) == width and fraction and not any(map(_is_value, header)):
+            top = index
     body = [line for index, line in content.items() if index >= top][:_SAMPLE]
     labels = _labels(lines[:top], separator, width)
     if separator == "," and width == 2 and labels is None and _are_decimal_commas(body):
@@ -114,7 +125,9 @@ def sniff(lines: list[str]) -> Layout:
 
 
 def _is_value(cell: str) -> bool:
-    return bool(DATE.match(cell)) or any(cells.number(cell, mark) is not None for mark in ".,")
+    return any(cells.number(cell, mark) is not None for mark in ".,") or any(
+        form.match(cell) for form in (DATE, CLOCK)
+    )
 
 
 def _fit(sample: list[str], separator: str) -> float:

@@ -37,6 +37,7 @@ _UNITS = {
     "data/tsdata/xunits": "x",
 }
 _DEEPEST = 6
+_DERIVED = {"N": {"kg": 1, "m": 1, "s": -2}, "Hz": {"s": -1}}
 
 
 @dataclass
@@ -197,25 +198,31 @@ def _refuse_entity(*_: object) -> None:
     raise InputError("the XML declares entities, which LTPDA never does. They are not expanded.")
 
 
+def _vector(text: str) -> list[float]:
+    """The numbers in a MATLAB expression such as "[1 -2]" or "int8([0 0])"."""
+    bare = re.sub(r"^(?:int8|single|double)\((.*)\)$", r"\1", text.strip())
+    return [float(word) for word in re.findall(r"[^][\s,;]+", bare)]
+
+
 def _unit(attributes: dict[str, str]) -> str:
     """A unit as text, from its symbols, their powers and the factors of their prefixes."""
     symbols = re.findall(r"'([^']*)'", attributes["strs"])
-    powers, factors = (
-        [cells.number(word) for word in re.findall(r"[^][\s,;]+", attributes.get(name, ""))]
-        for name in ("exps", "vals")
-    )
     if not any(symbols):
         return ""
     total: dict[str, float] = {}
     scale = 1.0
     try:
+        prefixes = attributes.get("vals", "")
+        factors = _vector(prefixes) or [1] * len(symbols)
+        if prefixes.startswith("int8"):  # Later toolboxes store the prefixes' powers of ten.
+            factors = [10**exponent for exponent in factors]
         for symbol, power, factor in zip(
-            symbols, powers, factors or [1] * len(symbols), strict=True
+            symbols, _vector(attributes["exps"]), factors, strict=True
         ):
-            scale *= math.pow(factor, power)  # type: ignore[arg-type]
-            for base, share in {"N": {"kg": 1, "m": 1, "s": -2}}.get(symbol, {symbol: 1}).items():
-                total[base] = total.get(base, 0) + share * power  # type: ignore[operator]
-    except (ValueError, TypeError, OverflowError):
+            scale *= math.pow(factor, power)
+            for base, share in _DERIVED.get(symbol, {symbol: 1}).items():
+                total[base] = total.get(base, 0) + share * power
+    except (ValueError, KeyError, OverflowError):
         raise InputError("a unit's strs, exps and vals don't fit. Export the file again.") from None
     text = " ".join(s if p == 1 else f"{s}^{p:g}" for s, p in sorted(total.items()) if p)
     return text if scale == 1 else f"{scale:.14e} {text}"

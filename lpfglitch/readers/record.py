@@ -82,13 +82,13 @@ class Record:
         if len(self.time) != len(self.values) or head.dtype.kind not in "iufmM":
             raise InputError(
                 f"there are {len(self.values):,} samples, and {len(self.time):,} times of type "
-                f"{head.dtype}. Give each sample one time, as seconds or datetime64."
+                f"{head.dtype}. Give each sample one time, as seconds or a date."
             )
         if head.dtype.kind in "mM":
             return (self.time[:] - head[0]) / np.timedelta64(1, "s")
-        if re.fullmatch("utc|date(time)?", self.time_label.lower()) and 1e4 < head[0] < 1e5:
+        if re.fullmatch("utc|date(time)?|m?jd", self.time_label.lower()) and 1e4 < head[0] < 1e7:
             raise InputError(
-                f"the time {head[0]:g} looks like a spreadsheet's count of days. "
+                f"the time {head[0]:g} looks like a count of days, as a spreadsheet's or MJD. "
                 "Save times as seconds, or as ISO dates."
             )
         return Scaled(self.time, units.time_factor(units.split_label(self.time_label)[1]))
@@ -102,7 +102,13 @@ class Record:
                 return dated
         if isinstance(self.start, int | float):
             return times.start_from(self.start, "")
-        return times.to_utc(self.start) if self.start else None
+        try:
+            return times.to_utc(self.start) if self.start else None
+        except InputError:
+            raise InputError(
+                f"the stated start, {str(self.start)[:40]!r}, is not an ISO date. "
+                "Give --start, as in 2017-02-13T08:00:00."
+            ) from None
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,10 +11,17 @@ import pandas as pd
 
 from lpfglitch.arrays import IntArray
 from lpfglitch.errors import InputError
-from lpfglitch.readers import cells, columns, units
-from lpfglitch.readers.layout import DATE, Layout, is_comment, join_dates, sniff, without_remark
+from lpfglitch.readers import cells, columns, times, units
+from lpfglitch.readers.layout import (
+    CLOCK,
+    DATE,
+    Layout,
+    is_comment,
+    join_dates,
+    sniff,
+    without_remark,
+)
 from lpfglitch.readers.record import Record
-from lpfglitch.readers.times import MAX_SAMPLES
 
 # Before 3.1, pandas' own parser drops digits, and keeps only two of 0.0000000000000012345.
 _PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
@@ -31,27 +38,33 @@ def read_text(path: Path, column: str | None, blank_rows: str | None) -> Record:
         raise InputError("there is only one row of numbers, which is too short to search.")
     heads = [_head(first, layout.decimal) for first in zip(*layout.rows, strict=True)]
     index, clock = columns.choose(layout.labels, heads, column)
+    if clock is None:  # Times that cannot be read might hide missing rows.
+        clock = next(
+            (i for i, cell in enumerate(layout.rows[0]) if re.search(r"\d:\d\d", cell)), None
+        )
     if clock is not None and heads[clock].dtype.kind == "U":
         raise InputError(
             f"line {layout.top + 1} has the time {layout.rows[0][clock][:40]!r}. "
             "Save times as seconds, or as ISO dates such as 2017-02-13T08:00:00.1."
         )
-    dated = clock is not None and heads[clock].dtype.kind == "M"
+    dated = [clock] if clock is not None and heads[clock].dtype.kind in "mM" else []
+    if dated and heads[dated[0]].dtype.kind == "M" and ":" not in layout.rows[0][dated[0]]:
+        dated += [i for i, head in enumerate(heads) if head.dtype.kind == "m"][:1]
 
     values, time, numbers, blanks = [], [], [], []
     count = layout.top
     for block in chain([opening[layout.top :]], blocks):
-        if count > MAX_SAMPLES:
-            raise InputError(f"it passes the limit of {MAX_SAMPLES:,} lines. Split it.")
+        if count > times.MAX_SAMPLES:
+            raise InputError(f"it passes the limit of {times.MAX_SAMPLES:,} lines. Split it.")
         lines, kept, blank = _data_lines(block, count + 1, layout)
         count += len(block)
         blanks.append(blank)
         if lines:
-            table = _table(lines, kept, layout, clock if dated else None)
+            table = _table(lines, kept, layout, dated)
             values.append(_numbers(table[index], kept, layout.decimal))
             numbers.append(kept)
             if dated:
-                time.append(_dates(table[clock], kept))
+                time.append(_times(table, dated, kept, heads))
             elif clock is not None:
                 time.append(_numbers(table[clock], kept, layout.decimal))
 
@@ -64,7 +77,10 @@ def read_text(path: Path, column: str | None, blank_rows: str | None) -> Record:
     if clock is None:
         record.values = _with_blank_rows(record.values, line, np.concatenate(blanks), blank_rows)
     else:
-        record.time, record.time_label = _across_leap_second(np.concatenate(time)), labels[clock]
+        record.time, record.time_label = (
+            times.across_leap_second(np.concatenate(time)),
+            labels[clock],
+        )
         record.where = lambda row: f"line {line[row]}"
     return columns.describe(record, layout.notes)
 
@@ -80,8 +96,9 @@ def _unit_in_title(layout: Layout) -> str:
 
 def _head(column: tuple[str, ...], decimal: str) -> Any:
     """The first cells of a column as numbers, or an empty array that stands for dates or text."""
-    if 2 * sum(bool(DATE.match(cell)) for cell in column) > len(column):
-        return np.empty(0, "datetime64[ns]")
+    for form, dtype in ((DATE, "datetime64[ns]"), (CLOCK, "timedelta64[ns]")):
+        if 2 * sum(bool(form.match(cell)) for cell in column) > len(column):
+            return np.empty(0, dtype)
     decimal = cells.decimal_mark(column) or decimal
     values = [cells.number(cell, decimal) for cell in column]
     return np.empty(0, str) if 2 * values.count(None) > len(values) else np.array(values, float)
@@ -106,12 +123,12 @@ def _data_lines(
     return block, numbers[~skipped], numbers[blank]
 
 
-def _table(lines: list[str], numbers: IntArray, layout: Layout, dates: int | None) -> pd.DataFrame:
+def _table(lines: list[str], numbers: IntArray, layout: Layout, dates: list[int]) -> pd.DataFrame:
     """Cut lines into columns. Those that the C parser cannot read as numbers stay text."""
     text = "\n".join(lines)
     spaced = layout.separator == " "
     width = len(layout.rows[0])
-    if spaced and dates is not None:
+    if spaced and dates:
         text = join_dates(text)
     if any(sign in text for sign in ("D+", "D-", "d+", "d-")):
         text = text.translate(_FORTRAN)
@@ -128,7 +145,7 @@ def _table(lines: list[str], numbers: IntArray, layout: Layout, dates: int | Non
             header=None,
             skipinitialspace=True,
             skip_blank_lines=False,
-            dtype=None if dates is None else {dates: object},
+            dtype=dict.fromkeys(dates, object),
             low_memory=False,
             **_EXACT,
         ).iloc[1:]
@@ -161,32 +178,12 @@ def _numbers(column: pd.Series, numbers: IntArray, decimal: str) -> Any:
     return np.array(values, dtype=float)
 
 
-def _dates(column: pd.Series, numbers: IntArray) -> Any:
-    """ISO dates as datetime64 in UTC. A leap second reads as the second after it."""
-    words = column.fillna("").tolist()
-    text = "\n".join(words).upper().replace("UTC", "").replace(",", ".").replace("/", "-")
-    plain = text.replace("23:59:60", "23:59:59").replace("Z", "").replace("+00:00", "")
-    stamps = [word.strip() for word in plain.split("\n")]
-    dates = pd.to_datetime(stamps, format="ISO8601", utc=True, errors="coerce").tz_convert(None)
-    for row in np.flatnonzero(dates.isna() | (dates.year < 1700) | (dates.year > 2250))[:1]:
-        raise InputError(
-            f"line {numbers[row]} has {words[row][:40]!r} where a date should be. "
-            "Write it as in 2017-02-13T08:00:00.1, or remove the row."
-        )
-    dates = dates.to_numpy(dtype="datetime64[ns]", copy=True)
-    if "23:59:60" in text:
-        dates[["23:59:60" in word for word in words]] += np.timedelta64(1, "s")
-    return dates
-
-
-def _across_leap_second(time: Any) -> Any:
-    """Undo the step back that dates take after the leap second at the end of 2016."""
-    if time.dtype.kind == "M":
-        leap = np.flatnonzero(time.astype("datetime64[s]") == np.datetime64("2017-01-01T00:00:00"))
-        for row in leap[1:][np.diff(time[leap]) <= np.timedelta64(0, "s")][:1]:
-            if time[row] == time[leap[0]] and 2 * (row - leap[0]) == len(leap):
-                time[row:] += np.timedelta64(1, "s")
-    return time
+def _times(table: pd.DataFrame, parts: list[int], numbers: IntArray, heads: list[Any]) -> Any:
+    """The times in a column of dates, of hours:minutes:seconds, or in one of each."""
+    words = [table[part].fillna("").astype(str).tolist() for part in parts]
+    parse = times.from_iso if heads[parts[0]].dtype.kind == "M" else times.from_clock
+    stamps = words[0] if len(parts) == 1 else list(map(" ".join, zip(*words, strict=True)))
+    return parse(stamps, lambda row: f"line {numbers[row]}")
 
 
 def _with_blank_rows(values: Any, lines: IntArray, blanks: IntArray, choice: str | None) -> Any:

@@ -45,6 +45,45 @@ def to_utc(moment: object) -> datetime:
     raise InputError(f"{moment!r} is not a start time. Write it as in 2017-02-13T08:00:00.")
 
 
+def from_iso(words: list[str], where: Callable[[Any], str]) -> Any:
+    """ISO dates as datetime64 in UTC. A leap second reads as the second after it."""
+    text = "\n".join(words).upper().replace("UTC", "").replace(",", ".").replace("/", "-")
+    plain = text.replace("23:59:60", "23:59:59").replace("Z", "").replace("+00:00", "")
+    stamps = [word.strip() for word in plain.split("\n")]
+    dates = pd.to_datetime(stamps, format="ISO8601", utc=True, errors="coerce").tz_convert(None)
+    for row in np.flatnonzero(dates.isna() | (dates.year < 1700) | (dates.year > 2250))[:1]:
+        raise InputError(
+            f"{where(row)} has {words[row][:40]!r} where a date should be. "
+            "Write it as in 2017-02-13T08:00:00.1, or remove the row."
+        )
+    dates = dates.to_numpy(dtype="datetime64[ns]", copy=True)
+    if "23:59:60" in text:
+        dates[["23:59:60" in word for word in words]] += np.timedelta64(1, "s")
+    return dates
+
+
+def from_clock(words: list[str], where: Callable[[Any], str]) -> Any:
+    """Times such as "8:00:00.1" or "2 days 08:00:00.1" as timedelta64."""
+    elapsed = pd.to_timedelta(
+        [word.replace(", ", " ").replace(",", ".") for word in words], errors="coerce"
+    )
+    for row in np.flatnonzero(elapsed.isna())[:1]:
+        raise InputError(
+            f"{where(row)} has {words[row][:40]!r} where a time should be. Mend or remove the row."
+        )
+    return elapsed.to_numpy(dtype="timedelta64[ns]")
+
+
+def across_leap_second(time: Any) -> Any:
+    """Undo the step back that dates take after the leap second at the end of 2016."""
+    if time.dtype.kind == "M":
+        leap = np.flatnonzero(time.astype("datetime64[s]") == np.datetime64("2017-01-01T00:00:00"))
+        for row in leap[1:][np.diff(time[leap]) <= np.timedelta64(0, "s")][:1]:
+            if time[row] == time[leap[0]] and 2 * (row - leap[0]) == len(leap):
+                time[row:] += np.timedelta64(1, "s")
+    return time
+
+
 def gps_to_utc(seconds: float) -> datetime:
     """The UTC of a GPS time [s]. A leap second reads as the second that follows it."""
     moment = after(GPS_EPOCH, seconds)
@@ -116,15 +155,16 @@ def even_grid(time: Samples, where: Callable[[Any], str]) -> Grid:
         shortest, longest = min(shortest, steps.min()), steps[single].max(initial=longest)
     rows = np.concatenate([[0], *breaks, [len(time)]])
     jitter = longest - shortest + np.spacing(abs(block[-1]))
-    fs = _simplest_rate(total / count, float(jitter * (len(rows) - 1) / count))
+    error = float(jitter * (len(rows) - 1) / count)
+    fs, step = simplest_rate(total / count, error, float(time[:1][0]))
 
-    skipped = np.maximum(np.rint(np.concatenate(jumps) * fs) - 1, 1)
+    skipped = np.maximum(np.rint(np.concatenate(jumps) / step) - 1, 1)
     if skipped.sum() > MAX_SAMPLES:
         raise InputError(
             f"the gaps pass the limit of {MAX_SAMPLES:,} samples, the longest at "
             f"{where(rows[1 + np.argmax(skipped)])}. Correct that time, or split the file there."
         )
-    _check_in_step(time, rows, fs, where)
+    _check_in_step(time, rows, 1 / step, where)
     return Grid(fs, rows, rows[:-1] + np.concatenate([[0], np.cumsum(skipped)]).astype(np.int64))
 
 
@@ -164,10 +204,15 @@ def _check_in_step(time: Samples, rows: IntArray, fs: float, where: Callable[[An
         drift = drifts[-1]
 
 
-def _simplest_rate(step: float, error: float) -> float:
-    """The rate [Hz] with the fewest digits, in itself or its step, that fits `step` ± `error`."""
+def simplest_rate(step: float, error: float, first: float) -> tuple[float, float]:
+    """The rate [Hz] with the fewest digits that fits `step` ± `error`, and its step in the file.
+
+    `numpy.arange` and GWpy round the step once, at the `first` time, and then repeat that error:
+    near 1e9 s, their 0.1 s is 0.0999999 s.
+    """
     for digits in range(12):
         for fs in (float(f"{1 / step:.{digits}e}"), 1 / float(f"{step:.{digits}e}")):
-            if abs(1 / fs - step) <= min(error, 1e-3 * step):
-                return fs
-    return 1 / step
+            for written in (1 / fs, (first + 1 / fs) - first):
+                if abs(written - step) <= min(error, 1e-3 * step):
+                    return fs, written
+    return 1 / step, step

@@ -12,9 +12,10 @@ _SECONDS = {
     **dict.fromkeys(["d", "day", "days"], 86400.0),
     **{"ms": 1e-3, "us": 1e-6, "ns": 1e-9},
 }
-_PLAIN = str.maketrans("⁻−²¹µμ", "--21uu")
+_PLAIN = str.maketrans("⁻−⁰¹²³⁴⁵⁶⁷⁸⁹µμ", "--0123456789uu", "$")
 _ACCELERATION = (
-    r"(?:(?P<factor>\d+(?:\.\d+)?e[+-]?\d{1,2})|10\^\W?(?P<power>[+-]?\d{1,2})[)}]?)?[\s*]*"
+    r"(?:(?P<factor>\d+(?:\.\d+)?e[+-]?\d{1,2})|10(?:\^|\*\*|(?=-))[({]?(?P<power>[+-]?\d{1,2})[)}]?)?"
+    r"[\s*·]*"
     r"(?P<prefix>[afpnumck]?)(?:"
     r"m\s*(?:/|_|per)\s*\(?s(?:ec)?(?:[\^*({\s]*2[)}]?|/s)\)?"
     r"|m[\s.*·_]*s(?:ec)?[\^*({\s]*-2[)}]?"
@@ -54,6 +55,8 @@ def split_label(label: str) -> tuple[str, str]:
         return name, unit
     if match := re.search(rf"(?:^|[\s_/,])(?:in )?({_ACCELERATION})$", _plain(label)):
         return label[: match.start()].strip(" /,"), match[1]
+    if _plain(label) in ("minutes", "hours", "days", "ms"):
+        return "time", label
     if (match := re.fullmatch(r"(.+?)[\s_/]+(\w+)", label)) and _plain(match[2]) in _SECONDS:
         return (label, "") if _plain(match[2]) in ("gps", "utc", "unix") else (match[1], match[2])
     return label, ""

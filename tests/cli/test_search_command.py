@@ -57,10 +57,12 @@ def test_single_precision_byte_order_and_shape_change_nothing(dg, clean, tmp_pat
     assert_same(searched(tmp_path / "run.npy", array, "--fs", "10").events, clean)
 
 
-def test_other_units_give_the_same_times_and_snrs(dg, clean, tmp_path):
+def test_other_units_give_the_same_times_and_snrs(dg, clean, tmp_path, capsys):
     path = tmp_path / "run.npy"
     assert_same(searched(path, dg * 1e15, "--fs", "10").events, clean, scale=1e15)
+    assert "give --unit" in capsys.readouterr().out
     assert_same(searched(path, dg * 1e15, "--fs", "10", "--unit", "fm/s^2").events, clean)
+    assert "give --unit" not in capsys.readouterr().out
 
 
 def test_inexact_gps_times_give_10_hz_no_gap_and_no_shift(dg, clean, tmp_path):

@@ -1,5 +1,6 @@
 import pickle
 import tracemalloc
+from contextlib import suppress
 from datetime import UTC, datetime
 from types import SimpleNamespace
 
@@ -7,6 +8,8 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from lpfglitch import InputError, read
@@ -74,6 +77,61 @@ def test_hdf5_as_gwpy_writes_it(tmp_path):
     series = read(tmp_path / "run.hdf5")
     assert (series.fs, series.start) == (10, START)
     assert_allclose(series.read(), DG, rtol=1e-15)
+
+
+@pytest.mark.parametrize("step", [(GPS + 0.1) - GPS, np.float32(0.1)])
+def test_a_rounded_step_gives_the_round_rate(tmp_path, step):
+    assert read(save(tmp_path / "run.h5", {"x0": GPS, "dx": step}, dg=DG)).fs == 10
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".h5"])
+def test_dates_stored_as_text_are_times(tmp_path, suffix):
+    dates = np.datetime64("2017-02-13T08:00") + np.arange(len(DG)) * np.timedelta64(100, "ms")
+    series = read(save(tmp_path / f"run{suffix}", time=dates.astype("S"), dg=DG))
+    assert (series.fs, series.start) == (10, START)
+
+
+def test_short_arrays_beside_the_samples_are_left_alone(tmp_path):
+    path = save(tmp_path / "run.npz", {"fs": 10}, data=DG, onsets=[1.0, 2.0, 3.0], sizes=[4.0, 1.0])
+    assert_array_equal(read(path).read(), DG)
+    assert_array_equal(read(path, column="data").read(), DG)
+
+
+def test_a_gwpy_series_with_rows_missing_has_a_gap():
+    there = (TIME < 100) | (TIME >= 250)
+    clock = SimpleNamespace(value=GPS + TIME[there], unit="s")
+    series = as_series(SimpleNamespace(value=DG[there], unit="m / s2", times=clock))
+    assert (series.fs, series.start) == (10, START)
+    assert_array_equal(series.read(), np.where(there, DG, np.nan))
+
+
+@settings(derandomize=True, deadline=None, database=None)
+@given(
+    dtype=st.sampled_from(["<f8", ">f8", "<f4", ">f4", "<i2"]),
+    order=st.sampled_from("CF"),
+    width=st.integers(1, 4),
+    across=st.booleans(),
+    part=st.slices(20),
+)
+def test_a_column_of_a_npy_file_slices_as_numpy_does(
+    tmp_path_factory, dtype, order, width, across, part
+):
+    array = np.random.default_rng(0).integers(-999, 999, (20, width)).astype(dtype)
+    path = tmp_path_factory.getbasetemp() / "sliced.npy"
+    np.save(path, np.asarray(array.T if across else array, order=order))
+    assert_array_equal(read(path, fs=1, column=str(width)).values[part], array[part, -1])
+
+
+@settings(derandomize=True, deadline=None, database=None)
+@given(st.sampled_from([".npy", ".npz"]), st.floats(0, 1), st.binary(min_size=1, max_size=3))
+def test_a_damaged_file_is_read_or_refused_but_never_crashes(tmp_path_factory, suffix, at, damage):
+    path = save(tmp_path_factory.getbasetemp() / f"damaged{suffix}", dg=DG[:4])
+    content = bytearray(path.read_bytes())
+    first = int(at * (len(content) - 3))
+    content[first : first + len(damage)] = damage
+    path.write_bytes(content)
+    with suppress(InputError):
+        assert len(read(path, fs=1).read()) <= 4
 
 
 def test_a_group_brings_its_own_times(tmp_path):

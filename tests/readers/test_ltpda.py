@@ -33,11 +33,11 @@ def analysis_object(y, *, old=False, chunk=50_000, unit=SI, x=(), name="dg", t0=
         if old
         else f"<yaxis>{numbers('data', y, chunk)}{numbers('ddata', [9] * len(y), chunk)}"
         f"<units><unit {unit}/></units></yaxis><xaxis>{numbers('data', x, chunk)}"
-        """<units><unit strs="{'s'}" exps="1" vals="1"/></units></xaxis>"""
+        f"""<units><unit strs="{{'s'}}" exps="[1]" vals="{1 if chunk > 100 else "int8([0])"}"/></units></xaxis>"""
     )
     return (
         f'<ao><name shape="1x2">{name}</name><data><tsdata>{axes}'
-        f'<t0><time utc_epoch_milli="{t0}"/></t0>{numbers("toffset", [5000])}'
+        f'<t0><time utc_epoch_milli="{t0} "/></t0>{numbers("toffset", [5000])}'
         f"{numbers('fs', [10])}{numbers('nsecs', [len(y) / 10])}</tsdata></data></ao>"
     )
 
@@ -64,6 +64,9 @@ def load(tmp_path):
         (SI, 1),
         ("""strs="{'s', 'm'}" exps="[-2 1]" vals="[1 1.0000000000000001e-15]" """, 1e15),
         ("""strs="{'m', 's'}" exps="[1 -2]" vals="[1 0.001]" """, 1e-6),
+        ("""strs="{'m', 's'}" exps="[1 -2]" vals="int8([0 0])" """, 1),
+        ("""strs="{'m', 'Hz'}" exps="[1;2]" vals="int8([-15;0])" """, 1e15),
+        ("""strs="cell(0,0)" exps="zeros(0,0)" vals="int8(zeros(0,0))" """, 1),
         ("""strs="{'N', 'kg'}" exps="[1 -1]" vals="[1 1]" """, 1),
         ("""strs="cell(0,0)" exps="[]" vals="[]" """, 1),
     ],

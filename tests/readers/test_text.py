@@ -60,6 +60,16 @@ TIMED = {
     "trailing separator": "time,signal\n" + rows("{t},{x},"),
     "joined files": "time,dg\n" + PAIRS.replace("\n15.0,", "\ntime,dg\n15.0,"),
     "a remark that is no unit": "# floor 2 fm/s^2 (3 pm/s^2 at 1 Hz), t0 = 0\n" + PAIRS,
+    "power of ten": "t,Δg (10^-15 m s^-2)\n" + rows("{t},{x}", 1e15),
+    "raised power of ten": "t,Δg [10⁻¹² m s⁻²]\n" + rows("{t},{x}", 1e12),
+    "latex": "t,$\\Delta g$ [fm s$^{-2}$]\n" + rows("{t},{x}", 1e15),
+    "told by its unit": "Elapsed [s],Acceleration [m/s^2],error\n" + rows("{t},{x},0.5"),
+    "row of no units": "time,signal\n-,-\n" + PAIRS,
+    "title with a number": "Run,66\nVersion,1.5\ntime,dg\n" + PAIRS,
+    "hours": "hours,dg\n" + "".join(f"{i / 36000},{x}\n" for i, x in enumerate(DG)),
+    "time of day": "Time,dg\n" + rows("{d:%H:%M:%S.%f},{x}"),
+    "pandas timedelta": ",dg\n" + rows("0 days {d:%H:%M:%S.%f},{x}"),
+    "code fence": f"```csv\ntime,dg\n{PAIRS}```\n",
     "rate in a comment": "# fs = 10 Hz\n" + rows("{x}"),
 }
 DATED = {
@@ -69,6 +79,7 @@ DATED = {
     "iso between spaces": rows("{d:%Y-%m-%d %H:%M:%S.%f} UTC {x}"),
     "iso and remarks": "utc,dg,note\n" + rows("{d},{x},looks fine"),
     "iso from python": rows("{d};{x}"),
+    "date and time apart": "Date,Time,dg\n" + rows("{d:%Y-%m-%d,%H:%M:%S.%f},{x}"),
     "iso in a zone": rows("{d:%Y-%m-%dT09:%M:%S.%f}+01:00,{x}"),
     "times beat a comment": "# start: 2017-02-13\n" + rows("{gps},{x}"),
     "gps in a comment": f"# t0 = {GPS}\n{PAIRS}",
@@ -97,7 +108,9 @@ def test_every_spelling_of_one_column_gives_the_clean_series(load, name):
     assert_allclose(load(BARE[name], fs=10).read(), DG, rtol=1e-15)
 
 
-@pytest.mark.parametrize("mark", ["", "NaN", "nan", "NA", "#N/A", "-", '""', None])
+@pytest.mark.parametrize(
+    "mark", ["", "NaN", "nan", "NA", "#N/A", "#DIV/0!", "-1.#IND", "-", '""', None]
+)
 @pytest.mark.parametrize("separator", [",", "\t", " "])
 def test_empty_cells_and_missing_rows_become_nan(load, mark, separator, monkeypatch):
     monkeypatch.setattr(cells, "_BLOCK", 2000)
@@ -110,6 +123,21 @@ def test_empty_cells_and_missing_rows_become_nan(load, mark, separator, monkeypa
     expected = DG.copy()
     expected[100:180] = np.nan
     assert_array_equal(load("\n".join(lines)).read(), expected)
+
+
+@pytest.mark.parametrize("form", ["%.18e", "%.6f"])
+def test_times_from_arange_give_10_hz_and_no_shift(load, form):
+    """NumPy's steps here are all 0.0999999 s, so its times fall a whole sample behind."""
+    kept = np.r_[0:3000, 1_500_000:1_503_000]
+    time = np.arange(1.3e9, 1.3e9 + 150_400, 0.1)[kept]
+    assert time[-1] < 1.3e9 + kept[-1] / 10 - 0.1
+    series = load("".join(f"{form % t} {i}.5\n" for t, i in zip(time, kept, strict=True)))
+    assert series.fs == 10
+    assert_array_equal(series.read()[kept], kept + 0.5)
+
+
+def test_a_spreadsheets_error_in_a_single_column_is_a_missing_sample(load):
+    assert_array_equal(load("dg\n1.5\n#VALUE!\n# note\n2.5\n", fs=1).read(), [1.5, np.nan, 2.5])
 
 
 def test_each_column_has_its_own_decimal_mark(load):
@@ -151,6 +179,11 @@ def test_options_settle_what_the_file_leaves_open(load):
         ("0.0,1e-12\n", "too short"),
         (rows("{x}"), "--fs"),
         ("time,a,b\n" + rows("{t},{x},{x}"), "--column with one of: 'time', 'a', 'b'"),
+        ("time\n" + rows("{t}"), "only times"),
+        ("time,dg\nabout " + PAIRS, "line 2 has 'about 0.0'"),
+        ("time,dg\n#REF!" + PAIRS[3:], "line 2 has no time"),
+        (rows("{d:%d.%m.%Y %H:%M:%S.%f};{x}"), "ISO dates"),
+        ("mjd,dg\n" + rows("57797.{i:05},{x}"), "count of days"),
         ("time,dg [K]\n" + PAIRS, "--unit"),
         ("time,dg\n" + PAIRS.replace("\n20.0,", "\n19.9,"), "line 202 repeats"),
         ("# a\n\n" + PAIRS.replace("\n20.0,", "\n1.0,"), "line 203 runs backwards"),
