@@ -1,0 +1,275 @@
+"""Refine the events of a search, in memory or in its folder, and resume after a stop."""
+
+import hashlib
+import numbers
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+from lpfglitch import __version__
+from lpfglitch.detection.result import SearchResult
+from lpfglitch.errors import InputError
+from lpfglitch.files import PathLike, sha256
+from lpfglitch.output import OutputFolder
+from lpfglitch.refinement import posterior as posteriors
+from lpfglitch.refinement.posterior import Posterior
+from lpfglitch.refinement.segments import rebuild
+from lpfglitch.refinement.storage import Storage, names
+from lpfglitch.shapelet import PARAMETERS
+from lpfglitch.store import load_search
+
+Key = tuple[str, int]
+
+_MIN_STEPS = 100
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Refinement:
+    """The posteriors of a search's events.
+
+    Attributes:
+        table: One row for each event that was asked for: `run, event`, then the median and the 90%
+            interval of its loudest component as `tau_s, tau_lo_s, tau_hi_s`, and likewise for
+            `beta_s` and `impulse_m_s`. If `beta_is_limit`, β is unresolved, and its interval runs
+            from zero to the 90% upper limit. Then come `n_sampled` (components sampled together),
+            `autocorrelation_steps`, `effective_samples`, `warning` and `seed`.
+        posteriors: Each event's chain and prior, by run and event.
+        directory: The folder that holds them, if there is one.
+    """
+
+    table: pd.DataFrame
+    posteriors: dict[Key, Posterior]
+    directory: Path | None
+
+    def posterior(self, event: int | str) -> Posterior:
+        """One event's chain and prior. Where there are several runs, name it as "RUN:EVENT"."""
+        keys = _select(list(self.posteriors), [event], "this refinement")
+        if len(keys) > 1:
+            raise InputError(f"{len(keys)} runs have an event {event}. Name it as RUN:EVENT.")
+        return self.posteriors[keys[0]]
+
+    def samples(self, event: int | str, *, component: int = 1) -> pd.DataFrame:
+        """Draws of `tau_s, beta_s, impulse_m_s` for one component of an event, 1 being the loudest.
+
+        The rows of an event's components belong together: each is one draw of them all.
+        """
+        posterior = self.posterior(event)
+        labels, wanted = posterior.labels.tolist(), [int(str(event).rpartition(":")[2]), component]
+        if wanted not in labels:
+            raise InputError(f"component {component} of event {event} was not sampled")
+        return pd.DataFrame(
+            posterior.chain[:, :, labels.index(wanted)].reshape(-1, 3), columns=PARAMETERS
+        )
+
+    def __repr__(self) -> str:
+        place = f", in {self.directory}" if self.directory else ""
+        return f"<Refinement: {len(self.table)} events{place}>"
+
+
+def refine(
+    search: PathLike | SearchResult,
+    *,
+    events: int | str | Iterable[int | str] | None = None,
+    seed: int = 0,
+    effective_samples: int = 1000,
+    max_steps: int = 12_000,
+    out: PathLike | None = None,
+) -> Refinement:
+    """Sample the posterior of (τ, β, Δv) for the events of a search, with ptemcee (Sec. IV D).
+
+    The priors are uniform round the search's values. Overlapping components are sampled together.
+    A warning names each event whose chain is too short, or whose posterior presses on its prior.
+
+    Args:
+        search: What `search` returned, or the folder that `search_files` wrote.
+        events: Event numbers, by default all. "RUN:EVENT" picks one run's, and a bare number picks
+            that of every run.
+        seed: An event's chain depends on this, and not on which other events are asked for.
+        effective_samples: Each chain runs until it has this many for every parameter.
+        max_steps: It stops here, enough or not.
+        out: The folder for posteriors.csv, the chains and the corner plots. By default it is the
+            search's own, and a search in memory writes nothing. Events that are already there, from
+            the same data, search, code and arguments, are not sampled again.
+
+    Raises:
+        InputError: If there is no such event, or the search's input has been moved or changed.
+    """
+    settings = {
+        "seed": _whole("the seed", seed, 0),
+        "effective_samples": _whole("the number of effective samples", effective_samples, 1),
+        "max_steps": _whole("the number of steps", max_steps, _MIN_STEPS),
+    }
+    source = _Source.of(search)
+    wanted = _select(source.events, events, source.name)
+    directory = source.directory if out is None else Path(out)
+    storage = None if directory is None else Storage(OutputFolder(directory))
+    done: dict[Key, Posterior] = {}
+    with ExitStack() as stack:
+        stack.enter_context(threadpool_limits(1))  # Threads only slow down products this small.
+        if storage:
+            stack.enter_context(storage.folder.locked())
+            storage.prepare(wanted)
+            stack.callback(_write_table, storage, source)
+        progress = stack.enter_context(
+            tqdm(desc="Refining", total=len(wanted), leave=False, disable=None, unit="event")
+        )
+        failures = []
+        for run in dict.fromkeys(run for run, _ in wanted):
+            numbers = [event for name, event in wanted if name == run]
+            try:
+                for event, posterior in _run(source, run, numbers, settings, storage):
+                    done[run, event] = posterior
+                    progress.update()
+            except InputError as error:  # One missing input must not hold up the other runs.
+                failures.append(str(error))
+    done = {key: done[key] for key in wanted if key in done}
+    for (run, event), posterior in done.items():
+        if posterior.row["warning"]:
+            warnings.warn(f"{run}, event {event}: {posterior.row['warning']}", stacklevel=2)
+    if failures:
+        raise InputError("\n".join(failures))
+    return Refinement(_table([_row(k, p, seed) for k, p in done.items()]), done, directory)
+
+
+@dataclass(frozen=True)
+class _Source:
+    """A search, wherever it is kept. `runs` gives each one's fingerprint and if it is simulated."""
+
+    name: str
+    directory: Path | None
+    events: list[Key]
+    runs: dict[str, tuple[str, bool]]
+    result: Callable[[str], SearchResult]
+
+    @classmethod
+    def of(cls, search: PathLike | SearchResult) -> "_Source":
+        if isinstance(search, SearchResult):
+            run = search.series.name
+            # Every sample of the data has a part in the last digits of the noise or of a fit.
+            tables = (search.components, search.noise, search.gaps)
+            fingerprint = _digest(*(table.to_csv() for table in tables))
+            events = [(run, int(event)) for event in search.events["event"]]
+            runs = {run: (fingerprint, search.series.simulated)}
+            return cls(f"the search of {run}", None, events, runs, lambda _: search)
+        census = load_search(getattr(search, "directory", search))
+        events = list(zip(census.events["run"], census.events["event"].tolist(), strict=True))
+        rows = census.runs[["run", "fingerprint", "simulated"]].to_numpy()
+        runs = {run: (fingerprint, bool(simulated)) for run, fingerprint, simulated in rows}
+        return cls(str(census.directory), census.directory, events, runs, census.result)
+
+    def origin(self, run: str) -> dict[str, str]:
+        """What a run's posteriors depend on, but for the arguments."""
+        return {"search": self.runs[run][0], "lpfglitch_version": __version__, "code": _code()}
+
+
+def _run(
+    source: _Source, run: str, events: list[int], settings: dict[str, int], storage: Storage | None
+) -> Iterator[tuple[int, Posterior]]:
+    """One run's posteriors: first those that are stored, then each of the rest once it is saved."""
+    if storage is None:
+        yield from _sample(source.result(run), events, settings)
+        return
+    record: dict[str, Any] = source.origin(run) | settings
+    draw = partial(storage.draw, run, simulated=source.runs[run][1])
+    missing = []
+    for event in events:
+        stored = storage.load(run, event)
+        if stored and stored[1] == record:
+            draw(event, stored[0])
+            yield event, stored[0]
+        else:
+            missing.append(event)
+    for event, posterior in _sample(source.result(run), missing, settings) if missing else ():
+        storage.save(run, event, posterior, record)
+        draw(event, posterior)
+        yield event, posterior
+
+
+def _sample(
+    result: SearchResult, events: list[int], settings: dict[str, int]
+) -> Iterator[tuple[int, Posterior]]:
+    homes = result.components.groupby("event")["segment"].first().loc[events]
+    for number in homes.unique():
+        scene, drawn = rebuild(result, int(number)), {}
+        for event in homes.index[homes == number].tolist():
+            components, held = scene.overlapping(event)
+            if components.empty:
+                yield event, posteriors.ghost()
+                continue
+            members = tuple(components.index)
+            if members not in drawn:
+                drawn[members] = posteriors.draw(scene.residual, components, **settings)
+            target = settings["effective_samples"]
+            yield (
+                event,
+                posteriors.summarise(event, components, *drawn[members], target=target, held=held),
+            )
+
+
+def _write_table(storage: Storage, source: _Source) -> None:
+    """List every event with a posterior that fits this search, from this call or an earlier one."""
+    rows = []
+    for key in source.events:
+        stored = storage.load(*key)
+        if stored and stored[1].get("search") == source.origin(key[0])["search"]:
+            files = names(*key) | ({} if stored[0].chain.size else {"plot": ""})
+            rows.append(_row(key, stored[0], stored[1]["seed"]) | files)
+    storage.write_table(_table(rows, chain=str, plot=str))
+
+
+def _row(key: Key, posterior: Posterior, seed: int) -> dict[str, Any]:
+    return {"run": key[0], "event": key[1], **posterior.row, "seed": seed}
+
+
+def _table(rows: list[dict[str, Any]], **more: type) -> pd.DataFrame:
+    described = {name: type(value) for name, value in posteriors.ghost().row.items()}
+    types = {"run": str, "event": int, **described, "seed": int, **more}
+    return pd.DataFrame(rows, columns=list(types)).astype(types)
+
+
+def _select(
+    known: list[Key], events: int | str | Iterable[int | str] | None, place: str
+) -> list[Key]:
+    """The known events that were asked for, once each and in their own order."""
+    if events is None:
+        return known
+    chosen: set[Key] = set()
+    for name in [events] if isinstance(events, str) or not isinstance(events, Iterable) else events:
+        run, _, number = str(name).rpartition(":")
+        found = {key for key in known if run in ("", key[0]) and number.strip() == str(key[1])}
+        if not found:
+            last = list(dict(known).items())
+            has = ", ".join(f"{run}:1 to {run}:{event}" for run, event in last[:4])
+            more = ", and more" * (len(last) > 4)
+            hint = (
+                f"Give a number, or RUN:EVENT, from {has}{more}." if last else "It has no events."
+            )
+            raise InputError(f"{place} has no event {str(name)!r}. {hint}")
+        chosen |= found
+    return [key for key in known if key in chosen]
+
+
+def _whole(name: str, value: object, least: int) -> int:
+    if not isinstance(value, numbers.Integral) or not least <= int(value) < 2**63:
+        raise InputError(f"{name} must be a whole number from {least} up, not {value}")
+    return int(value)
+
+
+def _digest(*texts: str) -> str:
+    return hashlib.sha256("\0".join(texts).encode()).hexdigest()
+
+
+@cache
+def _code() -> str:
+    """A checksum of the code behind a posterior, which may change while the version does not."""
+    package = Path(__file__).parents[1]
+    patterns = ("sampling.py", "shapelet.py", "detection/*.py", "refinement/*.py")
+    return _digest(*(sha256(path) for each in patterns for path in sorted(package.glob(each))))

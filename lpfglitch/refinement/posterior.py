@@ -1,0 +1,180 @@
+"""Sample the posterior of a set of overlapping components, and sum it up for one event."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lpfglitch.arrays import FloatArray, IntArray
+from lpfglitch.detection.whitening import Residual
+from lpfglitch.refinement import sampler
+from lpfglitch.refinement.likelihood import Likelihood
+from lpfglitch.refinement.prior import Prior, around
+from lpfglitch.shapelet import PARAMETERS
+
+#: The columns of each parameter's median, and of the ends of its 90% interval.
+INTERVALS = [
+    ("tau_s", "tau_lo_s", "tau_hi_s"),
+    ("beta_s", "beta_lo_s", "beta_hi_s"),
+    ("impulse_m_s", "impulse_lo_m_s", "impulse_hi_m_s"),
+]
+
+_SYMBOLS = ("τ", "β", "Δv")
+_TEMPERATURES = 3
+_NEAR_ZERO = 0.02  # share of β's samples below a tenth of its limit, from which it is unresolved
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """One event's result.
+
+    Attributes:
+        row: Its row of the table of posteriors.
+        chain: (τ, β, Δv) by step, walker and component.
+        labels: The event's number and the component's, for each component in the chain.
+        prior: The lowest and the highest (τ, β, Δv) of each component.
+    """
+
+    row: dict[str, Any]
+    chain: FloatArray
+    labels: IntArray
+    prior: FloatArray
+
+
+class Coordinates:
+    """The sampler's coordinates: for each component τ, β, and a score that stands for Δv.
+
+    The score is Δv's distance from its best value at that τ and β, in standard deviations. That
+    straightens the curved ridge along which two close components trade size for separation. The
+    Jacobian goes into the prior, which so stays uniform in (τ, β, Δv).
+    """
+
+    def __init__(self, likelihood: Likelihood, prior: Prior) -> None:
+        self.likelihood, self.prior = likelihood, prior
+        self._span = prior.high[:, 2] - prior.low[:, 2]
+
+    def density(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The log-likelihood and the log-prior of each row."""
+        glitches, templates, jacobian = self._transform(points)
+        log_prior = np.where(self.prior.holds(glitches), jacobian, -np.inf)
+        return self.likelihood(glitches, templates), log_prior
+
+    def glitches(self, points: FloatArray) -> FloatArray:
+        """(τ, β, Δv) by row and component."""
+        return self._transform(points)[0]
+
+    def start(self, count: int, rng: np.random.Generator) -> FloatArray:
+        """Rows close round the prior's centre, and inside it."""
+        prior = self.prior
+        centre = prior.centre.copy()
+        centre[:, 2] = 0
+        at_zero, templates, _ = self._transform(centre.reshape(1, -1))
+        offset = (prior.centre[:, 2] - at_zero[0, :, 2]) / self._span
+        centre[:, 2] = offset @ self._root(templates)[0]
+        spread = np.column_stack([0.01 * prior.sigma[:, :2], np.full(len(centre), 0.3)]).ravel()
+        steps = spread * rng.standard_normal((count, centre.size))
+        for _ in range(200):
+            outside = np.isinf(self.density(centre.ravel() + steps)[1])
+            if not outside.any():
+                break
+            steps[outside] *= -0.7
+        return centre.ravel() + steps
+
+    def _root(self, templates: FloatArray) -> FloatArray:
+        """The Cholesky factor of the impulses' precision, in units of their prior's width."""
+        scaled = templates * self._span[:, None]
+        return np.linalg.cholesky(scaled @ scaled.swapaxes(1, 2) + 12 * np.eye(len(self._span)))
+
+    def _transform(self, points: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        prior = self.prior
+        glitches = points.reshape(len(points), -1, 3).copy()
+        # Outside the box the interpolation means nothing, and the prior will turn the point down.
+        templates = self.likelihood.templates(np.clip(glitches, prior.low, prior.high))
+        root = self._root(templates)
+        pull = (templates @ self.likelihood.target) * self._span + 12 * prior.centre[
+            :, 2
+        ] / self._span
+        inverse = 1 / root if len(self._span) == 1 else np.linalg.inv(root)
+        scores = np.einsum("nij,nj->ni", inverse, pull) + glitches[:, :, 2]
+        glitches[:, :, 2] = np.einsum("nij,ni->nj", inverse, scores) * self._span
+        return glitches, templates, np.log(inverse.diagonal(axis1=1, axis2=2)).sum(axis=1)
+
+
+def draw(
+    residual: Residual,
+    components: pd.DataFrame,
+    *,
+    seed: int,
+    effective_samples: int,
+    max_steps: int,
+) -> tuple[Prior, sampler.Chain]:
+    """The prior and the chain of components that have been taken out of `residual`."""
+    rng = np.random.default_rng([seed, *map(int, components[["event", "component"]].iloc[0])])
+    prior = around(residual, components[PARAMETERS].to_numpy(dtype=float))
+    coordinates = Coordinates(Likelihood(residual, prior), prior)
+    walkers = 16 + 16 * len(components)
+    start = coordinates.start(_TEMPERATURES * walkers, rng).reshape(_TEMPERATURES, walkers, -1)
+    return prior, sampler.sample(
+        coordinates.density,
+        start,
+        rng,
+        convert=coordinates.glitches,
+        effective_samples=effective_samples,
+        max_steps=max_steps,
+    )
+
+
+def summarise(
+    event: int,
+    components: pd.DataFrame,
+    prior: Prior,
+    chain: sampler.Chain,
+    *,
+    target: int,
+    held: int,
+) -> Posterior:
+    """An event's posterior, whose row describes its loudest component, as the search's does.
+
+    `target` is the effective samples that were wanted, and `held` the components left out.
+    """
+    labels = components[["event", "component"]].to_numpy(dtype=np.int64)
+    own = np.flatnonzero(labels[:, 0] == event)
+    samples = chain.samples.reshape(-1, len(labels), 3)
+    loudest = samples[:, own[0]]
+    quantiles = np.quantile(loudest, [0.5, 0.05, 0.95], axis=0).T
+    limit = np.quantile(loudest[:, 1], 0.9)
+    unresolved = bool(np.mean(loudest[:, 1] < limit / 10) > _NEAR_ZERO)
+    if unresolved:
+        quantiles[1, 1:] = 0, limit
+
+    notes = []
+    if chain.effective_samples < target:
+        notes.append(f"only {chain.effective_samples:.0f} effective samples of the {target} wanted")
+    elif chain.steps < sampler.TRUSTED_LENGTH * chain.autocorrelation:
+        notes.append("the chain is too short to be sure of its effective samples")
+    if pressed := [_SYMBOLS[i] for i in np.flatnonzero(prior.pressed(samples).any(axis=0))]:
+        notes.append(f"the posterior presses on the prior of {' and '.join(pressed)}")
+    if held:
+        notes.append(f"{held} more overlapping components were held fixed, so it is too narrow")
+    row = dict(zip(np.ravel(INTERVALS).tolist(), quantiles.ravel().tolist(), strict=True)) | {
+        "beta_is_limit": unresolved,
+        "n_sampled": len(labels),
+        "autocorrelation_steps": chain.autocorrelation,
+        "effective_samples": chain.effective_samples,
+        "warning": "; ".join(notes),
+    }
+    by_component = chain.samples.reshape(*chain.samples.shape[:2], -1, 3)
+    return Posterior(row, by_component, labels, np.array([prior.low, prior.high]))
+
+
+def ghost() -> Posterior:
+    """The result for an event that a fit off the grid does without."""
+    row: dict[str, Any] = dict.fromkeys(np.ravel(INTERVALS).tolist(), np.nan) | {
+        "beta_is_limit": False,
+        "n_sampled": 0,
+        "autocorrelation_steps": np.nan,
+        "effective_samples": 0.0,
+        "warning": "no posterior: it is only what the grid left of a louder neighbour",
+    }
+    return Posterior(row, np.empty((0, 0, 0, 3)), np.empty((0, 2), np.int64), np.empty((2, 0, 3)))
