@@ -77,8 +77,10 @@ def search_files(
         "unit": unit,
         "blank_rows": blank_rows,
     }
-    if workers < 1 or (workers > 1 and scheduler is not None):
-        raise InputError("give one or more workers, or a scheduler, but not both.")
+    if workers < 1:
+        raise InputError(f"the number of workers must be 1 or more, not {workers}.")
+    if workers > 1 and scheduler is not None:
+        raise InputError("give a number of workers or a scheduler, not both.")
     folder = OutputFolder(Path(out).absolute())
     inputs = _inputs([paths] if isinstance(paths, str | os.PathLike) else paths)
     jobs = [Job(path, run, folder, settings, reading) for path, run in _run_names(inputs).items()]

@@ -16,6 +16,7 @@ from lpfglitch.jobs import Job, Outcome, search_file
 Outcomes = Generator[tuple[Job, Outcome], None, None]
 
 _LOST = "a worker died, perhaps for lack of memory. Run the command again, with fewer workers."
+_DROPPED = "the cluster lost the job. Check that it runs and has lpfglitch, and search again."
 _CONNECT_TIMEOUT = 10
 
 
@@ -93,5 +94,5 @@ def _on_cluster(jobs: list[Job], address: str) -> Outcomes:
             try:
                 outcome = future.result()
             except Exception as error:
-                outcome = Outcome(failure=f"{job.path}: the cluster lost the job ({error!r:.200})")
+                outcome = Outcome(failure=f"{job.path}: {_DROPPED} ({error!r:.200})")
             yield job, outcome

@@ -43,9 +43,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = parser.parse_args(words)
     try:
         return import_module(f"{__name__}.{args.command}").run(args)
-    except (InputError, OSError) as error:
-        print(f"lpfglitch {args.command}: {error}", file=sys.stderr)
-        return 1
+    except InputError as error:
+        message, status = str(error), 1
+    except OSError as error:
+        path = error.filename2 or error.filename
+        message, status = f"{path}: {error.strerror}. Check the path." if path else str(error), 1
     except KeyboardInterrupt:
-        print(f"lpfglitch {args.command}: interrupted", file=sys.stderr)
-        return 130
+        message, status = "interrupted", 130
+    print(f"lpfglitch {args.command}: {message}", file=sys.stderr)
+    return status

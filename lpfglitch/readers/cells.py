@@ -9,7 +9,9 @@ import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, cast
+from typing import IO, Any, cast
+
+import pandas as pd
 
 from lpfglitch.errors import InputError
 
@@ -25,6 +27,10 @@ COMMENT_MARKS = ("#", "%")
 ERROR_VALUE = r"N/A|DIV/0!|VALUE!|NUM!|REF!|NULL!|NAME\?|(?<=1\.#)(?:IND|INF|QNAN)\d*"
 #: What programs and people write for a missing value, in lower case.
 MISSING = frozenset({"", "-", "--", "na", "n/a", "<na>", "null", "none", "missing", "-nan(ind)"})
+
+# Before 3.1, pandas' own parser drops digits, and keeps only two of 0.0000000000000012345.
+_PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
+EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 
 _BLOCK = 1 << 21
 _ERROR = re.compile(rf"(?:-?1\.)?#(?:{ERROR_VALUE})", re.IGNORECASE)

@@ -3,13 +3,17 @@
 The layout follows the toolbox's source. The file is streamed, and nothing in it is evaluated.
 """
 
+import csv
+import io
 import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from xml.parsers import expat
 
 import numpy as np
+import pandas as pd
 
 from lpfglitch.arrays import FloatArray
 from lpfglitch.errors import InputError
@@ -21,6 +25,8 @@ MAX_DEPTH = 1000
 MAX_TAG = 1 << 24
 
 _BLOCK = 1 << 20
+_BULK = 10_000
+_TO_LINES = bytes.maketrans(b" \t\r", b"\n\n\n")
 # Where each item stands below <ao>: in today's layout, then in the older one.
 _NUMBERS = {
     "data/tsdata/yaxis/data": "y",
@@ -54,22 +60,26 @@ class _Numbers:
         text = self.rest + text
         if "[" in text or "]" in text or ";" in text:
             text = text.translate(str.maketrans("[];", "   "))
-        words = text.split()
-        self.rest = words.pop() if words and not text[-1].isspace() else ""
-        try:
-            if "_" in text or len(self.rest) > 1000:
-                raise ValueError
-            part = np.fromiter(map(float, words), float, len(words))
-        except ValueError:
-            word = next((w for w in words if cells.number(w) is None), self.rest or words[0])
-            raise InputError(
-                f"{self.item} holds {word[:40]!r}, which is not a real number. Export Δg again."
-            ) from None
+        end = max(map(text.rfind, " \n\t\r")) + 1
+        self.rest = text[end:]
+        if len(self.rest) > 1000:
+            end = len(text)  # No number is this long, so let it be refused now.
+        part = _in_bulk(text[:end]) if end > _BULK else None
+        if part is None:
+            part = np.array([self._number(word) for word in text[:end].split()])
         self.count += len(part)
         if self.count > times.MAX_SAMPLES:
             raise InputError(f"it passes the limit of {times.MAX_SAMPLES:,} samples. Split it.")
         if len(part):
             self.parts.append(part)
+
+    def _number(self, word: str) -> float:
+        with suppress(ValueError):
+            if "_" not in word and len(word) <= 1000:
+                return float(word)
+        raise InputError(
+            f"{self.item} holds {word[:40]!r}, which is not a real number. Export Δg again."
+        )
 
     def array(self) -> FloatArray:
         shape = re.fullmatch(r"(\d{1,18})x(\d{1,18})", self.shape)
@@ -81,6 +91,23 @@ class _Numbers:
         if shape and min(int(shape[1]), int(shape[2])) > 1:
             raise InputError(f"{self.item} is a {self.shape} matrix. Export Δg on its own.")
         return np.concatenate(self.parts or [np.empty(0)])
+
+
+def _in_bulk(text: str) -> FloatArray | None:
+    """The numbers in a text, by pandas' parser, which is three times as fast as NumPy's."""
+    try:
+        table = pd.read_csv(
+            io.BytesIO(text.encode().translate(_TO_LINES)),
+            header=None,
+            dtype=float,
+            quoting=csv.QUOTE_NONE,
+            keep_default_na=False,
+            na_values=["NaN"],
+            **cells.EXACT,
+        )
+    except ValueError:
+        return None
+    return None if "," in text else table[0].to_numpy()
 
 
 @dataclass

@@ -23,9 +23,6 @@ from lpfglitch.readers.layout import (
 )
 from lpfglitch.readers.record import Record
 
-# Before 3.1, pandas' own parser drops digits, and keeps only two of 0.0000000000000012345.
-_PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
-_EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 _FORTRAN = str.maketrans("dD", "eE")
 
 
@@ -147,7 +144,7 @@ def _table(lines: list[str], numbers: IntArray, layout: Layout, dates: list[int]
             skip_blank_lines=False,
             dtype=dict.fromkeys(dates, object),
             low_memory=False,
-            **_EXACT,
+            **cells.EXACT,
         ).iloc[1:]
         if sound and len(table) == len(lines) and table[width].isna().all():
             return table

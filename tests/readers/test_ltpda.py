@@ -33,7 +33,7 @@ def analysis_object(y, *, old=False, chunk=50_000, unit=SI, x=(), name="dg", t0=
         if old
         else f"<yaxis>{numbers('data', y, chunk)}{numbers('ddata', [9] * len(y), chunk)}"
         f"<units><unit {unit}/></units></yaxis><xaxis>{numbers('data', x, chunk)}"
-        f"""<units><unit strs="{{'s'}}" exps="[1]" vals="{1 if chunk > 100 else "int8([0])"}"/></units></xaxis>"""
+        """<units><unit strs="{'s'}" exps="[1]" vals="int8([0])"/></units></xaxis>"""
     )
     return (
         f'<ao><name shape="1x2">{name}</name><data><tsdata>{axes}'
@@ -84,6 +84,18 @@ def test_stored_times_show_the_gaps(load, old):
     assert_array_equal(series.read(), np.insert(DG, [100] * 50, np.nan))
 
 
+@pytest.mark.parametrize("word", ["NaN", "-Inf", "1,5", "1_0", "'1'", "NA", "1e-12x"])
+def test_a_long_series_is_read_exactly_or_its_bad_word_is_named(load, word):
+    values = np.random.default_rng(1).normal(0, 1e-12, 60_000)
+    text = document(analysis_object(values)).replace(f" {values[777]:.17g} ", f"\n {word}\t")
+    if word in ("NaN", "-Inf"):
+        values[777] = float(word)
+        assert_array_equal(load(text).read(), values)
+    else:
+        with pytest.raises(InputError, match=f"{word}., which is not a real number"):
+            load(text)
+
+
 def test_the_default_start_is_unknown(load):
     assert load(document(analysis_object(DG, t0=5000))).start is None
 
@@ -113,7 +125,7 @@ GOOD = document(analysis_object(DG, chunk=100))
         ('<ltpda_object a="' + "b" * 20_000_000, "longer than the limit"),
         ("<?xml version='1.0'?><svg/>", "not from LTPDA"),
         ("<!DOCTYPE html><html>Error</html>", "web page"),
-        ("MATLAB 5.0 MAT-file, Platform: GLNXA64", "export XML"),
+        ("MATLAB 5.0 MAT-file, Platform: GLNXA64", "Export XML"),
     ],
     ids=lambda value: value[-20:],
 )
@@ -129,6 +141,7 @@ def test_numbers_survive_any_cut_into_chunks_and_blocks(tmp_path_factory, values
     path.write_text(document(analysis_object(values, chunk=chunk)))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(ltpda, "_BLOCK", block)
+        patch.setattr(ltpda, "_BULK", 60)
         assert_array_equal(read(path).read(), values)
 
 
