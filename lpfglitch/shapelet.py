@@ -60,6 +60,6 @@ def spectrum(
 
 
 def _checked(order: int) -> int:
-    if order < 1 or order != int(order):
+    if not (order >= 1 and float(order).is_integer()):
         raise InputError(f"a shapelet's order is a whole number from 1 up, not {order}")
     return int(order)

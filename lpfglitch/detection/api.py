@@ -7,7 +7,7 @@ import numpy as np
 
 from lpfglitch.arrays import FloatArray, IntArray
 from lpfglitch.detection import catalog
-from lpfglitch.detection.gaps import find_gaps, union
+from lpfglitch.detection.gaps import find_gaps, is_noiseless, union
 from lpfglitch.detection.noise import Psd
 from lpfglitch.detection.pursuit import Pursuit
 from lpfglitch.detection.result import SearchResult
@@ -112,6 +112,8 @@ def _why_nothing(series: Series, gaps: IntArray) -> str:
         if any(np.isfinite(block).any() for block in blocks):
             return f"{series.name} is constant: there is no noise to search in. Check the column."
         return f"{series.name} holds no finite value: every sample is NaN or infinite."
+    if is_noiseless(series.read(*layout(len(series), series.fs)[0])):
+        return f"{series.name} is a smooth curve: there is no noise to search in. Check the column."
     if len(gaps):
         return (
             f"{series.name} is too short between its {len(gaps)} gaps, which take {missing} of "

@@ -1,5 +1,6 @@
 """Turn the components of each segment into events, and join the segments at their seams."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -14,7 +15,15 @@ from lpfglitch.detection.settings import Settings
 from lpfglitch.detection.stretch import Stretch
 from lpfglitch.readers.times import utc_after
 from lpfglitch.series import Series
-from lpfglitch.shapelet import PARAMETERS
+
+_EVENTS: dict[str, type] = {
+    "run": str, "event": int, "tau_s": float, "utc": str, "beta_s": float, "impulse_m_s": float,
+    "snr": float, "false_alarm": float, "n_components": int, "kind": str,
+}  # fmt: skip
+_COMPONENTS: dict[str, type] = {
+    "run": str, "event": int, "component": int, "segment": int,
+    "tau_s": float, "beta_s": float, "impulse_m_s": float, "snr": float,
+}  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,27 +95,18 @@ def assemble(
         segments.append((found.number, *found.span, searched, found.band, found.threshold))
     owned.sort(key=lambda pair: pair[0].tau)
 
-    events = _table(
-        [
-            (series.name, i, e.tau, _utc(series, e.tau), *e.components[0, 1:3], e.snr, e.false_alarm, len(e.components), e.kind)
-            for i, (e, _) in enumerate(owned, start=1)
-        ],
-        run=str, event=int, tau_s=float, utc=str, beta_s=float, impulse_m_s=float, snr=float,
-        false_alarm=float, n_components=int, kind=str,
-    )  # fmt: skip
-    components = _table(
-        [
-            (series.name, i, k, number, *row)
-            for i, (event, number) in enumerate(owned, start=1)
-            for k, row in enumerate(event.components, start=1)
-        ],
-        run=str, event=int, component=int, segment=int, **dict.fromkeys(PARAMETERS, float), snr=float,
-    )  # fmt: skip
+    events, components = [], []
+    for number, (event, segment) in enumerate(owned, start=1):
+        tau, beta, impulse, _ = event.components[0]
+        summary = (event.snr, event.false_alarm, len(event.components), event.kind)
+        events.append((series.name, number, tau, _utc(series, tau), beta, impulse, *summary))
+        for rank, row in enumerate(event.components, start=1):
+            components.append((series.name, number, rank, segment, *row))
     return SearchResult(
         series=series,
         settings=settings,
-        events=events,
-        components=components,
+        events=_table(events, _EVENTS),
+        components=_table(components, _COMPONENTS),
         gaps=pd.DataFrame(gaps / series.fs, columns=["start_s", "stop_s"]),
         segments=pd.DataFrame(
             segments, columns=["segment", "start_s", "stop_s", "searched_s", "band_hz", "threshold"]
@@ -124,8 +124,11 @@ def assemble(
 def _onset_was_seen(tau: float, beta: float, searched: FloatArray) -> bool:
     """Whether an onset lies in the time searched, or in a gap far shorter than the glitch.
 
-    Otherwise the components only describe the wake of something that the data missed.
+    Otherwise the components only describe the wake of something that the data missed. A long
+    glitch also needs some data before it, or it could as well be drift.
     """
+    if tau - searched[0, 0] < 0.1 * beta:
+        return False
     edges = np.r_[-np.inf, searched.ravel(), np.inf]
     after = int(np.searchsorted(edges, tau))
     return after % 2 == 0 or bool(edges[after] - edges[after - 1] < 0.2 * beta)
@@ -152,5 +155,5 @@ def _utc(series: Series, tau: float) -> str:
     return time.isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
-def _table(rows: list[tuple[object, ...]], **types: type) -> pd.DataFrame:
+def _table(rows: Sequence[tuple[object, ...]], types: dict[str, type]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=list(types)).astype(types)

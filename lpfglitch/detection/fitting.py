@@ -42,7 +42,7 @@ class _Point:
     def normal_equations(
         self, stretch: Stretch, target: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
-        """Gauss–Newton's matrix and gradient for (τ, β) of each glitch, with impulses eliminated."""
+        """Gauss–Newton's matrix and gradient for each (τ, β), with impulses eliminated."""
         s = 2j * np.pi * stretch.frequency
         by_tau = -s * self.spectra
         slopes = stretch.observe(

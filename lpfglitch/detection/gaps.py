@@ -23,6 +23,15 @@ def find_gaps(values: FloatArray) -> IntArray:
     return spans(missing)
 
 
+def is_noiseless(values: FloatArray) -> bool:
+    """Whether the samples lie on a smooth curve to within rounding, as a bare model's do."""
+    firsts = np.linspace(0, len(values) - 9, 501).astype(int)
+    rows = values[firsts[:, None] + np.arange(9)]
+    rows = rows[np.isfinite(rows).all(axis=1) & (rows[:, 0] != rows[:, -1])]
+    roughness = np.abs(np.diff(rows, 8))
+    return bool(len(rows) and np.median(roughness) < 1e-10 * np.median(np.abs(rows)))
+
+
 def spans(flags: BoolArray) -> IntArray:
     """The runs of True."""
     if not flags.any():

@@ -16,7 +16,8 @@ def coupled(glitches: FloatArray, others: FloatArray, band: float) -> BoolArray:
     delay = others[:, 0] - glitches[:, :1]
     mine, theirs = glitches[:, 1:2] + 2 / band, others[:, 1] + 2 / band
     earlier = np.where(delay > 0, mine, theirs)
-    return np.abs(delay) < np.minimum(5 * earlier, 20 * np.minimum(mine, theirs))
+    shorter, longer = np.minimum(mine, theirs), np.maximum(mine, theirs)
+    return (np.abs(delay) < np.minimum(5 * earlier, 20 * shorter)) & (longer < 200 * shorter)
 
 
 def sets(links: BoolArray) -> list[IntArray]:
@@ -34,18 +35,14 @@ def events(glitches: FloatArray, *, grouping: str, band: float) -> list[IntArray
 
     The paper's rule is a fixed 5 s. But the components that correct a glitch's shape spread in
     proportion to its length, so `overlap` also joins two components if their onsets differ by less
-    than the data resolve, or than the shorter lasts, or if the shorter one is the lower and starts
-    while the longer rises.
+    than the shorter one lasts, or than the data resolve. Lobes of opposite sign are resolved least.
     """
     tau, beta, impulse = glitches.T
     apart = np.abs(tau - tau[:, None])
     links = apart < PAPER_WINDOW
     if grouping == "overlap":
-        shorter = np.minimum(beta, beta[:, None])
-        links |= apart < 2 / band + 2 * shorter
-        height = np.abs(impulse) / (beta + 1 / band)
-        corrects = (beta < beta[:, None]) & (height < height[:, None]) & (apart < beta[:, None])
-        links |= corrects | corrects.T
+        resolution = np.where(impulse * impulse[:, None] < 0, 2, 1) / band
+        links |= apart < resolution + 2 * np.minimum(beta, beta[:, None])
     return sets(links)
 
 

@@ -22,7 +22,7 @@ STEP = 0.025
 _LOWEST = 1e-7  # Hz
 _KNOT_STEP = 0.2  # in ln f
 _CELL_STEP = 0.05
-_SLOPE_DIFFUSION = 0.15  # prior variance that the log-log slope gains per unit of ln f
+_SLOPE_DIFFUSION = 0.4  # prior variance that the log-log slope gains per unit of ln f
 
 
 @dataclass(frozen=True, eq=False)

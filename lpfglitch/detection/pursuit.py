@@ -22,6 +22,11 @@ _TRIGGER = 0.92  # of the threshold: a fit off the grid, over the whole band, ma
 _SETTLED = 0.05  # SNR of the largest change in a refit, below which refitting stops
 _SWEEPS = 12
 _JOINT = 8  # components in one fit, at most
+_PATIENCE = 6
+_SCANS = 100  # of the fast method, at most
+# Joint fits of something unlike any glitch, such as a step, need never settle. They end after this
+# many passes over the band's samples, which is ten times what a cold run's segment takes.
+_EFFORT = 1000
 
 
 class Pursuit:
@@ -34,17 +39,21 @@ class Pursuit:
 
     def run(self) -> None:
         """Take steps until nothing passes the threshold."""
-        for _ in range(MAX_COMPONENTS):
-            if not self.step():
-                if self.settings.polish:
-                    self._refit(prune=True)
-                return
-            if len(self.glitches) >= MAX_COMPONENTS:
+        most, stalled = 0, 0
+        for _ in range(MAX_COMPONENTS if self.settings.method == "direct" else _SCANS):
+            found = self.step()
+            if self._exhausted:
                 break
+            # A marginal component can come and go for ever, as it tips the noise estimate.
+            stalled = 0 if len(self.glitches) > most else stalled + 1
+            most = max(most, len(self.glitches))
+            if not found or stalled == _PATIENCE:
+                self._refit(prune=True)
+                return
         warnings.warn(
             f"the search of the segment at {self.residual.segment.origin:.0f} s stopped at "
-            f"{len(self.glitches)} components: its noise is far from Gaussian, the threshold is "
-            "too low, or the PSD given is too small",
+            f"{len(self.glitches)} components: its data are far from Gaussian noise with glitches, "
+            "the threshold is too low, or the PSD given is too small",
             stacklevel=2,
         )
 
@@ -60,7 +69,7 @@ class Pursuit:
             outputs, origin=self.residual.segment.origin, level=_TRIGGER * self.threshold
         )
         found = False
-        while len(peaks) and len(self.glitches) < MAX_COMPONENTS:
+        while len(peaks) and not self._exhausted:
             taken = self._try(peaks[0])
             found |= taken
             if taken and direct:
@@ -72,6 +81,20 @@ class Pursuit:
             self._set_threshold()
             self._refit()
         return found
+
+    @property
+    def _spent(self) -> float:
+        """The part of the effort allowed for joint fits that has been used."""
+        segment = self.residual.segment
+        return self.residual.effort / (_EFFORT * max(2 * segment.band * segment.duration, 5e4))
+
+    @property
+    def _joint(self) -> bool:
+        return self.settings.polish and self._spent < 1
+
+    @property
+    def _exhausted(self) -> bool:
+        return len(self.glitches) >= MAX_COMPONENTS or self._spent > 3
 
     def _set_threshold(self) -> None:
         self.trials: Trials = count_trials(self.residual.bank, self.residual.level_error)
@@ -89,18 +112,19 @@ class Pursuit:
         """Fit a component at a peak, with its neighbours, and keep it if it earns its place."""
         new = np.array([[peak[0], peak[1], 0.0]])
         linked = grouping.coupled(new, self.glitches, self.residual.segment.band)[0]
-        members = np.flatnonzero(linked & self.settings.polish)
+        members = np.flatnonzero(linked & self._joint)
         members = members[np.argsort(np.abs(self.glitches[members, 0] - peak[0]))[: _JOINT - 1]]
         old = self.glitches[members]
-        start = np.vstack([old, new])
-        stretch = Stretch(self.residual, start)
+        guesses = np.vstack([new, self._tails(peak)])
+        stretch = Stretch(self.residual, np.vstack([old, guesses]))
         # A peak that an earlier subtraction has taken with it is not worth a fit.
         left = fitting.impulses(stretch, stretch.data, new).model
         if left @ left < (0.75 * self.threshold) ** 2:
             return False
         before = stretch.model(old)
         target = stretch.data + before
-        fit = fitting.polish(stretch, target, start)
+        fits = (fitting.polish(stretch, target, np.vstack([old, guess])) for guess in guesses)
+        fit = min(fits, key=lambda each: each.cost)
         if not self.settings.polish:
             fit = fitting.snap(stretch, target, fit.glitches[0], self.fs)
         elif len(old):
@@ -112,14 +136,29 @@ class Pursuit:
         stretch.remove(fit.model - before)
         return True
 
+    def _tails(self, peak: FloatArray) -> FloatArray:
+        """Glitches that start in a gap just before a peak, and whose tails might have caused it."""
+        segment = self.residual.segment
+        tau, beta, _ = peak
+        ends = segment.origin + segment.pieces[:, 0] / segment.rate
+        end = ends[np.argmin(np.abs(ends - tau))]
+        if abs(tau - end) > beta / 2 + 24 / segment.band or not self._joint:
+            return np.empty((0, 3))
+        return np.array([[end - 1.5 * each, each, 0] for each in (beta / 8, beta / 2)])
+
     def _refit(self, *, prune: bool = False) -> None:
         """Fit each set of coupled components again, until none moves."""
-        for sweep in range(_SWEEPS if self.settings.polish and len(self.glitches) else 0):
+        for sweep in range(_SWEEPS):
+            if not (self._joint and len(self.glitches)):
+                break
             self.residual.whiten()
             glitches, largest = self.glitches, 0.0
             kept = []
             for members in self._joint_sets():
                 old = glitches[members]
+                if not self._joint:
+                    kept.append(old)
+                    continue
                 stretch = Stretch(self.residual, old)
                 before = stretch.model(old)
                 target = stretch.data + before
@@ -151,7 +190,7 @@ class Pursuit:
 
     def _pruned(self, stretch: Stretch, target: FloatArray, fit: Fit) -> Fit:
         """Drop the components that the others, refitted, can do without."""
-        while len(fit.glitches):
+        while len(fit.glitches) and self._joint:
             without = (np.delete(fit.glitches, k, axis=0) for k in range(len(fit.glitches)))
             best = min(
                 (fitting.polish(stretch, target, rest) for rest in without), key=lambda f: f.cost

@@ -13,6 +13,8 @@ from lpfglitch.detection.whitening import Residual
 
 _KEPT = 0.99  # of a template's SNR², in the fast scan
 _OVERSAMPLING = 2.6  # rate of the fast scan's output, over the top of the template's band
+_BETWEEN = 0.85  # the least part of a peak's height that its nearest sample has
+_PEAKS = 1000  # of one template in one scan, at most
 
 #: For one template: β [s], the time between samples [s], and the signed SNR from the origin on.
 Output = tuple[float, float, FloatArray]
@@ -30,7 +32,7 @@ def direct_outputs(residual: Residual) -> Iterator[Output]:
 
 
 def fast_outputs(residual: Residual) -> Iterator[Output]:
-    """The same filter, with each template cut to the band that holds its SNR, in single precision."""
+    """The same filter in single precision, with each template cut to the band of its SNR."""
     segment, bank = residual.segment, residual.bank
     scale = np.abs(residual.gain).max()
     data = fft.rfft(residual.white)[: len(residual.gain)] * (residual.gain.conj() / scale)
@@ -53,21 +55,18 @@ def peaks(outputs: Iterator[Output], *, origin: float, level: float) -> FloatArr
     """The local maxima of |SNR| above `level`, placed between samples by a parabola."""
     found = [np.empty((0, 3))]
     for beta, step, snr in outputs:
-        if max(snr.max(), -snr.min()) < 0.85 * level:
+        size = np.abs(snr)
+        if size.max() < _BETWEEN * level:
             continue
-        index = np.flatnonzero(np.abs(snr) >= 0.85 * level)
-        left, top, right = (
-            snr.take(index + k, mode="wrap") * np.sign(snr[index]) for k in (-1, 0, 1)
+        index = np.flatnonzero(size >= _BETWEEN * level)
+        top = size[index]
+        index = index[(top > size[index - 1]) & (top >= size.take(index + 1, mode="wrap"))]
+        index = index[np.argsort(-size[index])[:_PEAKS]]
+        left, top, right = snr.take(index + np.array([[-1], [0], [1]]), mode="wrap") * np.sign(
+            snr[index]
         )
-        summit = (top > left) & (top >= right)
-        index, left, top, right = (a[summit] for a in (index, left, top, right))
         shift = (right - left) / (2 * (2 * top - left - right))
-        rows = [
-            origin + (index + shift) * step,
-            np.full(len(top), beta),
-            top + (right - left) * shift / 4,
-        ]
-        found.append(np.column_stack(rows))
-    rows_found = np.concatenate(found)
-    rows_found = rows_found[rows_found[:, 2] >= level]
-    return rows_found[np.argsort(-rows_found[:, 2])]
+        tau, height = origin + (index + shift) * step, top + (right - left) * shift / 4
+        found.append(np.column_stack([tau, np.full(len(top), beta), height])[height >= level])
+    rows = np.concatenate(found)
+    return rows[np.argsort(-rows[:, 2])]

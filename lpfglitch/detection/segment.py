@@ -4,12 +4,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial import legendre
 from scipy import fft
 
 from lpfglitch.arrays import FloatArray, IntArray
 from lpfglitch.detection import band as bands
-from lpfglitch.detection.gaps import between
+from lpfglitch.detection.drift import drift_basis
+from lpfglitch.detection.gaps import between, is_noiseless
 from lpfglitch.series import DAY
 
 #: The paper's segment [s]. Neighbours overlap by a quarter or more (Sec. IV A).
@@ -17,8 +17,6 @@ SEGMENT_LENGTH = 2.5 * DAY
 #: The least that gives a noise estimate: samples, and periods of the band's top frequency.
 MIN_SAMPLES = 1024
 MIN_PERIODS = 128
-
-_DEGREES = range(3, 14)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +33,7 @@ class Segment:
         ramp: Samples at each end of a piece, over which it fades into the gap's filling.
         mask: 1 in a piece between its ramps, 0 elsewhere.
         trends: Rows of polynomials, orthonormal under the mask, which absorb offset and drift.
+        jumps: Further such rows, which absorb a change of offset across a gap.
         searched: Spans of time [s] in which an onset counts.
     """
 
@@ -47,6 +46,7 @@ class Segment:
     ramp: int
     mask: FloatArray
     trends: FloatArray
+    jumps: FloatArray
     searched: FloatArray
 
     @property
@@ -70,6 +70,8 @@ class Segment:
         The level on each side is a mean over about `averaging` seconds.
         """
         filled = self.detrended(values)
+        if len(self.jumps):
+            filled -= (self.jumps @ (filled * self.mask)) @ self.jumps
         rise = _smooth_step(self.ramp)
         weight = np.exp(-np.arange(int(4 * averaging * self.rate) + 2 * self.ramp) / (
             averaging * self.rate + self.ramp / 2
@@ -104,6 +106,8 @@ def prepare(
     pieces = between(gaps, len(values))
     if np.diff(pieces).sum() < MIN_SAMPLES or np.diff(pieces).max() < MIN_SAMPLES // 8:
         return None
+    if is_noiseless(values):
+        return None
     band, top = bands.choose_band(values, pieces, fs)
     # Both methods keep the decimation filter's distance from an edge, and so search the same time.
     margin = bands.FILTER_REACH / band
@@ -125,36 +129,8 @@ def prepare(
     for first, stop in pieces:
         padded[first:stop] = values[first:stop]
         mask[first + ramp : stop - ramp] = 1
-    position = np.linspace(-1, 2 * size / len(values) - 1, size, endpoint=False)
-    trends = orthonormal_polynomials(position, mask, _drift_degree(padded, mask, position))
-    return Segment(padded, origin, rate, band, top, pieces, ramp, mask, trends, searched)
-
-
-def orthonormal_polynomials(position: FloatArray, weight: FloatArray, degree: int) -> FloatArray:
-    """Rows of polynomials in `position`, orthonormal under `weight`."""
-    rows = np.ones((degree + 1, len(position)))
-    for k in range(degree + 1):
-        if k:
-            rows[k] = rows[k - 1] * position
-            rows[k] -= (rows[:k] @ (rows[k] * weight)) @ rows[:k]
-        rows[k] /= np.sqrt(rows[k] @ (rows[k] * weight))
-    return rows
-
-
-def _drift_degree(values: FloatArray, mask: FloatArray, position: FloatArray) -> int:
-    """A cubic, unless a higher degree takes away far more than it would from red noise."""
-    count = 128
-    size = len(values) // count
-    whole = mask[: count * size].reshape(count, size).all(axis=1)
-    if size < 8 or whole.sum() < 3 * _DEGREES[-1]:
-        return _DEGREES[0]
-    means = (values[: count * size].reshape(count, size) @ np.hanning(size))[whole]
-    basis, _ = np.linalg.qr(
-        legendre.legvander(position[: count * size : size][whole], _DEGREES[-1])
-    )
-    left = means[:, None] - np.cumsum(basis * (means @ basis), axis=1)
-    scatter = np.median(np.abs(left), axis=0)
-    return next(degree for degree in _DEGREES if scatter[degree] <= 4 * scatter[-1])
+    trends, jumps = drift_basis(padded, mask, pieces)
+    return Segment(padded, origin, rate, band, top, pieces, ramp, mask, trends, jumps, searched)
 
 
 def _smooth_step(length: int) -> FloatArray:

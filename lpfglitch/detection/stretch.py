@@ -7,8 +7,11 @@ from scipy import fft
 
 from lpfglitch import shapelet
 from lpfglitch.arrays import ComplexArray, FloatArray
-from lpfglitch.detection.segment import orthonormal_polynomials
+from lpfglitch.detection.drift import orthonormal_polynomials
 from lpfglitch.detection.whitening import Residual
+
+_WAKES = 4
+_CALL = 2000  # the overhead of computing a model, in samples
 
 
 class Stretch:
@@ -56,7 +59,7 @@ class Stretch:
         weight = self._cut(residual.weight)
         spectrum = fft.rfft(self._cut(residual.white))[: len(self.frequency)] / math.sqrt(size)
         self._weight: FloatArray | None = None
-        self._trends = np.empty((0, 0))
+        self._unknowns = np.empty((0, 0))
         if whole or weight.min() == 0:
             count = fft.next_fast_len(2 * len(self.frequency), real=True)
             edges = (np.arange(count + 1) - 0.5) * (size / count) + 0.5
@@ -64,7 +67,10 @@ class Stretch:
             self._weight = np.diff(gathered) * (count / size)
             degree = len(segment.trends) - 1 if whole else -1
             position = np.linspace(-1, 1, count)
-            self._trends = self._weight * orthonormal_polynomials(position, self._weight**2, degree)
+            trends = orthonormal_polynomials(position, self._weight**2, degree)
+            wakes = self._wakes(self.origin, self.origin + duration)
+            _, sizes, rows = np.linalg.svd(np.vstack([trends, wakes]) * self._weight, False)
+            self._unknowns = rows[sizes > 1e-4]
         else:
             self._gain *= np.interp(
                 tau.mean(), self.origin + np.arange(size) / segment.rate, weight
@@ -78,11 +84,12 @@ class Stretch:
         )
 
     def observe(self, spectra: ComplexArray) -> FloatArray:
-        """Whiten rows of spectra [m/s], and take from them what gaps and drift take from the data."""
+        """Whiten rows of spectra [m/s], and take out what gaps and drift take from the data."""
         vectors = self._vector(spectra * self._gain)
+        self._residual.effort += vectors.size + _CALL
         if self._weight is not None:
             vectors *= self._weight
-            vectors -= (vectors @ self._trends.T) @ self._trends
+            vectors -= (vectors @ self._unknowns.T) @ self._unknowns
         return vectors
 
     def unmasked_norm(self, spectra: ComplexArray) -> FloatArray:
@@ -94,7 +101,7 @@ class Stretch:
         return self.observe(glitches[:, 2] @ self.spectra(glitches[:, 0], glitches[:, 1]))
 
     def remove(self, vector: FloatArray) -> None:
-        """Take a model from the residual's `white`, near enough to serve until it is whitened anew."""
+        """Take a model from the residual's `white`, well enough until it is whitened anew."""
         if self._weight is None:
             spectrum = vector.view(np.complex128) / math.sqrt(2)
         else:
@@ -102,6 +109,22 @@ class Stretch:
         self._residual.white[self._inside] -= fft.irfft(spectrum, self._size, norm="ortho")[
             self._local
         ]
+
+    def _wakes(self, start: float, stop: float) -> FloatArray:
+        """What the whitening filter remembers of the first few gaps that end between two times [s].
+
+        The data hold a bridge in a gap where a model holds a glitch, so the two differ by a wake.
+        """
+        segment = self._residual.segment
+        ends = segment.origin + segment.pieces[:, 0] / segment.rate
+        lengths = np.r_[np.inf, segment.pieces[1:, 0] - segment.pieces[:-1, 1]] / segment.rate
+        chosen = np.flatnonzero((ends > start) & (ends < stop))[:_WAKES]
+        longest = np.minimum(
+            np.minimum(lengths, ends - self.origin) / 8, self._residual.noise.memory
+        )
+        widths = np.outer(longest[chosen], [1, 0.2]).ravel()
+        pulses = self._vector(self.spectra(ends[chosen].repeat(2), -widths) * self._gain)
+        return pulses / np.linalg.norm(pulses, axis=1, keepdims=True)
 
     def _vector(self, spectra: ComplexArray) -> FloatArray:
         if self._weight is None:

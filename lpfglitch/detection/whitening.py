@@ -31,6 +31,7 @@ class Residual:
         fit_bands: For each template, the top of the band that a fit needs [Hz].
         gain: The whitening filter, at the segment's Fourier frequencies.
         level_error: The relative error of `weight`, if the noise's level is being tracked.
+        effort: The number of model samples that fits have computed so far.
     """
 
     def __init__(
@@ -50,6 +51,7 @@ class Residual:
         self.segment = segment
         self.weight = segment.mask
         self.level_error = 0.0
+        self.effort = 0
         self._values = segment.values.copy()
         self._betas = fitting_betas(fs, segment.live_time)
         self._estimating, self._tracking = psd is None, track or psd is None
@@ -109,7 +111,7 @@ class Residual:
         fitted = noises.fit_spline(frequency, power, segment.top, trust)
         excess = power / fitted(frequency) * trust
         found = lines.find_lines(excess)
-        # The spline is stiff where bins are few, so an excess there must pull harder to be followed.
+        # The spline is stiff where bins are few, so an excess there must pull harder.
         red = np.flatnonzero(excess[: lines.FIRST_BIN] > lines.EXCESS)
         if found.any() or len(red):
             trust[found], trust[red] = 0, 30

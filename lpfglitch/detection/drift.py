@@ -1,0 +1,73 @@
+"""What is taken out of a segment as drift: polynomials, and changes of offset across gaps."""
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from lpfglitch.arrays import FloatArray, IntArray
+
+_DEGREES = range(3, 14)
+_JUMPS = 16  # in one segment, at most
+_BLOCK = 64  # samples that give a local level
+
+
+def drift_basis(
+    values: FloatArray, mask: FloatArray, pieces: IntArray
+) -> tuple[FloatArray, FloatArray]:
+    """Rows of polynomials, and rows for the jumps. Together they are orthonormal under `mask`."""
+    index = np.arange(len(values))
+    position = 2 * index / pieces[-1, 1] - 1
+    firsts, heights = _jumps(values, pieces)
+    steps = (index >= firsts[:, None]).astype(float)
+    polynomials = orthonormal_polynomials(
+        position, mask, _degree(values - heights @ steps, mask, position)
+    )
+    for k, step in enumerate(steps):
+        _orthonormalise(step, np.vstack([polynomials, steps[:k]]), mask)
+    return polynomials, steps
+
+
+def orthonormal_polynomials(position: FloatArray, weight: FloatArray, degree: int) -> FloatArray:
+    """Rows of polynomials in `position`, orthonormal under `weight`."""
+    rows = np.ones((degree + 1, len(position)))
+    for k in range(degree + 1):
+        if k:
+            rows[k] = rows[k - 1] * position
+        _orthonormalise(rows[k], rows[:k], weight)
+    return rows
+
+
+def _orthonormalise(row: FloatArray, others: FloatArray, weight: FloatArray) -> None:
+    row -= (others @ (row * weight)) @ others
+    row /= np.sqrt(row @ (row * weight))
+
+
+def _jumps(values: FloatArray, pieces: IntArray) -> tuple[IntArray, FloatArray]:
+    """The first sample after each gap over which the level changes beyond chance, and the change."""
+    if len(pieces) == 1:
+        return pieces[1:, 0], np.empty(0)
+    size = min(_BLOCK, int(np.diff(pieces).min()))
+    window = np.hanning(size + 2)[1:-1] / np.hanning(size + 2).sum()
+    sides = np.array([pieces[:-1, 1] - size, pieces[1:, 0]])
+    before, after = values[sides[:, :, None] + np.arange(size)] @ window
+    inside = [values[a : a + (b - a) // size * size].reshape(-1, size) @ window for a, b in pieces]
+    levels = np.concatenate(inside)
+    lags = np.clip((sides[1] - sides[0]) // size, 1, len(levels) // 4)
+    usual = {lag: np.median(np.abs(levels[lag:] - levels[:-lag])) for lag in set(lags)}
+    excess = np.abs(after - before) - 10 * np.array([usual[lag] for lag in lags])
+    chosen = np.argsort(-excess)[: min((excess > 0).sum(), _JUMPS)]
+    return pieces[1:, 0][chosen], (after - before)[chosen]
+
+
+def _degree(values: FloatArray, mask: FloatArray, position: FloatArray) -> int:
+    """A cubic, unless a higher degree takes away far more than it would from red noise."""
+    count = 128
+    size = len(values) // count
+    whole = mask[: count * size].reshape(count, size).all(axis=1)
+    if size < 8 or whole.sum() < 3 * _DEGREES[-1]:
+        return _DEGREES[0]
+    means = (values[: count * size].reshape(count, size) @ np.hanning(size))[whole]
+    centres = position[: count * size : size][whole]
+    basis, _ = np.linalg.qr(legendre.legvander(centres, _DEGREES[-1]))
+    left = means[:, None] - np.cumsum(basis * (means @ basis), axis=1)
+    scatter = np.median(np.abs(left), axis=0)
+    return next(degree for degree in _DEGREES if scatter[degree] <= 4 * scatter[-1])
