@@ -57,7 +57,9 @@ class _Build:
                 return
         text[0] = re.sub(
             r"^<!-- generated: (\S+) -->$",
-            lambda match: generated.section(match[1], self.source, self.chapters, self.values),
+            lambda match: generated.section(
+                match[1], self.source, self.chapters, self.values, self.runs
+            ),
             text[0],
             flags=re.MULTILINE,
         )

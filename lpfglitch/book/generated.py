@@ -11,24 +11,47 @@ from importlib.metadata import distributions
 from pathlib import Path
 from typing import Any
 
+import nbformat
 import pandas as pd
 
 import lpfglitch
-from lpfglitch.book.chapters import Chapter
+from lpfglitch.book.chapters import Chapter, code_cells
+from lpfglitch.book.execution import EXECUTED
 from lpfglitch.book.fingerprints import PACKAGE, checksum, files_under, versions
+from lpfglitch.book.pages import anchor, origin_badges
 from lpfglitch.book.parameters import declared, input_paths
+from lpfglitch.book.records import KEY
 from lpfglitch.book.wording import markdown_table, text
 from lpfglitch.cli import COMMANDS
 
 Values = Mapping[str, Mapping[str, Any]]
 
+_IN_THE_PAPER = {
+    "Fig. 1": "The spectrum, with and without glitches",
+    "Fig. 2": "Two kinds of glitch",
+    "Fig. 3": "The SNR in time",
+    "Fig. 4": "Fits and residuals",
+    "Fig. 5": "Residual spectra",
+    "Fig. 6": "The longest glitch’s posterior",
+    "Fig. 7": "Histograms of the population",
+    "Fig. 8": "Impulse against damping time",
+    "Fig. 9": "A glitch in fractional frequency",
+    "Fig. 10": "A glitch in LISA’s channels",
+    "Fig. 11": "Glitch spectra in LISA",
+    "Fig. 12": "SNRs in LISA",
+    "Table I": "The noise runs",
+}
 
-def section(name: str, source: Path, chapters: Sequence[Chapter], values: Values) -> str:
-    """The Markdown that stands for one marker."""
+
+def section(
+    name: str, source: Path, chapters: Sequence[Chapter], values: Values, runs: Mapping[str, Path]
+) -> str:
+    """The Markdown that stands for one marker. `runs` has the folder of each chapter's run."""
     writers = {
         "api": _api,
         "bibtex": _bibtex,
         "commands": _commands,
+        "map": lambda: _map(runs),
         "parameters": lambda: _parameters(chapters, {}, "Default"),
         "build": lambda: _build(source),
         "values": lambda: _parameters(chapters, values, "Value"),
@@ -40,6 +63,23 @@ def section(name: str, source: Path, chapters: Sequence[Chapter], values: Values
 
 def _table(rows: Sequence[Sequence[object]], names: list[str], markdown: Sequence[str] = ()) -> str:
     return markdown_table(pd.DataFrame(rows, columns=names, dtype=object), markdown=markdown)
+
+
+def _map(runs: Mapping[str, Path]) -> str:
+    """Where this build answers each figure of the paper, and with what data."""
+    answers: dict[str, Mapping[str, Any]] = {}
+    for run in runs.values():
+        for cell in code_cells(nbformat.read(run / EXECUTED, 4)):
+            for output in cell.outputs:
+                record = output.get("metadata", {}).get(KEY, {})
+                answers.setdefault(record.get("paper"), record)
+    rows = []
+    for paper, title in _IN_THE_PAPER.items():
+        row = [paper.replace(" ", "\N{NO-BREAK SPACE}"), title, "Not drawn for these data"]
+        if record := answers.get(paper):
+            row[1:] = f"[{title}](#{anchor(record)})", origin_badges(record)
+        rows.append(row)
+    return _table(rows, ["Paper", "Here", "Data"], markdown=["Here", "Data"])
 
 
 def _api() -> str:

@@ -20,6 +20,10 @@ from sphinx.util.docutils import ReferenceRole
 from lpfglitch.book.fingerprints import PACKAGE, files_under
 
 _LEXERS = {".py": "python", ".md": "markdown", ".txt": "text", ".js": "javascript"}
+# A test's name is shown as a sentence, with the capitals and apostrophes that a name can't hold.
+_SPELLING = {"papers": "paper’s"} | {
+    word.lower(): word for word in ["Fisher", "Gaussian", "LISA", "PSD", "SNR", "SNRs", "TDI"]
+}
 _PAGE = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><title>{title}</title>
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -86,9 +90,8 @@ class SourceRole(ReferenceRole):
         if self.has_explicit_title:
             label = nodes.Text(self.title)
         elif self.name == "test":
-            label = nodes.Text(
-                "Tested: " + (name.removeprefix("test_").replace("_", " ") or filename)
-            )
+            words = (_SPELLING.get(word, word) for word in name.removeprefix("test_").split("_"))
+            label = nodes.Text(f"Tested: {' '.join(words) or filename}")
         return [nodes.reference("", "", label, refuri=address, classes=[f"{self.name}-link"])], []
 
 

@@ -77,17 +77,25 @@ def _link(chapter: str, filename: str, label: str) -> str:
     return f'<a href="../downloads/{chapter}/{filename}" download>{text(label)}</a>'
 
 
+def anchor(record: Mapping[str, Any]) -> str:
+    """The label by which prose links to a figure or a table."""
+    return f"{'fig' if record['kind'] == 'figure' else 'table'}-{record['name']}"
+
+
+def origin_badges(record: Mapping[str, Any]) -> str:
+    """The badges that say whether a record's numbers are measured, simulated or computed."""
+    origins = record["origins"]
+    return " ".join(f'<span class="origin {kind}">{text(words)}</span>' for kind, words in origins)
+
+
 def _caption(record: Mapping[str, Any], chapter: str) -> str:
     paper = f"Paper’s {record['paper']}" if record["paper"] else "Not in the paper"
-    badges = [f'<span class="paper">{text(paper)}</span>']
-    badges += [
-        f'<span class="origin {kind}">{text(words)}</span>' for kind, words in record["origins"]
-    ]
+    badges = f'<span class="paper">{text(paper)}</span> {origin_badges(record)}'
     code = record.get("code") or f"notebooks/{chapter}.md"
     links = [f"{{source}}`Code <{code}>`"]
     links += [_link(chapter, filename, label) for label, filename in record["files"]]
     return (
-        f"<figcaption>\n\n{' '.join(badges)} {record['caption'].strip()}\n"
+        f"<figcaption>\n\n{badges} {record['caption'].strip()}\n"
         f'<span class="links">{" ".join(links)}</span>\n\n</figcaption>'
     )
 
@@ -101,7 +109,7 @@ def _figure(record: Mapping[str, Any], chapter: str) -> str:
     width, height = record["size"]
     alt = escape(" ".join(record["alt"].split()))
     return (
-        f"{_opening('fig-' + record['name'])}\n"
+        f"{_opening(anchor(record))}\n"
         f'<a href="{image}"><img src="{image}" alt="{alt}" width="{width}" height="{height}" '
         'loading="lazy"></a>\n'
         f"{_caption(record, chapter)}</figure>"
@@ -110,7 +118,7 @@ def _figure(record: Mapping[str, Any], chapter: str) -> str:
 
 def _table(record: Mapping[str, Any], chapter: str) -> str:
     values = f' data-browse="{record["values"]}"' if record.get("values") else ""
-    opening = _opening("table-" + record["name"], values)
+    opening = _opening(anchor(record), values)
     return f"{opening}\n{_caption(record, chapter)}\n\n{record['body']}\n\n</figure>"
 
 

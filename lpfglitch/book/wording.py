@@ -7,6 +7,8 @@ from numbers import Integral, Real
 
 import pandas as pd
 
+from lpfglitch.series import DAY, Series
+
 _TIMES_TEN = "\N{NO-BREAK SPACE}×\N{NO-BREAK SPACE}10"
 _SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -34,6 +36,25 @@ def plain(value: object, digits: int = 3) -> str:
     if isinstance(value, Real):
         return number(value, digits)  # type: ignore[arg-type]
     return "–" if value is None or value is pd.NA or value is pd.NaT else str(value)
+
+
+def count(many: int, noun: str) -> str:
+    """So many of a thing that takes a plain plural: no events, 1 event, 1,200 events."""
+    return f"{number(many) if many else 'no'} {noun}{'' if many == 1 else 's'}"
+
+
+def duration(seconds: float) -> str:
+    """A length of time, in the largest unit of which it holds two or more: 18.6 days, 90.0 s."""
+    units = [(DAY, "days"), (3600, "hours"), (60, "minutes")]
+    size, unit = next((unit for unit in units if seconds >= 2 * unit[0]), (1, "s"))
+    return f"{number(seconds / size)} {unit}" if seconds else "no time"
+
+
+def subject(series: Series, truth: pd.DataFrame | None) -> str:
+    """What `load` returned, in Markdown, for the middle of a sentence."""
+    if truth is not None:
+        return "the simulated twin of run 66"
+    return f"the {'simulated ' if series.simulated else ''}series “{text(series.name)}”"
 
 
 def text(value: object) -> str:

@@ -1,5 +1,6 @@
 """The look that every figure shares, and the result that every plotting function returns."""
 
+import math
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -141,3 +142,16 @@ def is_stamped(figure: Figure) -> bool:
 def literal(text: str) -> str:
     """A user's text, such as a file name, in a form that Matplotlib won't read as mathematics."""
     return text.replace("$", r"\$")
+
+
+def length_unit(size: float, per: str) -> tuple[float, str]:
+    """A power of 1000 metres that suits a quantity of this size, and its name with `per` after."""
+    power = 3 * math.floor(math.log10(size) / 3 + 0.3) if size > 0 else 0
+    prefixes = {-18: "a", -15: "f", -12: "p", -9: "n", -6: "µ", -3: "m", 0: ""}
+    return 10.0**power, f"{prefixes.get(power, f'$10^{{{power}}}$ ')}m {per}"
+
+
+def time_unit(span: float) -> tuple[float, str]:
+    """The seconds in a unit that suits an axis of `span` seconds, and its name."""
+    units = [(86400.0, "days"), (3600.0, "hours"), (60.0, "min")]
+    return next((unit for unit in units if span >= 5 * unit[0]), (1.0, "s"))

@@ -19,7 +19,9 @@ class TinyBook:
         for name in ("_config.yml", "book/references.bib", "book/parameters.md"):
             shutil.copy(ROOT / name, source / name)
         shutil.copy(ROOT / "book" / "build-record.md", source / "book")
-        (source / "book" / "index.md").write_text("# Tiny\n\n```{bibliography}\n```\n")
+        (source / "book" / "index.md").write_text(
+            "# Tiny\n\n<!-- generated: map -->\n\n```{bibliography}\n```\n"
+        )
 
     def add(self, name, *cells, parameters="seed = 0  # Seed", prose="Some prose."):
         """Write a chapter, and return the path of its text."""

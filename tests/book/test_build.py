@@ -53,6 +53,14 @@ def test_a_figure_has_its_caption_downloads_and_code(built):
     assert len(pd.read_csv(links[-1])) == 400
 
 
+def test_the_map_links_the_papers_figures_to_those_that_this_build_drew(built):
+    page = (built[1] / "book" / "index.html").read_text("utf-8")
+    first, second = re.findall(r"<tr.*?</tr>", page, re.S)[1:3]
+    assert "Not drawn" in first
+    assert 'href="../notebooks/00_example.html#fig-example"' in second
+    assert ">Simulated<" in second
+
+
 def test_the_executed_notebook_to_download_has_its_images(built):
     notebook = nbformat.read(built[1] / "downloads" / "00_example" / "00_example.ipynb", 4)
     nbformat.validate(notebook)

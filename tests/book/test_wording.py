@@ -7,7 +7,7 @@ from markdown_it import MarkdownIt
 from mdit_py_plugins.dollarmath import dollarmath_plugin
 from mdit_py_plugins.myst_role import myst_role_plugin
 
-from lpfglitch.book.wording import markdown_table, number, text
+from lpfglitch.book.wording import count, duration, markdown_table, number, text
 
 PARSER = MarkdownIt("commonmark").enable("table").use(dollarmath_plugin).use(myst_role_plugin)
 
@@ -27,6 +27,12 @@ PARSER = MarkdownIt("commonmark").enable("table").use(dollarmath_plugin).use(mys
 )
 def test_numbers_are_set_as_in_print(value, printed):
     assert number(value) == printed.replace(" ", "\N{NO-BREAK SPACE}")
+
+
+def test_counts_and_durations_read_as_english():
+    assert [count(n, "gap") for n in (0, 1, 1200)] == ["no gaps", "1 gap", "1,200 gaps"]
+    lengths = ["90.0 s", "60.0 minutes", "24.0 hours", "18.6 days"]
+    assert [duration(seconds) for seconds in (90, 3600, 86400, 1605600)] == lengths
 
 
 def shown(markdown):
