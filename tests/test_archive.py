@@ -145,6 +145,12 @@ def test_other_runs_finish_when_one_is_refused(server, tmp_path):
     assert kept(tmp_path) == ["Delta-g-x-L3-67.xml"]
 
 
+def test_a_list_past_the_limit_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(archive, "MAX_LIST", 1000)
+    with pytest.raises(InputError, match="longer than the limit"):
+        fetch(66, out=tmp_path, retries=0)
+
+
 def test_a_run_that_is_not_listed_is_named(server, tmp_path):
     server.rows = [row for row in server.rows if row["identifier"] != "3066"] + [{"odd": None}]
     with pytest.raises(InputError, match="no level-3 file dated 2017-02-13"):

@@ -15,9 +15,12 @@ from lpfglitch.errors import InputError
 from lpfglitch.readers import cells, columns, times, units
 from lpfglitch.readers.record import Record
 
-#: The most columns in an array, and the most groups and arrays in a file.
+#: The most columns and rows in an array.
 MAX_COLUMNS = 256
+MAX_ROWS = 5_000_000_000
+#: The most groups and arrays in a file, and their deepest nesting.
 MAX_ENTRIES = 100_000
+MAX_DEPTH = 100
 
 _HEAD = 1000
 _STEP = 1 << 24
@@ -128,10 +131,18 @@ def read_hdf5(path: Path, column: str | None) -> Record:
 
     found: dict[str, Hdf5Column] = {}
     names: list[str] = []
+
+    def note(name: str) -> bool | None:
+        names.append(name)
+        return len(names) > MAX_ENTRIES or name.count("/") >= MAX_DEPTH or None
+
     with h5py.File(path, "r") as file:
-        # Links are not followed, and the walk stops at the first name past the limit.
-        if file.visit(lambda name: names.append(name) or len(names) > MAX_ENTRIES or None):  # type: ignore[func-returns-value]
-            raise InputError(f"there are over {MAX_ENTRIES:,} entries. Copy Δg to its own file.")
+        # Links are not followed, and the walk stops at the first name past a limit.
+        if file.visit(note):
+            raise InputError(
+                f"it passes the limit of {MAX_ENTRIES:,} entries, or of {MAX_DEPTH} levels of "
+                "groups. Copy Δg to its own file."
+            )
         datasets = {name: file[name] for name in names if isinstance(file[name], h5py.Dataset)}
         for name, dataset in datasets.items():
             if dataset.size != 1 and _holds_columns(dataset.shape or ()):
@@ -231,6 +242,8 @@ def record_of(found: Mapping[str, Any], column: str | None) -> tuple[str, Record
     index, clock = columns.choose(labels, heads, column)
     if heads[index].dtype.kind not in "iuf":
         raise InputError(f"{labels[index]!r} does not hold real numbers. Give another --column.")
+    if len(found[labels[index]]) > MAX_ROWS:
+        raise InputError(f"it passes the limit of {MAX_ROWS:,} samples. Split it.")
     record = Record(found[labels[index]], units.split_label(labels[index])[1])
     if clock is not None:
         label, time = labels[clock], found[labels[clock]]

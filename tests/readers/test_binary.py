@@ -180,6 +180,16 @@ def test_an_array_that_is_no_series_is_refused(tmp_path, suffix, array, cause):
         read(save(tmp_path / f"run{suffix}", x=array), fs=10)
 
 
+@pytest.mark.parametrize(
+    ("name", "length"), [("g/" * 100 + "dg", 10), ("dg", 10**12)], ids=["deep", "long"]
+)
+def test_hdf5_past_a_limit_is_refused(tmp_path, name, length):
+    with h5py.File(tmp_path / "run.h5", "w") as file:
+        file.create_dataset(name, (length,), float, chunks=True)
+    with pytest.raises(InputError, match="limit"):
+        read(tmp_path / "run.h5", fs=10)
+
+
 def gwpy_like():
     x0, dx = (SimpleNamespace(value=seconds, unit="s") for seconds in (GPS, 0.1))
     return SimpleNamespace(value=DG * 1e15, unit="fm / s2", x0=x0, dx=dx)
