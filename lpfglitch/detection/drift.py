@@ -42,7 +42,7 @@ def _orthonormalise(row: FloatArray, others: FloatArray, weight: FloatArray) -> 
 
 
 def _jumps(values: FloatArray, pieces: IntArray) -> tuple[IntArray, FloatArray]:
-    """The first sample after each gap over which the level changes beyond chance, and the change."""
+    """The end of each gap over which the level changes beyond chance, and the change."""
     if len(pieces) == 1:
         return pieces[1:, 0], np.empty(0)
     size = min(_BLOCK, int(np.diff(pieces).min()))

@@ -36,6 +36,8 @@ def events(glitches: FloatArray, *, grouping: str, band: float) -> list[IntArray
     The paper's rule is a fixed 5 s. But the components that correct a glitch's shape spread in
     proportion to its length, so `overlap` also joins two components if their onsets differ by less
     than the shorter one lasts, or than the data resolve. Lobes of opposite sign are resolved least.
+    It also joins a low, broad component to a higher one in whose tail it starts. A brief glitch
+    on top of a long one stays an event of its own.
     """
     tau, beta, impulse = glitches.T
     apart = np.abs(tau - tau[:, None])
@@ -43,6 +45,10 @@ def events(glitches: FloatArray, *, grouping: str, band: float) -> list[IntArray
     if grouping == "overlap":
         resolution = np.where(impulse * impulse[:, None] < 0, 2, 1) / band
         links |= apart < resolution + 2 * np.minimum(beta, beta[:, None])
+        height = np.abs(impulse) / (beta + 1 / band)
+        tail = (tau > tau[:, None]) & (height < height[:, None] / 2)
+        tail &= apart < resolution + np.minimum(6 * beta[:, None], 4 * beta)
+        links |= tail | tail.T
     return sets(links)
 
 

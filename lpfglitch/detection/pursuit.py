@@ -97,7 +97,10 @@ class Pursuit:
         return len(self.glitches) >= MAX_COMPONENTS or self._spent > 3
 
     def _set_threshold(self) -> None:
-        self.trials: Trials = count_trials(self.residual.bank, self.residual.level_error)
+        residual = self.residual
+        self.trials: Trials = count_trials(
+            residual.bank, residual.level_error, residual.segment.duration
+        )
         false_alarm = self.settings.false_alarm
         self.threshold = self.settings.threshold or self.trials.threshold(false_alarm or 0)
 

@@ -69,10 +69,12 @@ class Trials:
         return (edge + area * level / math.sqrt(2 * np.pi)) * np.exp(-(level**2) / 2) / np.pi
 
 
-def count_trials(bank: Bank, level_error: float = 0.0) -> Trials:
+def count_trials(bank: Bank, level_error: float = 0.0, duration: float = SEGMENT_LENGTH) -> Trials:
     """Measure the field with the metric of the normalised templates.
 
     `level_error` is a relative error of the noise's amplitude, beside that of its spectrum.
+    Frequencies below 1.5 cycles in the segment's `duration` [s] go with the drift, so the
+    spectrum's error there does no harm.
     """
     omega = 2 * np.pi * bank.noise.frequency
     x = np.outer(bank.betas, omega)
@@ -87,7 +89,9 @@ def count_trials(bank: Bank, level_error: float = 0.0) -> Trials:
     strips = np.diff(np.log(bank.betas)) * (density[1:] + density[:-1]) / 2
     area = np.append(np.cumsum(strips[::-1])[::-1], 0)
     edge = (np.sqrt(g_tt) + np.sqrt(g_tt[-1])) / 2
-    scatter = np.hypot(np.linalg.norm(bank.shares @ bank.noise.error, axis=1) / 2, level_error)
+    seen = bank.shares / (1 + (1.5 / (duration * bank.noise.frequency)) ** 4)
+    errors = seen @ bank.noise.error / seen.sum(axis=1, keepdims=True)
+    scatter = np.hypot(np.linalg.norm(errors, axis=1) / 2, level_error)
     return Trials(bank.betas, SEGMENT_LENGTH * edge, SEGMENT_LENGTH * area, scatter)
 
 
