@@ -179,6 +179,7 @@ def population_claims() -> list[Claim]:
             summary.short_impulse_m_s["ordinary"] / summary.long_impulse_m_s["ordinary"],
             bound(low=1),
             "Their median is {} times the longer ones’",
+            digits=2,
         ),
     ]
 
@@ -199,6 +200,7 @@ def lisa_claims() -> list[Claim]:
             equations.paper_step(alpha=alpha, beta=beta) / step,
             EQUATION,
             "That is {} of the integral, for the glitch of Fig. 9",
+            digits=1,
         ),
         Claim(
             "VI B",

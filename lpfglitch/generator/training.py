@@ -83,7 +83,7 @@ def fit_generator(
         populations[name] = Population(
             fit_flow(sample, sample.box(), rng), positive, arrivals, notes
         )
-    shortage = f"{label} has only {' and '.join(too_few) or 0} usable events"
+    shortage = f"{label} has too few usable events ({' and '.join(too_few) or 'none'})"
     if not populations:
         raise InputError(f"{shortage}. A fit needs {_LEAST_EVENTS} of one population.")
     if too_few:

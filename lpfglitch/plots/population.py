@@ -64,7 +64,7 @@ def histograms(catalog: Catalog, components: pd.DataFrame, *, simulated: bool) -
         ax.set_ylim(0, max(1.1 * ax.get_ylim()[1], 1))
         ax.yaxis.set_major_locator(MaxNLocator(5, integer=True))
         if not size:
-            ax.text(0.5, 0.5, "None found", ha="center", transform=ax.transAxes)
+            _say_empty(ax)
     for ax in (timing, impulse, beta):
         ax.set_xscale("log")
     beta.legend(loc="upper right", bbox_to_anchor=(0.95, 1))
@@ -92,8 +92,12 @@ def joint(catalog: Catalog) -> style.Plot:
     shade_limits(main)
     main.set(xscale="log", yscale="log", xlabel=BETA_LABEL, ylabel=IMPULSE_LABEL)
     main.set(xlim=BETA_BINS[[0, -1]], ylim=bins[[0, -1]])
-    top.set_ylabel("Events")
-    side.set_xlabel("Events")
+    top.set(ylabel="Events", ylim=(0, max(top.get_ylim()[1], 1)))
+    side.set(xlabel="Events", xlim=(0, max(side.get_xlim()[1], 1)))
+    for axis in (top.yaxis, side.xaxis):
+        axis.set_major_locator(MaxNLocator(2, integer=True))
+    if catalog.events.empty:
+        _say_empty(main)
     corner.set_axis_off()
     corner.legend(*top.get_legend_handles_labels(), loc="center")
     return style.Plot(figure, catalog.events[["population", "beta_s", "impulse_m_s", "beta_limit"]])
@@ -111,6 +115,11 @@ def sequence(intervals: FloatArray, population: str) -> style.Plot:
     pairs.axvline(SHORT_INTERVAL, color=style.INK, linewidth=0.6, linestyle=":")
     pairs.axhline(SHORT_INTERVAL, color=style.INK, linewidth=0.6, linestyle=":")
     pairs.set(title="(b)", xlabel="Interval [s]", ylabel="Next interval [s]")
+    if not len(intervals):
+        count.set(xlim=(0, 1), ylim=(0, 1), yticks=(0, 1))
+        _say_empty(count)
+    if len(intervals) < 2:
+        _say_empty(pairs)
     return style.Plot(figure, pd.DataFrame({"interval_s": intervals, "elapsed_days": days[1:]}))
 
 
@@ -190,6 +199,10 @@ def shade_limits(ax: Axes) -> None:
     for span in (BETA_BINS[:2], BETA_BINS[-2:]):
         ax.axvspan(*span, color=style.AMBER, alpha=0.16, linewidth=0, zorder=0)
     ax.set_xlim(*BETA_BINS[[0, -1]])
+
+
+def _say_empty(ax: Axes) -> None:
+    ax.text(0.5, 0.5, "None found", ha="center", transform=ax.transAxes)
 
 
 def _impulse_bins(catalog: Catalog) -> FloatArray:

@@ -61,7 +61,7 @@ def test_identical_events_without_times_fit_and_say_what_is_assumed():
     same = pd.DataFrame(
         {"beta_s": 5.0, "impulse_m_s": 1e-12, "population": ["Cold "] * 10 + [None]}
     )
-    with pytest.warns(UserWarning, match="only 1 ordinary"):
+    with pytest.warns(UserWarning, match=r"events \(1 ordinary"):
         generator = fit_generator(same)
     assert "43 a day, assumed from the paper" in str(generator)
     drawn = generate(days=10, model=generator, population="cold")
@@ -72,9 +72,9 @@ def test_identical_events_without_times_fit_and_say_what_is_assumed():
 @pytest.mark.parametrize(
     ("change", "options", "message"),
     [
-        (lambda t: t[:9], {}, "only 9 ordinary usable events"),
-        (lambda t: t[:0], {}, "only 0 usable events"),
-        (lambda t: t.assign(impulse_m_s=0.0), {}, "only 0 ordinary"),
+        (lambda t: t[:9], {}, r"too few usable events \(9 ordinary\)"),
+        (lambda t: t[:0], {}, r"events \(none\)"),
+        (lambda t: t.assign(impulse_m_s=0.0), {}, r"events \(0 ordinary\)"),
         (lambda t: t.drop(columns="beta_s"), {}, "no column beta_s"),
         (lambda t: t.assign(beta_s=-1.0), {}, "event 1 has -1.0 for beta_s"),
         (lambda t: t.assign(tau_s="noon"), {}, "event 1 has noon for tau_s"),

@@ -31,6 +31,8 @@ def test_figures_show_every_event_of_any_catalog(count, spread):
     sequence = plots.sequence(catalog.intervals_of("ordinary"), "ordinary")
     for plot in (histograms, plots.joint(catalog), sequence):
         plot.figure.draw_without_rendering()
+        if count == 0:
+            assert min(min(ax.get_xlim() + ax.get_ylim()) for ax in plot.figure.axes) >= 0
 
 
 def test_limits_have_their_own_bins_and_the_simulated_panel_says_so():
