@@ -2,7 +2,11 @@
 
 PYTHON ?= python3
 BIN := .venv/bin
+PIP := $(BIN)/pip install --disable-pip-version-check
 READY := .venv/.ready
+# On Linux, PyPI's torch brings gigabytes of GPU libraries. Its makers publish a build without them.
+TORCH := $(shell grep '^torch==' requirements.txt)+cpu
+TORCH_INDEX ?= https://download.pytorch.org/whl/cpu
 # Two processes share the work, so each keeps to one thread.
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest
 
@@ -18,6 +22,7 @@ lint: $(READY)
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	if command -v actionlint >/dev/null; then actionlint; fi
 
 unit: $(READY) browser
 	$(PYTEST) -n 2 --dist loadfile
@@ -35,6 +40,11 @@ browser: $(READY)
 $(READY): requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: try make PYTHON=python3.11")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --disable-pip-version-check -r requirements.txt
-	$(BIN)/pip install --disable-pip-version-check --no-deps -e .
+ifeq ($(shell uname),Linux)
+	$(PIP) --no-deps $(TORCH) 2>/dev/null \
+	  || $(PIP) --no-deps --retries 1 --index-url $(TORCH_INDEX) $(TORCH) \
+	  || echo "No CPU build of torch was found, so the large one from PyPI will be installed."
+endif
+	$(PIP) -r requirements.txt
+	$(PIP) --no-deps -e .
 	touch $@

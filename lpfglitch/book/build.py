@@ -11,7 +11,7 @@ from tqdm import tqdm
 from lpfglitch.book.chapters import find_source, read_chapters
 from lpfglitch.book.execution import CACHE, run_chapters
 from lpfglitch.book.fingerprints import software
-from lpfglitch.book.parameters import assign
+from lpfglitch.book.parameters import READING, assign
 from lpfglitch.book.publishing import publish
 from lpfglitch.book.rendering import render
 from lpfglitch.errors import InputError
@@ -83,7 +83,7 @@ def build_book(
 def _check_data(values: Mapping[str, Any]) -> None:
     data = values.get("data")
     if data is None:
-        for name in ("fs", "column", "start"):
+        for name in READING:
             if values.get(name) is not None:
                 raise InputError(f"{name!r} describes a file of yours: name one with --data")
     elif not Path(data).is_file():

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from filelock import FileLock
@@ -15,19 +16,15 @@ from lpfglitch.series import Series
 WORK_VARIABLE = "LPFGLITCH_WORK"
 
 
-def load(
-    data: str | None,
-    *,
-    seed: int,
-    fs: float | None = None,
-    column: str | int | None = None,
-    start: str | None = None,
-) -> tuple[Series, pd.DataFrame | None]:
-    """The user's file and None, or, with no file, the simulated twin and its truth table."""
+def load(data: str | None, *, seed: int, **reading: Any) -> tuple[Series, pd.DataFrame | None]:
+    """The user's file and None, or, with no file, the simulated twin and its truth table.
+
+    `reading` goes to `lpfglitch.read`.
+    """
     if data is None:
         twin = lpfglitch.simulate(seed=seed)
         return twin.series, twin.truth
-    return lpfglitch.read(data, fs=fs, column=column, start=start), None
+    return lpfglitch.read(data, **reading), None
 
 
 @contextmanager

@@ -14,9 +14,12 @@ import numpy as np
 
 from lpfglitch.book.chapters import Chapter, code_cells, has_tag
 from lpfglitch.errors import InputError
+from lpfglitch.readers.truth import truth_path
 
-# These default to None, which says nothing of their type.
-_TYPES = {"data": str, "fs": float, "column": str, "start": str}
+#: The parameters that say how to read `data`, with their types, which a default of None can't give.
+READING = {"fs": float, "column": str, "start": str, "unit": str, "blank_rows": str}
+
+_TYPES = {"data": str} | READING
 _WANTED = {bool: "true or false", int: "a whole number", float: "a number", list: "a list, [1, 2]"}
 
 
@@ -78,7 +81,11 @@ def assign(chapters: Sequence[Chapter], given: Mapping[str, Any]) -> dict[str, d
 
 def input_paths(values: Mapping[str, Any]) -> list[Path]:
     """The files and folders that parameter values name, whose content a result depends on."""
-    flat = [x for value in values.values() for x in (value if isinstance(value, list) else [value])]
+    # A column such as "/data" is a place in an HDF5 file, even if a folder has that name too.
+    named = [value for name, value in values.items() if name not in READING]
+    flat = [x for value in named for x in (value if isinstance(value, list) else [value])]
+    if values.get("data"):
+        flat.append(str(truth_path(values["data"])))  # It decides the label "simulated".
     # Unlike Path.exists, os.path.exists takes any text, however long.
     return [Path(x) for x in flat if isinstance(x, str) and os.path.exists(x)]  # noqa: PTH110
 

@@ -4,6 +4,8 @@ import argparse
 import re
 
 from lpfglitch.book.build import build_book
+from lpfglitch.book.parameters import READING
+from lpfglitch.readers import BLANK_ROWS
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -18,6 +20,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--fs", metavar="HZ", type=float, help="its sampling rate, if it has no rate or times")
     add("--column", metavar="NAME", help="its column or data set of Δg, if it has several")
     add("--start", metavar="UTC", help="the time of its first sample")
+    add("--unit", help="the unit of its values, as in fm/s^2 (default: the file's, or m/s^2)")
+    add("--blank-rows", choices=BLANK_ROWS, help="what a blank row means in text with no times")
     add(
         "-p",
         dest="parameters",
@@ -37,7 +41,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Build the book and say where it is."""
-    flags = {name: getattr(args, name) for name in ("fs", "column", "start")}
+    flags = {name: getattr(args, name) for name in READING}
     parameters = dict(args.parameters) | {k: v for k, v in flags.items() if v is not None}
     index = build_book(
         args.out, data=args.data, parameters=parameters, workers=args.workers, source=args.source

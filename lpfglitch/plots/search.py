@@ -25,7 +25,7 @@ _MOST_NUMBERED = 20
 
 
 def segment_residual(result: SearchResult, number: int, *, subtract: bool = True) -> Residual:
-    """One segment as the pursuit left it, or if not `subtract`, as the pursuit first saw it."""
+    """One segment less the search's events, or if not `subtract`, as the pursuit first saw it."""
     series = result.series
     span = result.segments.set_index("segment").loc[number, ["start_s", "stop_s"]]
     segment, _ = load_segment(series, (span.to_numpy(dtype=float) * series.fs).round().astype(int))
@@ -52,20 +52,6 @@ def highest_snr(residual: Residual, edges: FloatArray) -> FloatArray:
     return np.where(inside, highest, np.nan)
 
 
-def paired(truth: pd.DataFrame, events: pd.DataFrame) -> pd.DataFrame:
-    """Each injected glitch, with the columns of the event found there as `NAME_found`.
-
-    That is the nearest, if its `delay_s` is within 30 s and two damping times.
-    """
-    found = events[["event", *PARAMETERS, "snr"]].add_suffix("_found")
-    pairs = pd.merge_asof(
-        truth, found, left_on="tau_s", right_on="tau_s_found", direction="nearest"
-    )
-    pairs["delay_s"] = pairs["tau_s_found"] - pairs["tau_s"]
-    near = pairs["delay_s"].abs() < 30 + 2 * pairs["beta_s"]
-    return pairs.assign(**{name: pairs[name].where(near) for name in [*found, "delay_s"]})
-
-
 def overview(result: SearchResult, truth: pd.DataFrame | None = None) -> style.Plot:
     """Every event at its onset and SNR, beside the injected ones if they are known."""
     figure, ax = style.subplots(height=3.1)
@@ -86,7 +72,7 @@ def shown_segments(result: SearchResult) -> list[int]:
 
 
 def snr_series(result: SearchResult, truth: pd.DataFrame | None = None) -> style.Plot:
-    """Fig. 3: the SNR, maximised over β, before the pursuit's first step and after its last."""
+    """Fig. 3: the SNR, maximised over β, before and after the events are subtracted."""
     numbers = shown_segments(result)
     figure, axes = style.subplots(len(numbers), height=0.6 + 2.3 * len(numbers), squeeze=False)
     tables = {}
@@ -102,12 +88,14 @@ def snr_series(result: SearchResult, truth: pd.DataFrame | None = None) -> style
         )
         seconds = _frame(ax, result, start, stop)
         time = table["tau_s"] / seconds
-        ax.plot(time, table["snr_before"], color=style.INK, lw=0.8, label="First scan")
-        ax.plot(time, table["snr_after"], color=style.RESIDUAL, lw=0.6, label="Last scan")
+        ax.plot(time, table["snr_before"], color=style.INK, lw=0.8, label="Before")
+        ax.plot(time, table["snr_after"], color=style.RESIDUAL, lw=0.6, label="After")
         within = f"{start} <= tau_s < {stop}"
         injected = None if truth is None else truth.query(within)
-        _mark(ax, result.events.query(within), injected, seconds)
-        ax.set_ylim(1.5, 2.5 * max([5, table["snr_before"].max()]))
+        events = result.events.query(within)
+        _mark(ax, events, injected, seconds)
+        peaks = table[["snr_before", "snr_after"]].max()
+        ax.set_ylim(1.5, 2.5 * max([5, *peaks, *events["snr"]]))
         ax.set_title(f"({letter}) Segment {number}")
     _legend(figure)
     return style.Plot(figure, tables)

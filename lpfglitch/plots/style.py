@@ -146,7 +146,7 @@ def literal(text: str) -> str:
 
 def length_unit(size: float, per: str) -> tuple[float, str]:
     """A power of 1000 metres that suits a quantity of this size, and its name with `per` after."""
-    power = 3 * math.floor(math.log10(size) / 3 + 0.3) if size > 0 else 0
+    power = 3 * math.floor(math.log10(size) / 3 + 0.1) if size > 0 else 0
     prefixes = {-18: "a", -15: "f", -12: "p", -9: "n", -6: "µ", -3: "m", 0: ""}
     return 10.0**power, f"{prefixes.get(power, f'$10^{{{power}}}$ ')}m {per}"
 

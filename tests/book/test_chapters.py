@@ -6,11 +6,11 @@ import nbformat
 import pytest
 
 from lpfglitch.book.chapters import Chapter, code_cells, has_tag
-from lpfglitch.book.parameters import declared
+from lpfglitch.book.parameters import READING, declared
 
 NOTEBOOKS = Path(__file__).parents[2] / "notebooks"
 NAMES = sorted({path.stem for path in NOTEBOOKS.glob("[0-9]*")})
-SEARCH_PARAMETERS = {"seed", "data", "fs", "column", "start", "false_alarm"}
+SEARCH_PARAMETERS = {"seed", "data", "false_alarm", *READING}
 
 
 def cells(notebook):
@@ -35,3 +35,6 @@ def test_chapter_starts_with_its_parameters_explained(name):
     parameters = declared(chapter)
     assert [key for key, parameter in parameters.items() if not parameter.meaning] == []
     assert "data" not in parameters or parameters.keys() >= SEARCH_PARAMETERS
+    if "data" in parameters:
+        code = "".join(cell.source for cell in code_cells(chapter.notebook))
+        assert [name for name in READING if f"{name}={name}" not in code] == [], "not passed on"

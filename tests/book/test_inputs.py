@@ -42,5 +42,8 @@ def test_work_is_redone_after_a_change_of_code_data_or_versions(folder_for, monk
 
 def test_a_users_file_is_loaded_with_its_options_and_no_truth(tmp_path):
     np.save(tmp_path / "mine.npy", np.arange(100.0))
-    series, truth = inputs.load(str(tmp_path / "mine.npy"), seed=0, fs=2.0, start="2017-02-13")
+    series, truth = inputs.load(
+        str(tmp_path / "mine.npy"), seed=0, fs=2.0, start="2017-02-13", unit="fm/s^2"
+    )
+    assert series.read()[2] == pytest.approx(2e-15, abs=0)
     assert (series.duration, series.start.year, series.simulated, truth) == (50, 2017, False, None)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from lpfglitch.book.chapters import Chapter
-from lpfglitch.book.parameters import assign, declared
+from lpfglitch.book.parameters import assign, declared, input_paths
 from lpfglitch.errors import InputError
 
 CELL = """\
@@ -79,3 +79,12 @@ def test_a_bad_parameter_is_refused(chapters, name, typed, message):
 def test_a_parameters_cell_holds_only_literals(tiny):
     with pytest.raises(InputError, match=r"01_a\.md: the parameters cell"):
         declared(Chapter.read(tiny.add("01_a", parameters="days = 2 * 3")))
+
+
+def test_a_run_depends_on_its_file_and_truth_table_but_not_on_a_columns_name(tmp_path):
+    data, truth = tmp_path / "twin.npy", tmp_path / "twin.truth.csv"
+    values = {"data": str(data), "column": str(tmp_path)}
+    data.touch()
+    assert input_paths(values) == [data]
+    truth.touch()
+    assert input_paths(values) == [data, truth]

@@ -49,13 +49,6 @@ def test_the_spectrum_falls_to_the_true_noise_once_the_glitches_are_out(gappy):
     assert (band["asd_with_glitches"] / band["asd_model"]).mean() > 1.5
 
 
-def test_a_missed_glitch_is_not_paired_with_another_ones_event(gappy):
-    simulation, result = gappy
-    pairs = search.paired(simulation.truth, result.events.head(1))
-    assert pairs["event_found"].fillna(0).tolist() == [1, 0]
-    assert search.paired(simulation.truth, result.events.head(0))["snr_found"].isna().all()
-
-
 def test_the_examples_are_one_of_each_kind_and_prefer_a_neighbour():
     events = pd.DataFrame(
         {
