@@ -38,7 +38,11 @@ COLUMNS = {
     "snr_e": ("", "The same in channel E"),
     "snr_t": ("", "The same in channel T"),
     "snr_lisa": ("", "SNR in LISA: A, E and T summed in quadrature"),
-} | _INTERVALS
+    **_INTERVALS,
+    "beta_is_limit": ("", "Whether β is unresolved. Its interval is then 0 to a 90% upper limit."),
+    "effective_samples": ("", "Independent draws that the chain is worth"),
+    "warning": ("", "Why the posterior needs care, if it does"),
+}
 
 
 def explain(*tables: Iterable[str]) -> pd.DataFrame:
