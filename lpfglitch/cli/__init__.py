@@ -5,6 +5,8 @@ status. Only the module of the subcommand that was asked for is imported.
 """
 
 import argparse
+import io
+import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -31,6 +33,8 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one subcommand and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Not every console can print Δ.
+        sys.stdout.reconfigure(errors="backslashreplace")
     words = list(sys.argv[1:] if argv is None else argv)
     parser = _Parser(prog="lpfglitch", description="Glitches in LISA Pathfinder, and in LISA.")
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
@@ -45,6 +49,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return import_module(f"{__name__}.{args.command}").run(args)
     except InputError as error:
         message, status = str(error), 1
+    except BrokenPipeError:  # A reader such as `head` has seen enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
     except OSError as error:
         path = error.filename2 or error.filename
         message, status = f"{path}: {error.strerror}. Check the path." if path else str(error), 1

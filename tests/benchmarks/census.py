@@ -2,7 +2,7 @@
 
 Usage: python tests/benchmarks/census.py mission|length [--keep DIR]
 
-`mission` needs 4 GB of scratch space and two idle cores, and `length` needs 4 GB and one.
+Each needs 4 GB of scratch space. `mission` needs two idle cores, and with --keep it simulates once.
 """
 
 import argparse
@@ -98,6 +98,7 @@ def score(truth, census):
     print(truth.groupby(["population", band])[["found", "missed", "merged"]].sum())
     print(f"{len(truth)} injected, {len(events)} events, {len(invented)} invented")
     shown = ["run", "tau_s", "beta_s", "snr"]
+    truth.to_csv(census.directory.parent / "scored.csv", index=False)
     print(
         "Missed at SNR 10 or more:", truth[truth["missed"] & (truth["snr"] >= 10)][shown], sep="\n"
     )
@@ -111,12 +112,14 @@ def mission(scratch):
         apart(write_mission, data)
     for out in (one, two):
         shutil.rmtree(out, ignore_errors=True)
+    print(f"Load before the start: {os.getloadavg()[0]:.1f}. The speed-up needs it near zero.")
     alone, _ = timed("One worker", data, "--out", one)
     paired, _ = timed("Two workers", data, "--out", two, "--workers", 2)
     timed("Again, with nothing to do", data, "--out", two, "--workers", 2)
     same = all(filecmp.cmp(path, two / path.name, shallow=False) for path in one.glob("*.csv"))
     print(f"The second core gives {alone / paired:.2f} times. Same tables: {same}")
     census = lpfglitch.load_search(two)
+    print(census.events.groupby("population").size().rename("events"))
     print(census.runs.groupby("population")[["duration_s", "searched_s"]].sum() / DAY)
     score(pd.read_csv(data / "mission.truth.csv"), census)
 

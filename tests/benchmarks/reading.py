@@ -27,9 +27,10 @@ OURS = "read(path).values"
 
 
 def measure(label, path, call, setup="", against=None):
-    """Run one call in a process of its own, and print its CPU time and peak memory."""
+    """Run one call in a process of its own, and print its best CPU time of three and its memory."""
     command = [sys.executable, "-c", CHILD.format(setup=setup, call=call), str(path)]
-    seconds, megabytes, count = map(float, subprocess.check_output(command).split())
+    tries = [list(map(float, subprocess.check_output(command).split())) for _ in range(3)]
+    seconds, megabytes, count = min(tries)
     ratio = f"{seconds / against:5.2f} times NumPy" if against else ""
     size = path.stat().st_size / 1e6
     print(f"{label:32}{count:12,.0f} in {size:4.0f} MB{seconds:7.2f} s{megabytes:6.0f} MB  {ratio}")

@@ -1,5 +1,6 @@
 """Inputs that break programs of this kind, from the file to the tables."""
 
+import os
 import subprocess
 import sys
 
@@ -148,6 +149,12 @@ def test_a_file_name_stays_text(dg, tmp_path, name, cell):
     assert set(census.result(name).events["run"]) == {name}
     for table in ("events", "components", "runs", "segments", "noise"):
         assert set(pd.read_csv(census.directory / f"{table}.csv", dtype=str)["run"]) == {cell}
+
+
+def test_a_console_without_greek_letters_gets_the_help():
+    command = [sys.executable, "-m", "lpfglitch", "--help"]
+    shown = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
+    assert b"find the glitches" in shown
 
 
 def test_the_command_loads_no_heavy_library(dg, tmp_path):
