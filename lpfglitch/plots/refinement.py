@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import corner
 import numpy as np
@@ -13,10 +14,49 @@ from scipy import stats
 
 from lpfglitch.plots import style
 from lpfglitch.plots.catalog import length_unit
-from lpfglitch.refinement.posterior import Posterior
+from lpfglitch.plots.spectra import ASD_LABEL, FREQUENCY_LABEL, amplitude_spectrum
+from lpfglitch.refinement.posterior import INTERVALS, SYMBOLS, Posterior
+from lpfglitch.series import Series
 from lpfglitch.shapelet import PARAMETERS
 
-_SYMBOLS = {"tau": r"\tau", "beta": r"\beta", "impulse": r"\Delta v"}
+_TEX = {"tau": r"\tau", "beta": r"\beta", "impulse": r"\Delta v"}
+
+_CURVES: dict[str, tuple[str, dict[str, Any]]] = {
+    "data": ("Data", {"color": style.DATA, "lw": 1.3}),
+    "noise": ("The noise alone", {"color": style.AMBER, "lw": 3.4, "alpha": 0.75}),
+    "grid": ("Less the grid’s fit", {"color": style.FIT, "lw": 1.3}),
+    "refined": ("Less the refined fit", {"color": style.INK, "lw": 1.0}),
+}
+
+
+def residual_spectra(records: Mapping[str, Series], gaps: pd.DataFrame) -> style.Plot:
+    """The spectra of the `data`, and of what the `grid` and the `refined` fits leave of them.
+
+    The lower panel divides by the spectrum of the `noise`, if that is among the `records`, and
+    otherwise by that of the refined residual.
+    """
+    spectra = {
+        name: amplitude_spectrum(each, gaps, per_decade=15) for name, each in records.items()
+    }
+    table = spectra["data"][["frequency_hz"]].assign(
+        **{f"asd_{k}": v["asd"] for k, v in spectra.items()}
+    )
+    table = table[table["frequency_hz"] < max(0.05, 1000 * table["frequency_hz"].min())]
+    frequency, reference = table["frequency_hz"], "noise" if "noise" in records else "refined"
+    figure, (upper, lower) = style.subplots(2, height=4.6, sharex=True, height_ratios=[2.2, 1])
+    for name, (label, look) in _CURVES.items():
+        if name in records:
+            upper.loglog(frequency, table[f"asd_{name}"], label=label, **look)
+            if name != "data":
+                lower.plot(frequency, table[f"asd_{name}"] / table[f"asd_{reference}"], **look)
+    upper.set(ylabel=ASD_LABEL, xlim=(frequency.min(), frequency.max()))
+    upper.legend(loc="best")
+    low, high = lower.get_ylim()
+    lower.set(
+        xlabel=FREQUENCY_LABEL, ylabel=f"Over {reference}", ylim=(min(low, 0.97), max(high, 1.03))
+    )
+    figure.align_ylabels()
+    return style.Plot(figure, table)
 
 
 def corner_plot(
@@ -108,7 +148,7 @@ def pp_plot(table: pd.DataFrame) -> style.Plot:
         curves[f"band_{level}_lo"], curves[f"band_{level}_hi"] = low, high
         ax.fill_between(quantile, low, high, color=color, lw=0, label=f"{level}% band")
     ax.plot([0, 1], [0, 1], color=style.INK, lw=0.6)
-    for name, symbol in _SYMBOLS.items() if len(found) else ():
+    for name, symbol in _TEX.items() if len(found) else ():
         ranks = np.sort(found[f"{name}_quantile"].to_numpy(dtype=float))
         curves[name] = np.searchsorted(ranks, quantile, side="right") / count
         label = f"${symbol}$, $p$ = {stats.kstest(ranks, 'uniform').pvalue:.2g}"
@@ -123,3 +163,33 @@ def pp_plot(table: pd.DataFrame) -> style.Plot:
     )
     ax.legend(loc="upper left")
     return style.Plot(figure, curves)
+
+
+def interval_table(posteriors: pd.DataFrame, truth: pd.DataFrame | None = None) -> pd.DataFrame:
+    """The table of posteriors for a page, in Markdown, each beside the nearest `truth`."""
+    rows = []
+    for _, row in posteriors.iterrows():
+        tau, beta, impulse = (_interval(*row[list(columns)]) for columns in INTERVALS)
+        if row["beta_is_limit"]:
+            beta = (
+                f"$< {row['beta_hi_s']:.2g}$"
+                if row["beta_hi_s"] < 10
+                else f"$< {row['beta_hi_s']:.0f}$"
+            )
+        cells = {"Event": row["event"], "τ [s]": tau, "β [s]": beta, "Δv [m/s]": impulse}
+        cells["Effective samples"] = int(row["effective_samples"] // 10 * 10)
+        if truth is not None:
+            true = truth.loc[(truth["tau_s"] - row["tau_s"]).abs().idxmin()]
+            inside = [row[low] <= true[name] <= row[high] for name, low, high in INTERVALS]
+            cells["Missed"] = ", ".join(np.array(SYMBOLS)[np.logical_not(inside)])
+        rows.append(cells)
+    return pd.DataFrame(rows)
+
+
+def _interval(median: float, low: float, high: float) -> str:
+    """A median and its distance to both ends, to two figures of the smaller."""
+    power = math.floor(math.log10(abs(median))) if 0 < abs(median) < 1e-3 else 0
+    median, down, up = np.array([median, median - low, high - median]) / 10.0**power
+    digits = max(1 - math.floor(math.log10(min(down, up) or 1)), 0)
+    scale = rf" \times 10^{{{power}}}" if power else ""
+    return f"${median:.{digits}f}^{{+{up:.{digits}f}}}_{{-{down:.{digits}f}}}{scale}$"

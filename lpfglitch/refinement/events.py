@@ -5,7 +5,7 @@ import numbers
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,7 @@ from lpfglitch.refinement import posterior as posteriors
 from lpfglitch.refinement.posterior import Posterior
 from lpfglitch.refinement.segments import rebuild
 from lpfglitch.refinement.storage import Storage, names
+from lpfglitch.series import Series
 from lpfglitch.shapelet import PARAMETERS
 from lpfglitch.store import load_search
 
@@ -68,6 +69,24 @@ class Refinement:
         return pd.DataFrame(
             posterior.chain[:, :, labels.index(wanted)].reshape(-1, 3), columns=PARAMETERS
         )
+
+    def residual(self, result: SearchResult) -> Series:
+        """A run's data less its glitches: the likeliest draw of each that was sampled.
+
+        The other components keep the values that they have in `result`, the run's search.
+        """
+        components = result.components.set_index(["event", "component"])
+        for (run, _), posterior in self.posteriors.items():
+            if run != result.series.name:
+                continue
+            if not result.settings.polish:
+                raise InputError(
+                    "a search on the grid has ghosts, which would spoil this residual. "
+                    "Search with polish=True, and refine that."
+                )
+            for label, best in zip(posterior.labels.tolist(), posterior.best, strict=True):
+                components.loc[tuple(label), PARAMETERS] = best
+        return replace(result, components=components.reset_index()).residual
 
     def __repr__(self) -> str:
         place = f", in {self.directory}" if self.directory else ""

@@ -15,7 +15,7 @@ from lpfglitch.arrays import ComplexArray, FloatArray
 from lpfglitch.detection.whitening import Residual
 from lpfglitch.refinement.prior import Prior
 
-_LOST = 0.015  # SNR of what a change of parameters may do above the band
+_LOST = 0.007  # SNR of what a change of parameters may do above the band
 _MISSED = 0.003  # SNR of the interpolation's error
 _MAX_NODES = 160
 _MAX_FREQUENCIES = 60_000
@@ -151,7 +151,7 @@ def _interpolant(window: _Window, prior: Prior, k: int) -> tuple[FloatArray, Flo
         4 * np.gradient(frequency) / window.noise(frequency)
     )
     norms = np.linalg.norm(errors, axis=1, keepdims=True)
-    errors *= norms[0] / norms * (abs(prior.centre[k, 2]) + 3 * prior.sigma[k, 2])
+    errors *= norms[0] / norms * (abs(prior.centre[k, 2]) + prior.sigma[k, 2])
     rows, columns = [], []
     for _ in range(_MAX_NODES):
         squares = np.einsum("ij,ij->i", errors.view(np.float64), errors.view(np.float64))

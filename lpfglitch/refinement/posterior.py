@@ -20,7 +20,7 @@ INTERVALS = [
     ("impulse_m_s", "impulse_lo_m_s", "impulse_hi_m_s"),
 ]
 
-_SYMBOLS = ("τ", "β", "Δv")
+SYMBOLS = ("τ", "β", "Δv")
 _TEMPERATURES = 3
 _NEAR_ZERO = 0.02  # share of β's samples below a tenth of its limit, from which it is unresolved
 
@@ -32,12 +32,14 @@ class Posterior:
     Attributes:
         row: Its row of the table of posteriors.
         chain: (τ, β, Δv) by step, walker and component.
+        best: The draw with the highest likelihood, as a row for each component.
         labels: The event's number and the component's, for each component in the chain.
         prior: The lowest and the highest (τ, β, Δv) of each component.
     """
 
     row: dict[str, Any]
     chain: FloatArray
+    best: FloatArray
     labels: IntArray
     prior: FloatArray
 
@@ -53,12 +55,17 @@ class Coordinates:
     def __init__(self, likelihood: Likelihood, prior: Prior) -> None:
         self.likelihood, self.prior = likelihood, prior
         self._span = prior.high[:, 2] - prior.low[:, 2]
+        self._low, self._high = prior.low.flatten(), prior.high.flatten()
+        self._low[2::3], self._high[2::3] = -np.inf, np.inf
 
     def density(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The log-likelihood and the log-prior of each row."""
-        glitches, templates, jacobian = self._transform(points)
-        log_prior = np.where(self.prior.holds(glitches), jacobian, -np.inf)
-        return self.likelihood(glitches, templates), log_prior
+        log_likelihood, log_prior = np.zeros(len(points)), np.full(len(points), -np.inf)
+        near = ((points >= self._low) & (points <= self._high)).all(axis=1)
+        glitches, templates, jacobian = self._transform(points[near])
+        log_likelihood[near] = self.likelihood(glitches, templates)
+        log_prior[near] = np.where(self.prior.holds(glitches), jacobian, -np.inf)
+        return log_likelihood, log_prior
 
     def glitches(self, points: FloatArray) -> FloatArray:
         """(τ, β, Δv) by row and component."""
@@ -88,9 +95,8 @@ class Coordinates:
 
     def _transform(self, points: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         prior = self.prior
-        glitches = points.reshape(len(points), -1, 3).copy()
-        # Outside the box the interpolation means nothing, and the prior will turn the point down.
-        templates = self.likelihood.templates(np.clip(glitches, prior.low, prior.high))
+        glitches = points.reshape(-1, *prior.centre.shape).copy()
+        templates = self.likelihood.templates(glitches)
         root = self._root(templates)
         pull = (templates @ self.likelihood.target) * self._span + 12 * prior.centre[
             :, 2
@@ -108,14 +114,14 @@ def draw(
     seed: int,
     effective_samples: int,
     max_steps: int,
-) -> tuple[Prior, sampler.Chain]:
-    """The prior and the chain of components that have been taken out of `residual`."""
+) -> tuple[Prior, sampler.Chain, FloatArray]:
+    """The prior, the chain and its likeliest draw, for components taken out of `residual`."""
     rng = np.random.default_rng([seed, *map(int, components[["event", "component"]].iloc[0])])
     prior = around(residual, components[PARAMETERS].to_numpy(dtype=float))
     coordinates = Coordinates(Likelihood(residual, prior), prior)
-    walkers = 16 + 16 * len(components)
+    walkers = 16 + 8 * len(components)
     start = coordinates.start(_TEMPERATURES * walkers, rng).reshape(_TEMPERATURES, walkers, -1)
-    return prior, sampler.sample(
+    chain = sampler.sample(
         coordinates.density,
         start,
         rng,
@@ -123,6 +129,9 @@ def draw(
         effective_samples=effective_samples,
         max_steps=max_steps,
     )
+    draws = chain.samples.reshape(*chain.samples.shape[:2], -1, 3)
+    likeliest = np.argmax([coordinates.likelihood(step) for step in draws])
+    return prior, chain, np.concatenate(draws)[likeliest]
 
 
 def summarise(
@@ -130,6 +139,7 @@ def summarise(
     components: pd.DataFrame,
     prior: Prior,
     chain: sampler.Chain,
+    best: FloatArray,
     *,
     target: int,
     held: int,
@@ -153,7 +163,7 @@ def summarise(
         notes.append(f"only {chain.effective_samples:.0f} effective samples of the {target} wanted")
     elif chain.steps < sampler.TRUSTED_LENGTH * chain.autocorrelation:
         notes.append("the chain is too short to be sure of its effective samples")
-    if pressed := [_SYMBOLS[i] for i in np.flatnonzero(prior.pressed(samples).any(axis=0))]:
+    if pressed := [SYMBOLS[i] for i in np.flatnonzero(prior.pressed(samples).any(axis=0))]:
         notes.append(f"the posterior presses on the prior of {' and '.join(pressed)}")
     if held:
         notes.append(f"{held} more overlapping components were held fixed, so it is too narrow")
@@ -165,7 +175,7 @@ def summarise(
         "warning": "; ".join(notes),
     }
     by_component = chain.samples.reshape(*chain.samples.shape[:2], -1, 3)
-    return Posterior(row, by_component, labels, np.array([prior.low, prior.high]))
+    return Posterior(row, by_component, best, labels, np.array([prior.low, prior.high]))
 
 
 def ghost() -> Posterior:
@@ -177,4 +187,5 @@ def ghost() -> Posterior:
         "effective_samples": 0.0,
         "warning": "no posterior: it is only what the grid left of a louder neighbour",
     }
-    return Posterior(row, np.empty((0, 0, 0, 3)), np.empty((0, 2), np.int64), np.empty((2, 0, 3)))
+    chain, labels = np.empty((0, 0, 0, 3)), np.empty((0, 2), np.int64)
+    return Posterior(row, chain, np.empty((0, 3)), labels, np.empty((2, 0, 3)))

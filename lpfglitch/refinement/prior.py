@@ -9,7 +9,7 @@ from lpfglitch.detection.stretch import Stretch
 from lpfglitch.detection.whitening import Residual
 
 #: Half the prior's width, in the Fisher matrix's standard deviations.
-WIDTH = 12.0
+WIDTH = 8.0
 
 _EDGE = 0.1  # of the way from a limit to the search's value
 _PRESSING = 0.01  # the share of the samples in an edge from which they press on it
@@ -71,7 +71,7 @@ def around(residual: Residual, glitches: FloatArray) -> Prior:
         probe[:, 1] = np.maximum(beta, np.sqrt(probe[:, 1] * sigma[:, 1]))
     width = WIDTH * sigma
     # A faint glitch's posterior has a tail to longer and larger ones.
-    width[:, 2] *= 1 + width[:, 2] / fall
+    width[:, 1:] *= 1 + width[:, 1:] / np.column_stack([beta + resolution, fall])
     return Prior(
         glitches, glitches - np.minimum(down, width), glitches + np.minimum(up, width), sigma
     )

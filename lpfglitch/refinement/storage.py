@@ -20,6 +20,8 @@ FORMAT_VERSION = 1
 TABLE = "posteriors.csv"
 CHAINS = "posteriors"
 
+_ARRAYS = ("chain", "best", "labels", "prior")
+
 
 def names(run: str, event: int) -> dict[str, str]:
     """The files of an event's `chain` and `plot`, relative to the folder."""
@@ -53,7 +55,7 @@ class Storage:
                 if file["format_version"] != FORMAT_VERSION:
                     return None
                 row, record = (json.loads(file[name].item()) for name in ("row", "record"))
-                return Posterior(row, file["chain"], file["labels"], file["prior"]), record
+                return Posterior(row, *(file[name] for name in _ARRAYS)), record
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
             return None
 
@@ -68,11 +70,9 @@ class Storage:
             np.savez(
                 partial,
                 format_version=FORMAT_VERSION,
-                chain=posterior.chain,
-                labels=posterior.labels,
-                prior=posterior.prior,
                 row=json.dumps(posterior.row),
                 record=json.dumps(record),
+                **{name: getattr(posterior, name) for name in _ARRAYS},
             )
 
     def draw(self, run: str, event: int, posterior: Posterior, *, simulated: bool) -> None:

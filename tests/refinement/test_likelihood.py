@@ -1,0 +1,103 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import lpfglitch
+from lpfglitch.refinement.likelihood import Likelihood
+from lpfglitch.refinement.posterior import draw
+from lpfglitch.refinement.segments import rebuild
+from lpfglitch.shapelet import PARAMETERS, spectrum
+from lpfglitch.simulation import run66_psd
+
+
+def white(frequency):
+    return np.full(np.shape(frequency), 3e-30)
+
+
+def whole_segment(residual, centre, glitches):
+    """ln L from every sample of the segment, with no window, band or interpolation."""
+    segment = residual.segment
+    frequency = np.arange(len(residual.gain)) / segment.duration
+    change = sum(
+        sign * spectrum(frequency, tau=tau - segment.origin, beta=beta, impulse=impulse)
+        for sign, rows in ((1, glitches), (-1, centre))
+        for tau, beta, impulse in rows
+    )
+    signal = np.fft.irfft(change * residual.gain * segment.rate**0.5, len(residual.white))
+    left = residual.white - residual.weight * segment.detrended(signal)
+    return (residual.white @ residual.white - left @ left) / 2
+
+
+def spoil_with_gap(values):
+    values[204_000:207_000] = np.nan
+
+
+def spoil_with_rising_noise(values):
+    values *= np.linspace(1, 2, len(values))
+
+
+@pytest.mark.parametrize(
+    ("rows", "psd", "spoil"),
+    [
+        pytest.param([(0, 0.1, 8)], None, None, id="faint and unresolved"),
+        pytest.param([(0, 0.5, -5000)], None, None, id="loud and short"),
+        pytest.param([(0, 800, 9)], None, None, id="faint and long"),
+        pytest.param([(0, 800, 5000)], None, None, id="loud and long"),
+        pytest.param([(0, 1000, 100)], white, None, id="long in white noise, against the drift"),
+        pytest.param([(0, 0.2, 30)], white, None, id="short in white noise"),
+        pytest.param([(0, 5, 80), (30, 8, -60)], None, None, id="two-sided"),
+        pytest.param([(0, 300, 80), (100, 2, 40)], None, None, id="short on long"),
+        pytest.param([(0, 200, 50)], None, spoil_with_gap, id="a gap in the glitch"),
+        pytest.param([(0, 10, 50)], None, spoil_with_rising_noise, id="rising noise"),
+    ],
+)
+def test_it_agrees_with_the_whole_segment_within_a_tenth_over_the_posterior(rows, psd, spoil):
+    glitches = pd.DataFrame(np.add(rows, [20_000, 0, 0]), columns=["tau_s", "beta_s", "snr"])
+    values = lpfglitch.simulate(days=0.5, glitches=glitches, psd=psd).series.read().copy()
+    if spoil:
+        spoil(values)
+    scene = rebuild(lpfglitch.search(values, fs=10), 1)
+    components, _ = scene.overlapping(1)
+    assert len(components) == len(rows)
+    prior, chain, _ = draw(scene.residual, components, seed=0, effective_samples=1, max_steps=300)
+    samples = chain.samples[-1].reshape(-1, len(rows), 3)[:16]
+    plain = np.array([whole_segment(scene.residual, prior.centre, each) for each in samples])
+    assert np.ptp(plain) > 1
+    assert np.ptp(Likelihood(scene.residual, prior)(samples) - plain) < 0.1
+
+
+def test_the_searchs_psd_is_extended_over_the_whole_band():
+    glitch = pd.DataFrame({"tau_s": [9000.0], "beta_s": 1.0, "snr": 3000.0})
+    series = lpfglitch.simulate(days=0.5, glitches=glitch).series
+    result = lpfglitch.search(series.read() + np.linspace(1e-9, 2e-9, len(series)), fs=10)
+    noise = rebuild(result, 1).residual.noise
+    frequency = np.array([0.1, 0.25, 0.5, 2, 3])
+    assert result.noise["frequency_hz"].max() < 0.25
+    assert noise(frequency) == pytest.approx(run66_psd(frequency), rel=0.15, abs=0)
+
+
+def test_the_chain_samples_a_uniform_prior_times_the_likelihood():
+    """At SNR 8 the posterior is skewed, and its mean depends on the Jacobian."""
+    glitch = pd.DataFrame({"tau_s": [40_000.0], "beta_s": 600.0, "snr": 8.0})
+    result = lpfglitch.search(
+        lpfglitch.simulate(days=1, fs=1, glitches=glitch).series, threshold=5.5
+    )
+    scene = rebuild(result, 1)
+    components, _ = scene.overlapping(1)
+    prior, chain, _ = draw(
+        scene.residual, components, seed=0, effective_samples=3000, max_steps=9000
+    )
+    assert prior.centre == pytest.approx(components[PARAMETERS].to_numpy(), rel=1e-12, abs=0)
+
+    likelihood = Likelihood(scene.residual, prior)
+    axes = np.linspace(prior.low[0], prior.high[0], 90).T
+    shapes = np.stack(np.meshgrid(axes[0], axes[1], [0]), axis=-1).reshape(-1, 1, 3)
+    templates = likelihood.templates(shapes)
+    grid = np.array([shapes + np.array([0, 0, impulse]) for impulse in axes[2]])
+    weight = np.exp([likelihood(layer, templates) for layer in grid]).ravel()
+    grid = grid.reshape(-1, 3)
+    mean = np.average(grid, weights=weight, axis=0)
+    spread = np.average((grid - mean) ** 2, weights=weight, axis=0) ** 0.5
+    samples = chain.samples.reshape(-1, 3)
+    assert np.abs((samples.mean(axis=0) - mean) / spread).max() < 0.08
+    assert samples.std(axis=0) == pytest.approx(spread, rel=0.08, abs=0)

@@ -1,0 +1,59 @@
+import numpy as np
+import ptemcee
+import pytest
+from scipy.signal import lfilter
+
+from lpfglitch.refinement.sampler import Sampler, autocorrelation_time, sample
+
+
+def two_modes(points):
+    """A quarter of the mass at −6 and the rest at +6, which only the hot chains can cross."""
+    x, y = points.T
+    mixture = np.logaddexp(np.log(0.25) - (x + 6) ** 2 / 2, np.log(0.75) - (x - 6) ** 2 / 2)
+    return mixture - (y / 3) ** 2 / 2, np.where(np.abs(points).max(axis=1) < 20, 0, -np.inf)
+
+
+def run(**options):
+    rng = np.random.default_rng(0)
+    start = rng.normal([-6, 0], 0.1, (3, 24, 2))
+    return sample(two_modes, start, rng, convert=lambda points: points, **options)
+
+
+def test_a_chain_started_in_the_lesser_mode_finds_both_in_proportion():
+    chain = run(effective_samples=2000, max_steps=20_000)
+    x, y = chain.samples.reshape(-1, 2).T
+    assert chain.effective_samples >= 2000
+    assert np.mean(x > 0) == pytest.approx(0.75, abs=0.04)
+    assert y.std() == pytest.approx(3, rel=0.05)
+
+
+def test_a_chain_stops_at_the_most_steps_allowed():
+    chain = run(effective_samples=10**6, max_steps=200)
+    assert chain.steps == 150
+    assert chain.effective_samples < 150 * 24
+
+
+def autoregressive(memory, shape):
+    noise = np.random.default_rng(1).standard_normal(shape)
+    return lfilter([1], [1, -memory], noise, axis=0)
+
+
+@pytest.mark.parametrize("memory", [0, 0.5, 0.9])
+def test_the_autocorrelation_time_of_an_autoregressive_process_is_the_known_one(memory):
+    time = autocorrelation_time(autoregressive(memory, (40_000, 8, 1)))
+    assert time == pytest.approx((1 + memory) / (1 - memory), rel=0.15)
+
+
+def test_shuffling_the_walkers_does_not_hide_their_correlation():
+    shuffled = np.random.default_rng(2).permuted(autoregressive(0.9, (40_000, 8, 1)), axis=1)
+    assert autocorrelation_time(shuffled) == pytest.approx(19, rel=0.15)
+
+
+def test_it_is_ptemcees_own_sampler_and_leaves_numpy_alone():
+    rng = np.random.default_rng(3)
+    sampler = Sampler(two_modes, (2, 8, 2), rng)
+    sampler.run_mcmc(rng.normal(size=(2, 8, 2)), 200)
+    assert Sampler.sample is ptemcee.Sampler.sample
+    assert sampler.acor.shape == (2, 2)
+    assert (sampler.acor >= 1).all()
+    assert "float" not in vars(np)
