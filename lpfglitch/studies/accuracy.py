@@ -21,7 +21,7 @@ def accuracy(count: int, *, seed: int, workers: int = 1) -> pd.DataFrame:
 
 
 def fisher_errors(beta: float, snr: float) -> FloatArray:
-    """The least standard deviations of τ [s], of β [s], and of Δv over itself, in run 66's noise."""
+    """The least errors of τ [s], of β [s], and of Δv over itself, in the noise of run 66."""
     frequency = np.geomspace(1e-7, FS / 2, 4000)
     s = 2j * np.pi * frequency
     power = np.abs(shapelet.spectrum(frequency, tau=0, beta=beta, impulse=1)) ** 2

@@ -28,8 +28,8 @@ def hard_conditions(count: int, *, seed: int, workers: int = 1) -> pd.DataFrame:
     In drifting noise, each has its SNR in the noise at its onset.
 
     Returns:
-        A row for each glitch, as `match` gives it, with its `condition`, the time to its `nearest_s`
-        neighbour, and the number of its segment's events that are `unmatched`.
+        A row for each glitch, as `match` gives it, with its `condition`, the time to its
+        `nearest_s` neighbour, and the number of its segment's events that are `unmatched`.
     """
     tables = [gather(_crowd, count, seed=seed, workers=workers, condition=c) for c in CONDITIONS]
     return pd.concat(tables, ignore_index=True)
