@@ -41,7 +41,11 @@ sphinx:
     smartquotes_action: q # Quotes alone, so that --flags keep their hyphens.
     autodoc_member_order: bysource
     autodoc_typehints: none
+    napoleon_numpy_docstring: false
     napoleon_use_ivar: true
+    napoleon_attr_annotations: false
+    napoleon_custom_sections: [Returns] # As prose, in which a colon does not end a type.
+    default_role: literal
     bibtex_reference_style: author_year
     bibtex_default_style: plain
     myst_heading_anchors: 3

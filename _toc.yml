@@ -33,6 +33,7 @@ parts:
           - file: book/performance/refinement
           - file: book/performance/generator
           - file: book/performance/projection
+      - file: book/validation
       - file: book/limits
       - file: book/contributing
   - caption: About

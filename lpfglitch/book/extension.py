@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import nbformat
+from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.errors import ExtensionError
 
@@ -85,6 +86,22 @@ def _copy_mathjax(target: Path) -> None:
     shutil.copy(mathjax / "tex-chtml-full.js", target)
 
 
+def _as_prose(
+    _app: Sphinx, what: str, _name: str, _object: Any, _options: Any, lines: list[str]
+) -> None:
+    """Keep Sphinx from reading |Δv| in a docstring as markup, or a property's words as its type."""
+    lines[:] = [re.sub(r"`[^`]*`|(\|)", lambda x: r"\|" if x[1] else x[0], line) for line in lines]
+    if what == "property" and lines:
+        lines[0] = f": {lines[0]}"
+
+
+def _set_dashes(_app: Sphinx, doctree: nodes.document) -> None:
+    """Sphinx puts " -- " after a parameter's name, and our configuration makes no dash of it."""
+    for node in list(doctree.findall(nodes.Text)):
+        if node == " -- ":
+            node.parent.replace(node, nodes.Text(" – "))
+
+
 def setup(app: Sphinx) -> dict[str, Any]:
     """Register the roles and the handlers."""
     build = _Build()
@@ -94,5 +111,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     # A page depends on runs and on source files that Sphinx does not watch.
     app.connect("env-get-outdated", lambda _app, env, *_: list(env.found_docs))
     app.connect("source-read", build.read)
+    app.connect("autodoc-process-docstring", _as_prose, priority=100)
+    app.connect("doctree-read", _set_dashes)
     app.connect("build-finished", build.finish, priority=900)
     return {"version": __version__, "parallel_read_safe": False}
