@@ -32,8 +32,8 @@ def track_level(segment: Segment, bank: Bank, white: FloatArray) -> tuple[FloatA
         fft.rfft(white)[: len(frequency)] * np.interp(frequency, grid, density**0.5), size
     )
     position = np.arange(size) * (len(white) / size)
-    live = np.flatnonzero(segment.mask[position.astype(int)])
-    live = live[: len(live) // count * count].reshape(count, -1)
+    inside = np.flatnonzero(segment.mask[position.astype(int)])
+    live = inside[: len(inside) // count * count].reshape(count, -1)
     power = seen[live] ** 2
     typical = np.median(power[:, :: max(power.shape[1] // 256, 1)], axis=1, keepdims=True)
     quiet = power <= 24 * typical  # within 3.3σ, which leaves glitches out

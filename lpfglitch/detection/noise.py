@@ -111,8 +111,8 @@ def fit_spline(
 def tabulate(psd: Psd, top: float) -> Noise:
     """A user's PSD, averaged over each cell of the table, and taken as exact."""
     grid = _grid(top)
-    fine = np.outer(grid, np.exp(STEP * np.linspace(-7 / 16, 7 / 16, 8)))
-    fine = np.minimum(fine, top).ravel()
+    offsets = np.exp(STEP * np.linspace(-7 / 16, 7 / 16, 8))
+    fine = np.minimum(np.outer(grid, offsets), top).ravel()
     if callable(psd):
         values = _positive(np.broadcast_to(np.asarray(psd(fine), dtype=float), fine.shape))
     else:

@@ -2,7 +2,8 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import log_ndtr, logsumexp, ndtri
+from numpy.typing import ArrayLike
+from scipy.special import log_ndtr, ndtri, softmax
 
 from lpfglitch.detection.api import search
 from lpfglitch.shapelet import BETA_GRID
@@ -27,43 +28,36 @@ def efficiency(count: int, *, seed: int, workers: int = 1) -> pd.DataFrame:
     return gather(_injections, count, seed=seed, workers=workers)
 
 
-def contours(table: pd.DataFrame) -> pd.DataFrame:
-    """For each bin of β, the SNR and the impulse at which 50% and 90% are found.
+def thresholds(table: pd.DataFrame) -> pd.DataFrame:
+    """For each bin of β, the SNR at which 50% and 90% are found: a median, and a 68% interval.
 
-    The efficiency is taken to be a normal distribution function of ln SNR. Its centre and width
-    have flat priors in their logarithms, and each result is a median with a 68% interval.
+    The efficiency is taken to be a normal distribution function of ln SNR, whose centre and width
+    have flat priors in their logarithms.
     """
-    centre, width = (
-        grid.ravel()
-        for grid in np.meshgrid(np.log(np.geomspace(3, 100, 240)), np.geomspace(0.05, 1, 24))
-    )
+    grids = np.meshgrid(np.log(np.geomspace(3, 100, 400)), np.geomspace(0.05, 1, 24))
+    centre, width = (grid.ravel() for grid in grids)
     rows = []
-    for interval, part in table.groupby(pd.cut(table["beta_s"], EDGES), observed=True):
-        beta = np.sqrt(interval.left * interval.right)
-        unit_snr = optimal_snr(np.array([[0, beta, 1]]), run66_psd, FS)
+    for number, part in table.groupby(np.searchsorted(EDGES, table["beta_s"])):
         tally = part.groupby([np.log(part["snr"]).round(2), "found"]).size()
         log_snr, found = (tally.index.get_level_values(k).to_numpy(dtype=float) for k in (0, 1))
         pulls = (2 * found - 1) * (log_snr - centre[:, None]) / width[:, None]
-        log_like = log_ndtr(pulls) @ tally.to_numpy()
-        weight = np.exp(log_like - logsumexp(log_like))
+        weight = softmax(log_ndtr(pulls) @ tally.to_numpy())
         for level in (0.5, 0.9):
             snr = np.exp(centre + ndtri(level) * width)
-            low, middle, high = np.quantile(
-                snr, [0.16, 0.5, 0.84], weights=weight, method="inverted_cdf"
-            )
-            rows.append(
-                (
-                    beta,
-                    level,
-                    len(part),
-                    middle,
-                    low,
-                    high,
-                    *np.array([middle, low, high]) / unit_snr,
-                )
-            )
-    columns = ["snr", "snr_lo", "snr_hi", "impulse_m_s", "impulse_lo_m_s", "impulse_hi_m_s"]
-    return pd.DataFrame(rows, columns=["beta_s", "level", "injections", *columns])
+            found_at = np.quantile(snr, [0.5, 0.16, 0.84], weights=weight, method="inverted_cdf")
+            rows.append((*EDGES[number - 1 : number + 1], level, *found_at))
+    return pd.DataFrame(rows, columns=["from_s", "to_s", "level", "snr", "snr_lo", "snr_hi"])
+
+
+def contour(levels: pd.DataFrame, level: float, beta: ArrayLike) -> pd.DataFrame:
+    """The |Δv| at which the share `level` is found, at each β [s], from `thresholds`."""
+    rows, betas = levels[levels["level"] == level], np.asarray(beta, dtype=float)
+    unit_snr = np.array([optimal_snr(np.array([[0, each, 1]]), run66_psd, FS) for each in betas])
+    table = pd.DataFrame({"level": level, "beta_s": betas})
+    for end in ("", "_lo", "_hi"):
+        snr = np.interp(np.log(betas), np.log(rows["from_s"] * rows["to_s"]) / 2, rows[f"snr{end}"])
+        table[f"impulse{end}_m_s"] = snr / unit_snr
+    return table
 
 
 def completeness(table: pd.DataFrame, snr: float = 10) -> pd.DataFrame:

@@ -13,6 +13,8 @@ from lpfglitch.studies.trials import segment, shares
 REQUESTS = (1e-1, 1e-2, 1e-3, 1e-4)
 #: The search that finds each segment's loudest event has this threshold.
 LOWEST_SNR = 4.4
+#: Below this damping time [s], the error of the noise estimate is small.
+SHORT = 1000.0
 
 
 def false_alarms(count: int, *, seed: int, workers: int = 1, drift: float = 1.0) -> pd.DataFrame:
@@ -20,7 +22,8 @@ def false_alarms(count: int, *, seed: int, workers: int = 1, drift: float = 1.0)
 
     Returns:
         A row for each segment and each `requested` probability: whether a search with that
-        setting gave an `alarm`, and the `snr` and `beta_s` of the segment's loudest event.
+        setting gave an `alarm`, the `snr` of the segment's loudest event, and the `short_snr` of
+        its loudest with β below `SHORT`. An SNR below `LOWEST_SNR` is given as 0.
     """
     return gather(_noise_alone, count, seed=seed, workers=workers, drift=drift)
 
@@ -30,9 +33,9 @@ def measured_rates(table: pd.DataFrame) -> pd.DataFrame:
     return shares(table["alarm"], table["requested"])
 
 
-def exceedance(table: pd.DataFrame) -> pd.DataFrame:
+def exceedance(table: pd.DataFrame, column: str = "snr") -> pd.DataFrame:
     """The share of segments whose loudest event passes each SNR."""
-    loudest = table.groupby("trial")["snr"].first().fillna(0)
+    loudest = table.groupby("trial")[column].first()
     pairs = pd.DataFrame({"snr": np.arange(LOWEST_SNR, 6.7, 0.2).round(1)}).merge(
         loudest.rename("loudest"), how="cross"
     )
@@ -42,8 +45,11 @@ def exceedance(table: pd.DataFrame) -> pd.DataFrame:
 def _noise_alone(rng: np.random.Generator, *, drift: float) -> Rows:
     series = segment(rng).series
     series = replace(series, values=series.read() * np.linspace(1, drift, len(series)))
-    events = search(series, threshold=LOWEST_SNR).events.sort_values("snr", ascending=False)
-    loudest = events.reset_index().reindex([0]).loc[0, ["snr", "beta_s"]].to_dict()
+    events = search(series, threshold=LOWEST_SNR).events
+    loudest = {
+        "snr": max(events["snr"], default=0.0),
+        "short_snr": max(events["snr"][events["beta_s"] < SHORT], default=0.0),
+    }
     # A search that is sure to come back empty is left out.
     rarest = events["false_alarm"].to_numpy().min(initial=1)
     return [

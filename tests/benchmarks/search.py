@@ -57,7 +57,8 @@ def command(twin):
     scan_s, _ = timed(lambda: loudest(scan.direct_outputs(residual)), repeats=3)
     # A child starts as a copy of its parent, so a small process in between measures the memory.
     measure = (
-        "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True, stdout=s.DEVNULL); "
+        "import resource as r, subprocess as s, sys; "
+        "s.run(sys.argv[1:], check=True, stdout=s.DEVNULL); "
         "u = r.getrusage(r.RUSAGE_CHILDREN); print(u.ru_utime + u.ru_stime, u.ru_maxrss / 1024)"
     )
     threads = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
@@ -86,8 +87,9 @@ def pycbc(_):
     if find_spec("pycbc") is None:
         print("PyCBC is not installed")
         return
-    from pycbc.filter import matched_filter_core
-    from pycbc.types import FrequencySeries
+    from pycbc.fft import IFFT
+    from pycbc.filter import correlate, sigma
+    from pycbc.types import FrequencySeries, zeros
 
     glitch = pd.DataFrame({"tau_s": [1e5], "beta_s": [shapelet.BETA_GRID[28]], "snr": [300.0]})
     values = simulate(days=2.5, glitches=glitch).series.read()
@@ -99,24 +101,30 @@ def pycbc(_):
         )
         ours[outputs.__name__.removesuffix("_outputs")] = seconds, found[0, 2]
 
-    # Making the templates and transforming the data are left out of the time for PyCBC.
-    step, frequency = 10 / SEGMENT, np.fft.rfftfreq(SEGMENT, 0.1).clip(1e-9)
+    reported = search(values, fs=10, psd=run66_psd).events["snr"].item()
+
+    # PyCBC's time leaves out the templates, their norms, the whitening and the FFT's plan.
+    step, frequency = 10 / SEGMENT, np.fft.rfftfreq(SEGMENT, 0.1).clip(1e-9, 4.5)
     taper = np.sin(np.pi / 2 * np.minimum(np.arange(SEGMENT) / 1e5, 1)) ** 2
-    data = FrequencySeries(np.fft.rfft(values * taper * taper[::-1]) * 1e14, step)
     psd = FrequencySeries(run66_psd(frequency) * 1e30, step)
+    data = FrequencySeries(np.fft.rfft(values * taper * taper[::-1]) * 1e14, step) / psd
+    product, snr = zeros(SEGMENT, dtype=complex), zeros(SEGMENT, dtype=complex)
+    inverse, band = IFFT(product, snr), slice(1, int(4.5 / step))
     seconds, peak = 0, 0
     for beta in shapelet.BETA_GRID:
-        spectrum = shapelet.spectrum(frequency, tau=0, beta=beta, impulse=1)
-        template = FrequencySeries(spectrum, step)
-        spent, (snr, _, norm) = timed(
-            lambda t=template: matched_filter_core(t, data, psd, high_frequency_cutoff=4.5)
-        )
+        template = FrequencySeries(shapelet.spectrum(frequency, tau=0, beta=beta, impulse=1), step)
+        norm = 4 * step / sigma(template, psd, high_frequency_cutoff=4.5)
+        start = time.process_time()
+        correlate(template[band], data[band], product[band])
+        inverse.execute()
         # The amplitude is real, so the SNR is the real part.
-        seconds, peak = seconds + spent, max(peak, np.abs(snr.numpy().real).max() * norm)
-    print(f"one scan by PyCBC: {seconds:.2f} s, peak SNR {peak:.1f}")
-    for name, (spent, snr) in ours.items():
-        print(f"{name}: {spent:.3f} s, {seconds / spent:.1f} times as quick, peak SNR {snr:.1f}")
-        assert abs(snr / peak - 1) < 0.01, "the two filters disagree"
+        peak = max(peak, np.abs(snr.numpy().real).max() * norm)
+        seconds += time.process_time() - start
+    print(f"one scan by PyCBC ({type(inverse).__module__}): {seconds:.2f} s, peak SNR {peak:.1f}")
+    for name, (spent, top) in ours.items():
+        print(f"{name}: {spent:.3f} s, {seconds / spent:.1f} times as quick, peak SNR {top:.1f}")
+    print(f"the fast search's event, after its fit: SNR {reported:.1f}")
+    np.testing.assert_allclose([ours["direct"][1], reported], peak, rtol=0.01)
 
 
 if __name__ == "__main__":

@@ -36,7 +36,7 @@ def test_contours_recover_a_known_efficiency():
     table = pd.DataFrame(
         {"beta_s": 30.0, "snr": snr, "found": snr > 7 * rng.lognormal(0, 0.2, 5000)}
     )
-    half, most = efficiency.contours(table)["snr"]
+    half, most = efficiency.thresholds(table)["snr"]
     assert (half, most) == pytest.approx((7, 7 * np.exp(0.2 * 1.2816)), rel=0.04)
 
 
