@@ -1,6 +1,7 @@
 """A portrait of one event of a search: its data, fit and residual, and its posterior."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -82,7 +83,7 @@ def portrait(result: SearchResult, event: int, samples: pd.DataFrame | None = No
     else:
         axes = figure.subplot_mosaic("FI;FI;FI;FT;RT;RT", width_ratios=[2.2, 1])
     lag = curves["time_s"] - found["tau_s"]
-    scale, unit = length_unit(np.abs(curves["fit_m_s2"]).max(), "s$^{-2}$")
+    scale, unit = style.length_unit(np.abs(curves["fit_m_s2"]).max(), "s$^{-2}$")
     axes["F"].plot(lag, curves["data_m_s2"] / scale, color=style.DATA, lw=2.6, label="Data")
     axes["F"].plot(lag, curves["fit_m_s2"] / scale, color=style.FIT, label="Fit")
     axes["F"].set(ylabel=rf"$\Delta g$ [{unit}]", xlim=(lag.iloc[0], lag.iloc[-1]))
@@ -100,8 +101,14 @@ def portrait(result: SearchResult, event: int, samples: pd.DataFrame | None = No
 
 
 def _posterior(upper: Axes, lower: Axes, samples: pd.DataFrame, found: pd.Series) -> None:
-    scale, unit = length_unit(abs(found["impulse_m_s"]), "s$^{-1}$")
-    dots = {"s": 2, "lw": 0, "alpha": 0.35, "color": style.VIOLET, "rasterized": True}
+    scale, unit = style.length_unit(abs(found["impulse_m_s"]), "s$^{-1}$")
+    dots: dict[str, Any] = {
+        "s": 2,
+        "lw": 0,
+        "alpha": 0.35,
+        "color": style.VIOLET,
+        "rasterized": True,
+    }
     for ax, column, origin, size, label in (
         (upper, "impulse_m_s", 0, scale, rf"$\Delta v$ [{unit}]"),
         (lower, "tau_s", found["tau_s"], 1, r"Shift of $\tau$ [s]"),
@@ -113,13 +120,6 @@ def _posterior(upper: Axes, lower: Axes, samples: pd.DataFrame, found: pd.Series
         ax.xaxis.set_major_locator(MaxNLocator(3))
     upper.tick_params(labelbottom=False)
     lower.set_xlabel(r"$\beta$ [s]")
-
-
-def length_unit(size: float, per: str) -> tuple[float, str]:
-    """A power of 1000 metres that suits a quantity of this size, and its name."""
-    power = 3 * math.floor(math.log10(size) / 3 + 0.3) if size > 0 else 0
-    prefixes = {-18: "a", -15: "f", -12: "p", -9: "n", -6: "µ", -3: "m", 0: ""}
-    return 10.0**power, f"{prefixes.get(power, f'$10^{{{power}}}$ ')}m {per}"
 
 
 def _smooth(values: FloatArray, width: float) -> FloatArray:

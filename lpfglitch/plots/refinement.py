@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from lpfglitch.plots import style
-from lpfglitch.plots.catalog import length_unit
 from lpfglitch.plots.spectra import ASD_LABEL, FREQUENCY_LABEL, amplitude_spectrum
 from lpfglitch.refinement.posterior import INTERVALS, SYMBOLS, Posterior
 from lpfglitch.series import Series
@@ -50,6 +49,7 @@ def residual_spectra(records: Mapping[str, Series], gaps: pd.DataFrame) -> style
             if name != "data":
                 lower.plot(frequency, table[f"asd_{name}"] / table[f"asd_{reference}"], **look)
     upper.set(ylabel=ASD_LABEL, xlim=(frequency.min(), frequency.max()))
+    upper.tick_params(which="minor", labelleft=False)
     upper.legend(loc="best")
     low, high = lower.get_ylim()
     lower.set(
@@ -70,8 +70,8 @@ def corner_plot(
     count = len(posterior.labels)
     samples = posterior.chain.reshape(-1, count, 3)
     middle = np.median(samples, axis=0)
-    onset = round(middle[0, 0], -max(math.floor(math.log10(np.std(samples[:, 0, 0]))), 0))
-    scale, unit = length_unit(np.abs(middle[:, 2]).max(), "s$^{-1}$")
+    onset = round(middle[0, 0], -max(math.floor(math.log10(np.std(samples[:, 0, 0]) or 1)), 0))
+    scale, unit = style.length_unit(np.abs(middle[:, 2]).max(), "s$^{-1}$")
 
     def shown(values: ArrayLike) -> np.ndarray:
         return ((np.asarray(values) - [onset, 0, 0]) / [1, 1, scale]).reshape(-1, 3 * count)
@@ -116,7 +116,7 @@ def corner_plot(
     for (name, values), color, line in zip(
         marked.items(), (style.INK, style.FIT), ("-", "--"), strict=False
     ):
-        look = {"color": color, "ls": line, "lw": 0.9}
+        look: dict[str, Any] = {"color": color, "ls": line, "lw": 0.9}
         corner.overplot_lines(figure, values, **look)
         handles.append(Line2D([], [], label=name, **look))
     for ax in figure.axes:
@@ -171,11 +171,7 @@ def interval_table(posteriors: pd.DataFrame, truth: pd.DataFrame | None = None) 
     for _, row in posteriors.iterrows():
         tau, beta, impulse = (_interval(*row[list(columns)]) for columns in INTERVALS)
         if row["beta_is_limit"]:
-            beta = (
-                f"$< {row['beta_hi_s']:.2g}$"
-                if row["beta_hi_s"] < 10
-                else f"$< {row['beta_hi_s']:.0f}$"
-            )
+            beta = f"$< {row['beta_hi_s']:.{_decimals(row['beta_hi_s'])}f}$"
         cells = {"Event": row["event"], "τ [s]": tau, "β [s]": beta, "Δv [m/s]": impulse}
         cells["Effective samples"] = int(row["effective_samples"] // 10 * 10)
         if truth is not None:
@@ -190,6 +186,10 @@ def _interval(median: float, low: float, high: float) -> str:
     """A median and its distance to both ends, to two figures of the smaller."""
     power = math.floor(math.log10(abs(median))) if 0 < abs(median) < 1e-3 else 0
     median, down, up = np.array([median, median - low, high - median]) / 10.0**power
-    digits = max(1 - math.floor(math.log10(min(down, up) or 1)), 0)
+    digits = _decimals(min(down, up))
     scale = rf" \times 10^{{{power}}}" if power else ""
     return f"${median:.{digits}f}^{{+{up:.{digits}f}}}_{{-{down:.{digits}f}}}{scale}$"
+
+
+def _decimals(value: float) -> int:
+    return max(1 - math.floor(math.log10(value or 1)), 0)

@@ -6,6 +6,7 @@ that space with itself and with the data are taken once, before sampling.
 """
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 from scipy import fft
@@ -18,7 +19,7 @@ from lpfglitch.refinement.prior import Prior
 _LOST = 0.007  # SNR of what a change of parameters may do above the band
 _MISSED = 0.003  # SNR of the interpolation's error
 _MAX_NODES = 160
-_MAX_FREQUENCIES = 60_000
+_MAX_FREQUENCIES = 60_000  # over all components, unless the search's band alone has more
 
 
 class Likelihood:
@@ -79,7 +80,8 @@ class _Window:
         segment, self.noise = residual.segment, residual.noise
         start = prior.low[:, 0].min() - segment.origin
         stop = (prior.high[:, 0] + 12 * prior.high[:, 1]).max() - segment.origin
-        self.band = min(band, max(_MAX_FREQUENCIES / (stop - start), segment.band))
+        affordable = _MAX_FREQUENCIES / (len(prior.centre) * (stop - start))
+        self.band = min(band, max(affordable, segment.band))
         length = len(residual.white)
         count = min(fft.next_fast_len(int(2.5 * self.band * segment.duration) + 2, True), length)
         self.rate = count / segment.duration
@@ -102,7 +104,7 @@ class _Window:
         self.weight = np.diff(np.interp(edges, np.arange(length + 1), gathered)) / step
         self.trends = segment.trends[:, (index * step).astype(int)] * np.sqrt(self.weight * step)
 
-    def signals(self, spectra: ComplexArray) -> FloatArray:
+    def signals(self, spectra: Iterable[ComplexArray]) -> FloatArray:
         """Rows of whitened spectra, whose phase counts from `origin`, as samples like `data`."""
         return (
             np.array([fft.irfft(row, self.size)[self._inside] for row in spectra]) * self.rate**0.5
@@ -152,7 +154,8 @@ def _interpolant(window: _Window, prior: Prior, k: int) -> tuple[FloatArray, Flo
     )
     norms = np.linalg.norm(errors, axis=1, keepdims=True)
     errors *= norms[0] / norms * (abs(prior.centre[k, 2]) + prior.sigma[k, 2])
-    rows, columns = [], []
+    rows: list[int] = []
+    columns = []
     for _ in range(_MAX_NODES):
         squares = np.einsum("ij,ij->i", errors.view(np.float64), errors.view(np.float64))
         row = int(np.argmax(squares)) if rows else 0
@@ -168,5 +171,4 @@ def _interpolant(window: _Window, prior: Prior, k: int) -> tuple[FloatArray, Flo
         window.frequency
     )
     basis = np.linalg.solve(spectra(chosen, nodes) * _whitened_size(window, nodes), whole)
-    both = np.stack([basis, 1j * basis], axis=1).reshape(2 * len(nodes), -1)
-    return nodes, window.signals(both)
+    return nodes, window.signals(part * row for row in basis for part in (1, 1j))

@@ -22,6 +22,7 @@ INTERVALS = [
 
 SYMBOLS = ("τ", "β", "Δv")
 _TEMPERATURES = 3
+_BOX = 12  # one over the variance of a uniform prior of unit width
 _NEAR_ZERO = 0.02  # share of β's samples below a tenth of its limit, from which it is unresolved
 
 
@@ -91,16 +92,16 @@ class Coordinates:
     def _root(self, templates: FloatArray) -> FloatArray:
         """The Cholesky factor of the impulses' precision, in units of their prior's width."""
         scaled = templates * self._span[:, None]
-        return np.linalg.cholesky(scaled @ scaled.swapaxes(1, 2) + 12 * np.eye(len(self._span)))
+        precision = scaled @ scaled.swapaxes(1, 2) + _BOX * np.eye(len(self._span))
+        return np.asarray(np.linalg.cholesky(precision), dtype=float)
 
     def _transform(self, points: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         prior = self.prior
         glitches = points.reshape(-1, *prior.centre.shape).copy()
         templates = self.likelihood.templates(glitches)
         root = self._root(templates)
-        pull = (templates @ self.likelihood.target) * self._span + 12 * prior.centre[
-            :, 2
-        ] / self._span
+        pull = (templates @ self.likelihood.target) * self._span
+        pull += _BOX * prior.centre[:, 2] / self._span
         inverse = 1 / root if len(self._span) == 1 else np.linalg.inv(root)
         scores = np.einsum("nij,nj->ni", inverse, pull) + glitches[:, :, 2]
         glitches[:, :, 2] = np.einsum("nij,ni->nj", inverse, scores) * self._span

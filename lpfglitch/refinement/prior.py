@@ -33,7 +33,7 @@ class Prior:
         Two components of one sign could trade places and leave their sum as it was. Of the two
         labellings, only the one nearer to the centre is allowed.
         """
-        inside = ((glitches >= self.low) & (glitches <= self.high)).all(axis=(1, 2))
+        inside = np.asarray(((glitches >= self.low) & (glitches <= self.high)).all(axis=(1, 2)))
         for i in range(len(self.centre)):
             for j in range(i):
                 if self.centre[i, 2] * self.centre[j, 2] > 0:
@@ -83,6 +83,6 @@ def _errors(stretch: Stretch, glitches: FloatArray, scale: FloatArray) -> FloatA
     units = stretch.spectra(glitches[:, 0], glitches[:, 1])
     by_tau = -s * units * glitches[:, 2:]
     spectra = np.stack([by_tau, 2 * by_tau / (1 + s * glitches[:, 1:2]), units], axis=1)
-    slopes = stretch.observe(spectra * scale[:, :, None]).reshape(scale.size, -1)
+    slopes = stretch.observe(spectra).reshape(scale.size, -1) * scale.reshape(-1, 1)
     covariance = np.linalg.inv(slopes @ slopes.T + np.eye(scale.size))
     return scale * np.sqrt(np.abs(covariance.diagonal())).reshape(scale.shape)

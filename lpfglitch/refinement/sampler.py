@@ -102,7 +102,8 @@ def sample(
     """
     sampler = Sampler(density, start.shape, rng)
     walkers, size = start.shape[1:]
-    steps, cold = min(_FIRST_STEPS, max_steps), []
+    steps = min(_FIRST_STEPS, max_steps)
+    cold: list[FloatArray] = []
     while True:
         run = sampler.sample(None if cold else start, steps - len(cold), storechain=False)
         cold += [position[0].copy() for position, _, _ in run]

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import warnings
 import zipfile
 from dataclasses import dataclass
 from typing import Any
@@ -86,7 +87,8 @@ class Storage:
         figure = refinement.corner_plot(posterior, title=f"{run}, event {event}").figure
         if simulated:
             style.stamp(figure)
-        with self.folder.writing(name, {}) as partial:
+        with self.folder.writing(name, {}) as partial, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")  # of a run's name, in the title
             figure.savefig(partial, dpi=130)
 
     def write_table(self, table: pd.DataFrame) -> None:
