@@ -87,7 +87,7 @@ class OutputFolder:
             lock.acquire(timeout=2)
         except Timeout:
             raise InputError(
-                f"another search is writing to {self.path}. Wait for it, or give another --out."
+                f"another search or refinement is writing to {self.path}. Wait for it to end."
             ) from None
         try:
             for folder in (self.path, self.path / "residuals", *self.state.iterdir()):

@@ -119,7 +119,7 @@ def save_search(
 ) -> None:
     """Join the runs that `jobs.search_file` gave for each input. The record is written last."""
     tables = {
-        name: pd.concat([_frame(run["tables"][name]) for run in runs.values()], ignore_index=True)
+        name: _joined([run["tables"][name] for run in runs.values()])
         for name in (*RUN_TABLES, "runs")
     }
     checksums: dict[str, str] = {}
@@ -156,8 +156,13 @@ def column_types(table: pd.DataFrame) -> dict[str, str]:
     return {str(name): kinds.get(dtype.kind, "str") for name, dtype in table.dtypes.items()}
 
 
-def _frame(stored: dict[str, Any]) -> pd.DataFrame:
-    return pd.DataFrame(stored["columns"]).astype(stored["types"])
+def _joined(stored: list[dict[str, Any]]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            name: pd.Series([cell for each in stored for cell in each["columns"][name]], dtype=kind)
+            for name, kind in stored[0]["types"].items()
+        }
+    )
 
 
 def _relative(path: Path, folder: Path) -> str:

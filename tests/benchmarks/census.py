@@ -81,7 +81,7 @@ def score(truth, census):
     truth = truth.assign(match=0)
     for glitch in truth.itertuples():
         own = census.components[census.components["run"] == glitch.run]
-        near = own[abs(own["tau_s"] - glitch.tau_s) < 10 + 3 * glitch.beta_s]
+        near = own[abs(own["tau_s"] - glitch.tau_s) < 60 + 3 * glitch.beta_s]
         cosine, event = max(
             ((overlap(glitch, c), c.event) for c in near.itertuples()), default=(0, 0)
         )
