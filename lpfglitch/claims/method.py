@@ -133,7 +133,7 @@ def method_claims(*, seed: int = 0) -> list[Claim]:
             "[Freedom](#correction-freedom)",
             overlap.real.var() * norm,
             EQUATION,
-            f"Simulated noise gives {{}} times that, for a template of norm {norm:.0f}",
+            f"Simulated noise gives {{}} times that, where ⟨h|h⟩ = {norm:.0f}",
         ),
         Claim(
             "III D",

@@ -9,6 +9,7 @@ A few hundred events are easy to memorise. So five copies train side by side, ea
 of the events, and stop at the step that best predicts the events left out. The model is their mean.
 """
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import deepcopy
@@ -26,7 +27,7 @@ COPIES = 5
 _BETA_BINS, _SIZE_BINS, _HIDDEN = 16, 8, 16
 _BOUND = 3.0
 _TAIL = float(ndtr(-_BOUND))
-_UNIT_SLOPE = float(np.log(np.e - 1))  # softplus gives 1 here, so a new spline is the identity
+_UNIT_SLOPE = math.log(math.e - 1)  # softplus gives 1 here, so a new spline is the identity
 _LEARNING_RATE, _MOST_STEPS, _PATIENCE = 0.02, 600, 60
 _BLOCK = 4096  # draws of each copy at a time: few enough to stay in the processor's cache
 

@@ -76,7 +76,7 @@ def scenarios(catalog: Catalog) -> dict[str, Scenario]:
     # An event that ends no published interval starts a new chain, which is presumably a new run.
     waits = events.event.map(catalog.intervals.set_index("event").interval_s)
     chain = waits.isna().cumsum().to_numpy() - 1
-    spans = np.bincount(chain, weights=waits.fillna(0))
+    spans = np.bincount(chain, weights=waits.fillna(0)).astype(float)
     reference = Scenario(total_snr(beta, impulse), TEST_MASS_RATIO * paper_rate, chain, spans)
 
     # The paper puts the cold rate at ten times the ordinary one. It published no cold times, so

@@ -21,7 +21,9 @@ def flow(events: pd.DataFrame, drawn: Mapping[str, pd.DataFrame]) -> style.Plot:
     """Each population's events, with the contours and histograms of the generator's draws."""
     figure, axes = style.subplots(3, 2, height=7.2, height_ratios=(1.9, 1, 1))
     bins = shared.log_bins(events.impulse_m_s.abs())
-    outlines, damping, impulses = [], [], []
+    outlines: list[pd.DataFrame] = []
+    damping: list[pd.DataFrame] = []
+    impulses: list[pd.DataFrame] = []
     for (plane, upper, lower), (name, draws) in zip(axes.T, drawn.items(), strict=True):
         seen = events[events.population == name]
         beta, size = seen.beta_s.to_numpy(), seen.impulse_m_s.abs().to_numpy()

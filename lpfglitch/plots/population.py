@@ -177,7 +177,7 @@ def contours(
 ) -> pd.DataFrame:
     """Outline where half and nine tenths of the events lie, blurred by `smoothing` [decades]."""
     step = 0.04
-    x, y = (10 ** np.arange(*np.log10(edges[[0, -1]]), step) for edges in (BETA_BINS, bins))
+    x, y = (10 ** np.arange(np.log10(e[0]), np.log10(e[-1]), step) for e in (BETA_BINS, bins))
     counts = np.histogram2d(np.asarray(size), np.asarray(beta), [y, x])[0]
     density = gaussian_filter(counts, smoothing / step)
     ranked = np.sort(density, axis=None)[::-1]

@@ -29,3 +29,6 @@ def test_the_reading_of_appendix_b_is_the_projection_of_its_printed_step():
     snr = project(events.assign(impulse_m_s=step * speed_of_light)).snr_lisa
     row = amplitudes.readings().set_index("reading").filter(like="App. B", axis=0).iloc[0]
     assert (row.loud, row.largest) == pytest.approx(((snr > 10).mean(), snr.max()))
+    # The chapter on claims says that both would agree with the paper.
+    assert round(row.loud, 1) == 0.5
+    assert round(np.log10(row.largest)) == 4
