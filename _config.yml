@@ -32,6 +32,7 @@ sphinx:
       - sphinx_copybutton
       - sphinx_design
       - sphinx_external_toc
+      - sphinx_multitoc_numbering
       - sphinx_togglebutton
       - sphinxcontrib.bibtex
       - lpfglitch.book.extension

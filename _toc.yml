@@ -2,6 +2,7 @@ format: jb-book
 root: book/index
 parts:
   - caption: The paper
+    numbered: 1
     chapters:
       - file: notebooks/01_data
       - file: notebooks/02_method
@@ -11,6 +12,7 @@ parts:
       - file: notebooks/06_generator
       - file: notebooks/07_lisa
   - caption: Beyond the paper
+    numbered: 1
     chapters:
       - file: notebooks/08_validation
       - file: notebooks/09_catalog

@@ -112,7 +112,7 @@ def _commands() -> str:
         parser = argparse.ArgumentParser(
             prog=f"lpfglitch {name}",
             add_help=False,
-            formatter_class=lambda prog: argparse.HelpFormatter(prog, width=88),
+            formatter_class=lambda prog: argparse.HelpFormatter(prog, width=84),
         )
         import_module(f"lpfglitch.cli.{name}").configure(parser)
         formatter = parser._get_formatter()
@@ -138,13 +138,16 @@ def _parameters(chapters: Sequence[Chapter], values: Values, heading: str) -> st
     for chapter in chapters:
         for name, parameter in declared(chapter).items():
             key = name, repr(values.get(chapter.name, {}).get(name, parameter.default))
-            link = f"[{chapter.name.partition('_')[0]}](/notebooks/{chapter.name}.ipynb)"
+            link = f"[{int(chapter.name.partition('_')[0])}](/notebooks/{chapter.name}.ipynb)"
             users.setdefault(key, []).append(link)
             meanings[key] = meanings.get(key) or parameter.meaning
-    rows = [
-        (f"`{key[0]}`", key[1], ", ".join(links), meanings[key]) for key, links in users.items()
-    ]
-    return _table(rows, ["Name", heading, "Chapters", "Meaning"], markdown=["Name", "Chapters"])
+    rows = [(*map(_code, key), meanings[key], ", ".join(links)) for key, links in users.items()]
+    return _table(rows, ["Name", heading, "Meaning", "Chapters"], ["Name", heading, "Chapters"])
+
+
+def _code(words: str) -> str:
+    fence = "`" * (words.count("`") + 1)
+    return f"{fence} {words} {fence}"
 
 
 def _build(source: Path) -> str:
