@@ -25,6 +25,8 @@ from lpfglitch.errors import InputError
 CACHE = ".lpfglitch-cache"
 EXECUTED = "executed.ipynb"
 _RUNS_KEPT = 3
+# It starts first, or it would end the build with one core idle.
+_LONGEST = "08_validation"
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 # This very Python, whatever other kernels the user has, and nothing imported from their folder.
 _KERNEL = {
@@ -79,6 +81,7 @@ def run_chapters(
         key = digest(code, full, *input_paths(full))[:16]
         folders[chapter.name] = cache / "runs" / chapter.name / f"{code_key(chapter)}-{key}"
     waiting = [chapter for chapter in chapters if not (folders[chapter.name] / EXECUTED).exists()]
+    waiting.sort(key=lambda chapter: chapter.name != _LONGEST)
     running: list[_Run] = []
     done = len(chapters) - len(waiting)
     layout = "Notebooks {n}/{total} |{bar:20}| {elapsed}  {desc}"
