@@ -164,3 +164,11 @@ def test_noise_alone_gives_an_empty_table_with_the_same_columns(refinement):
 def test_bad_arguments_are_refused(result, options, message):
     with pytest.raises(InputError, match=message):
         refine(result, **options)
+
+
+def test_errors_follow_a_noise_level_that_drifts():
+    noise = simulated(days=2.5).series.read()
+    glitches = simulated((21_600, 30, 200), (194_400, 30, 200), days=2.5).series.read() - noise
+    refinement = refine(lpfglitch.search(glitches + noise * np.linspace(1, 2, len(noise)), fs=1))
+    ratio = refinement.samples(2).std() / refinement.samples(1).std()
+    assert ratio.to_numpy() == pytest.approx(1.9 / 1.1, rel=0.15)
