@@ -156,4 +156,7 @@ def _utc(series: Series, tau: float) -> str:
 
 
 def _table(rows: Sequence[tuple[object, ...]], types: dict[str, type]) -> pd.DataFrame:
-    return pd.DataFrame(rows, columns=list(types)).astype(types)
+    columns = enumerate(types.items())
+    return pd.DataFrame(
+        {name: pd.Series([row[k] for row in rows], dtype=kind) for k, (name, kind) in columns}
+    )

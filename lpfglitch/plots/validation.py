@@ -186,5 +186,6 @@ def _points(ax: Axes, x: Any, table: pd.DataFrame, *, limits: bool = True, **loo
     x, none = np.asarray(x), limits & (table["count"] == 0).to_numpy()
     share, low, high = (table[name].to_numpy() for name in ("share", "share_lo", "share_hi"))
     errors = np.array([share - low, high - share])
-    ax.errorbar(x[~none], share[~none], errors[:, ~none], marker="o", lw=1, **{"ls": ""} | look)
+    look.setdefault("ls", "")
+    ax.errorbar(x[~none], share[~none], errors[:, ~none], marker="o", lw=1, **look)
     ax.plot(x[none], high[none], "v", color=look["color"], mfc="white")
