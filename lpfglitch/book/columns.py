@@ -55,7 +55,7 @@ def download_ecsv(frame: pd.DataFrame, filename: str, *, label: str, about: str)
     """Offer a table as ECSV, whose header gives units, meanings and the words in `about`."""
     table = Table(meta={"comments": [about]})
     for name, column in frame.items():
-        numeric = column.dtype.kind in "iuf"
+        numeric = column.dtype.kind in "iufb"
         table[name] = column.to_numpy() if numeric else column.fillna("").to_numpy(dtype=str)
         unit, table[name].description = COLUMNS[str(name)]
         table[name].unit = unit or None

@@ -17,8 +17,8 @@ from lpfglitch.detection.whitening import Residual
 from lpfglitch.refinement.prior import Prior
 
 _LOST = 0.007  # SNR of what a change of parameters may do above the band
-_MISSED = 0.003  # SNR of the interpolation's error
-_MAX_NODES = 160
+_MISSED = 0.005  # SNR of the interpolation's error
+_MAX_NODES = 200
 _MAX_FREQUENCIES = 60_000  # over all components, unless the search's band alone has more
 
 
@@ -136,9 +136,11 @@ def _interpolant(window: _Window, prior: Prior, k: int) -> tuple[FloatArray, Flo
     """
     onset, low, high = prior.centre[k, 0], prior.low[k], prior.high[k]
     cycles = (high[0] - low[0]) * window.band
-    size = int(np.clip(5 * cycles, 250, 900))
+    size = int(np.clip(4 * cycles, 200, 900))
     # A golden-ratio lattice over the box, crowded towards its edges as Chebyshev's points are.
     lattice = np.arange(size)[:, None] * [1 / (size - 1), (5**0.5 - 1) / 2] % (1 + 1e-12)
+    # The shortest glitches have the widest band, so they get a close row of their own.
+    lattice = np.vstack([lattice, lattice * [1, 0]])
     trials = low[:2] + (high - low)[:2] * np.sin(np.pi / 2 * lattice) ** 2 - [onset, 0]
     trials = np.vstack([[0, prior.centre[k, 1]], trials])
     lowest = window.frequency[1]

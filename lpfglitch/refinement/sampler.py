@@ -114,4 +114,4 @@ def sample(
         needed = time * max(effective_samples / walkers, TRUSTED_LENGTH)
         if len(kept) >= needed or steps >= max_steps:
             return Chain(samples[:: max(int(time / 2 / stride), 1)], len(kept), time)
-        steps = min(int(steps * np.clip(1.1 * needed / len(kept), 1.3, 3)), max_steps)
+        steps = min(int(steps * np.clip(1.05 * needed / len(kept), 1.2, 1.7)), max_steps)

@@ -40,6 +40,8 @@ def spoil_with_rising_noise(values):
     ("rows", "psd", "spoil"),
     [
         pytest.param([(0, 0.1, 8)], None, None, id="faint and unresolved"),
+        pytest.param([(0, 1.2, -20)], None, None, id="barely unresolved"),
+        pytest.param([(0, 100, 10)], white, None, id="faint in white noise"),
         pytest.param([(0, 0.5, -5000)], None, None, id="loud and short"),
         pytest.param([(0, 800, 9)], None, None, id="faint and long"),
         pytest.param([(0, 800, 5000)], None, None, id="loud and long"),
@@ -60,7 +62,9 @@ def test_it_agrees_with_the_whole_segment_within_a_tenth_over_the_posterior(rows
     components, _ = scene.overlapping(1)
     assert len(components) == len(rows)
     prior, chain, _ = draw(scene.residual, components, seed=0, effective_samples=1, max_steps=300)
-    samples = chain.samples[-1].reshape(-1, len(rows), 3)[:16]
+    draws = chain.samples.reshape(-1, len(rows), 3)
+    # Of all draws, those with the least β are the hardest to interpolate.
+    samples = np.concatenate([draws[-12:], draws[np.argsort(draws[:, 0, 1])[:32:4]]])
     plain = np.array([whole_segment(scene.residual, prior.centre, each) for each in samples])
     assert np.ptp(plain) > 1
     assert np.ptp(Likelihood(scene.residual, prior)(samples) - plain) < 0.1
