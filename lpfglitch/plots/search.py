@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from lpfglitch.arrays import FloatArray
 from lpfglitch.detection import scan
@@ -95,7 +95,8 @@ def snr_series(result: SearchResult, truth: pd.DataFrame | None = None) -> style
         events = result.events.query(within)
         _mark(ax, events, injected, seconds)
         peaks = table[["snr_before", "snr_after"]].max()
-        ax.set_ylim(1.5, 2.5 * max([5, *peaks, *events["snr"]]))
+        carpet = min(1.5, table["snr_after"].median() / 2)
+        ax.set_ylim(carpet, 2.5 * max([5, *peaks, *events["snr"]]))
         ax.set_title(f"({letter}) Segment {number}")
     _legend(figure)
     return style.Plot(figure, tables)
@@ -168,6 +169,7 @@ def _frame(ax: Axes, result: SearchResult, start: float, stop: float) -> float:
     seconds, unit = style.time_unit((stop - start) * 2.5)
     ax.set(yscale="log", xlim=(start / seconds, stop / seconds), ylabel="SNR")
     ax.set_xlabel(f"Time after the first sample [{unit}]")
+    ax.yaxis.set_major_locator(LogLocator(subs=(1, 3), numticks=20))
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
     ax.yaxis.set_minor_formatter(NullFormatter())
     level = result.segments.query(f"start_s < {stop} and stop_s > {start}")["threshold"].median()
