@@ -22,7 +22,8 @@ from lpfglitch.book.fingerprints import PACKAGE, files_under
 _LEXERS = {".py": "python", ".md": "markdown", ".txt": "text", ".js": "javascript"}
 # A test's name is shown as a sentence, with the capitals and apostrophes that a name can't hold.
 _SPELLING = {"papers": "paper’s"} | {
-    word.lower(): word for word in ["Fisher", "Gaussian", "LISA", "PSD", "SNR", "SNRs", "TDI"]
+    word.lower(): word
+    for word in ["Fisher", "Gaussian", "LISA", "PSD", "SciRD", "SNR", "SNRs", "TDI"]
 }
 _PAGE = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><title>{title}</title>
