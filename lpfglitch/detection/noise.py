@@ -66,13 +66,16 @@ def median_periodogram(power: FloatArray) -> FloatArray:
     return np.maximum(middle.mean(axis=0) / math.exp(_log_median_moments()[0]), 1e-300)
 
 
-def subsegment_median(white: FloatArray, rate: float, top: float) -> tuple[FloatArray, FloatArray]:
+def subsegment_median(
+    white: FloatArray, rate: float, top: float, stride: int = 1
+) -> tuple[FloatArray, FloatArray]:
     """Frequencies below `top` [Hz], and there the median periodogram of 8 parts of `white`.
 
     It is 1 for unit white noise. Nearly white data can be joined across gaps, and need no window:
-    so no sample is wasted, and the strong parts of the spectrum do not leak into the weak.
+    so no sample is wasted, and the strong parts of the spectrum do not leak into the weak. The parts'
+    length is a multiple of `stride`, so that they are the same before and after decimation by it.
     """
-    size = fft.prev_fast_len(len(white) // SUBSEGMENTS, real=True)
+    size = stride * fft.prev_fast_len(len(white) // (SUBSEGMENTS * stride), real=True)
     firsts = np.linspace(0, len(white) - size, SUBSEGMENTS).astype(int)
     count = int(top * size / rate)
     spectra = fft.rfft([white[first : first + size] for first in firsts])[:, 1:count]

@@ -22,7 +22,8 @@ _TRIGGER = 0.92  # of the threshold: a fit off the grid, over the whole band, ma
 _SETTLED = 0.05  # SNR of the largest change in a refit, below which refitting stops
 _SWEEPS = 12
 _JOINT = 8  # components in one fit, at most
-_PATIENCE = 6
+_PATIENCE = 6  # steps without a new component
+_UNCERTAIN = 0.025  # relative error of an SNR, from which the noise estimate must converge
 _SCANS = 100  # of the fast method, at most
 # Joint fits of something unlike any glitch, such as a step, need never settle. They end after this
 # many passes over the band's samples, which is ten times what a cold run's segment takes.
@@ -48,7 +49,7 @@ class Pursuit:
             stalled = 0 if len(self.glitches) > most else stalled + 1
             most = max(most, len(self.glitches))
             if not found or stalled == _PATIENCE:
-                self._refit(prune=True)
+                self._finish()
                 return
         warnings.warn(
             f"the search of the segment at {self.residual.segment.origin:.0f} s stopped at "
@@ -95,6 +96,13 @@ class Pursuit:
     @property
     def _exhausted(self) -> bool:
         return len(self.glitches) >= MAX_COMPONENTS or self._spent > 3
+
+    def _finish(self) -> None:
+        longest = self.glitches[:, 1].max(initial=0)
+        if np.interp(longest, self.trials.betas, self.trials.scatter) > _UNCERTAIN:
+            self.residual.converge(longest)
+            self._set_threshold()
+        self._refit(prune=True)
 
     def _set_threshold(self) -> None:
         residual = self.residual

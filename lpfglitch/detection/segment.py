@@ -55,6 +55,11 @@ class Segment:
         return len(self.values) / self.rate
 
     @property
+    def stride(self) -> int:
+        """The factor by which the samples could still be decimated."""
+        return bands.decimation(self.rate, self.band)
+
+    @property
     def live_time(self) -> float:
         """Time under the mask [s]."""
         return float((np.diff(self.pieces) - 2 * self.ramp).sum() / self.rate)

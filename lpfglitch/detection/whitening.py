@@ -16,6 +16,7 @@ from lpfglitch.sampling import add_glitches
 
 _UPDATES = 8
 _SETTLED = 1.0  # an update barely depends on the estimate before it, if that was within a factor e
+_STILL = 1e-3
 _NOTCH_PASSES = 4
 
 
@@ -95,11 +96,23 @@ class Residual:
                 break
         self.whiten()
 
+    def converge(self, beta: float) -> None:
+        """Update the estimate until the SNR at damping time `beta` [s] stands still.
+
+        An update keeps a trace of the estimate before it. That is far below its error, but would
+        make a long glitch's SNR depend, by a few per cent, on the order of the subtractions.
+        """
+        for _ in range(_UPDATES):
+            before = np.interp(beta, self.bank.betas, self.bank.sensitivity)
+            self.update_noise()
+            if abs(np.interp(beta, self.bank.betas, self.bank.sensitivity) / before - 1) < _STILL:
+                break
+
     def _update(self) -> float:
         """Estimate the noise from `white`. Returns the largest change in a template's ln PSD."""
         segment, before = self.segment, self.bank
         frequency, ratio = noises.subsegment_median(
-            self.white[self.weight > 0], segment.rate, segment.top
+            self.white[self.weight > 0], segment.rate, segment.top, segment.stride
         )
         power = ratio * self.noise(frequency)
         trust = (

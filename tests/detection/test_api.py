@@ -73,9 +73,10 @@ def test_noise_alone_gives_an_empty_table(inject, seed):
     )
 
 
-def test_direct_and_fast_find_the_same(inject):
-    values = inject((5000, 0.3, 12), (15_000, 9, -300), (30_000, 200, 20), days=0.5, fs=2)
-    fast, direct = (search(values, fs=2, method=method).events for method in ("fast", "direct"))
+@pytest.mark.parametrize(("days", "fs", "beta"), [(0.5, 10, 200), (2.5, 1, 1100), (2.5, 1, 5000)])
+def test_direct_and_fast_find_the_same(inject, days, fs, beta):
+    values = inject((5000, 0.3, 12), (15_000, 9, -300), (30_000, beta, 20), days=days, fs=fs)
+    fast, direct = (search(values, fs=fs, method=method).events for method in ("fast", "direct"))
     assert len(fast) == len(direct) == 3
     np.testing.assert_allclose(fast["snr"], direct["snr"], rtol=0.01)
     np.testing.assert_allclose(fast["tau_s"], direct["tau_s"], atol=1, rtol=0)
