@@ -52,5 +52,5 @@ class Series:
         return len(self) / self.fs
 
     def read(self, first: int = 0, stop: int | None = None) -> FloatArray:
-        """Samples `first` to `stop` as doubles [m/s²]. The result may be a view: don't change it."""
+        """Samples `first` to `stop` as doubles [m/s²]. It may be a view: don't change it."""
         return np.asarray(self.values[first:stop], dtype=np.float64)

@@ -72,8 +72,8 @@ def subsegment_median(
     """Frequencies below `top` [Hz], and there the median periodogram of 8 parts of `white`.
 
     It is 1 for unit white noise. Nearly white data can be joined across gaps, and need no window:
-    so no sample is wasted, and the strong parts of the spectrum do not leak into the weak. The parts'
-    length is a multiple of `stride`, so that they are the same before and after decimation by it.
+    so no sample is wasted, and the strong parts of the spectrum do not leak into the weak. A
+    part's length is a multiple of `stride`, so that decimation by it leaves the parts the same.
     """
     size = stride * fft.prev_fast_len(len(white) // (SUBSEGMENTS * stride), real=True)
     firsts = np.linspace(0, len(white) - size, SUBSEGMENTS).astype(int)
