@@ -16,8 +16,6 @@ from lpfglitch.plots import style
 if TYPE_CHECKING:
     from lpfglitch.lisa.chain import Tdi
 
-_BETA_LABEL = r"Damping time $\beta$ [s]"
-
 
 def reach(events: pd.DataFrame) -> style.Plot:
     """The impulse that gives SNR 10 in LISA and in Pathfinder, over the published events."""
@@ -45,7 +43,12 @@ def reach(events: pd.DataFrame) -> style.Plot:
     ]:
         table[column] = 10 / snr
         ax.loglog(beta, table[column], label=label, **look)
-    ax.set(xlabel=_BETA_LABEL, ylabel=r"$|\Delta v|$ [m/s]", xlim=beta[[0, -1]], ylim=(1e-15, 1e-7))
+    ax.set(
+        xlabel=style.BETA_LABEL,
+        ylabel=r"$|\Delta v|$ [m/s]",
+        xlim=beta[[0, -1]],
+        ylim=(1e-15, 1e-7),
+    )
     ax.legend(loc="upper left")
     points = events[["population", "event", "beta_s", "impulse_m_s"]]
     return style.Plot(figure, {"curves": table, "events": points})
@@ -61,7 +64,7 @@ def amplitude_check(run: pd.DataFrame) -> style.Plot:
         beta, line, color=style.FIT, label=r"If it is proportional to $\Delta v/\sqrt{\beta}$"
     )
     ax.loglog(run.beta_s, run.ratio, "o", color=style.ORDINARY, ms=5, label="Events of run 66")
-    ax.set(xlabel=_BETA_LABEL, ylabel="Predicted SNR / published SNR", xlim=beta)
+    ax.set(xlabel=style.BETA_LABEL, ylabel="Predicted SNR / published SNR", xlim=beta)
     ax.legend(loc="lower left")
     return style.Plot(figure, run[["event", "beta_s", "impulse_m_s", "snr", "ratio"]])
 

@@ -32,9 +32,9 @@ def flow(events: pd.DataFrame, drawn: Mapping[str, pd.DataFrame]) -> style.Plot:
         outline = shared.contours(plane, new_beta, new_size, bins, style.FIT, smoothing=0.08)
         outlines.append(outline.assign(population=name))
         plane.set(xscale="log", yscale="log", ylim=bins[[0, -1]], title=f"{name.capitalize()} runs")
-        plane.set(xlabel=shared.BETA_LABEL, ylabel=shared.IMPULSE_LABEL)
+        plane.set(xlabel=style.BETA_LABEL, ylabel=shared.IMPULSE_LABEL)
         for ax, tables, old, new, edges, unit, label in [
-            (upper, damping, beta, new_beta, shared.BETA_BINS, "s", shared.BETA_LABEL),
+            (upper, damping, beta, new_beta, shared.BETA_BINS, "s", style.BETA_LABEL),
             (lower, impulses, size, new_size, bins, "m_s", shared.IMPULSE_LABEL),
         ]:
             expected = shared.bin_counts(new, edges) * len(old) / len(new)
@@ -66,7 +66,7 @@ def signs(events: pd.DataFrame, drawn: Mapping[str, pd.DataFrame]) -> style.Plot
         ax.plot(curve.beta_s, curve.share, color=colour)
         points.append(seen)
         curves.append(curve)
-    ax.set(xscale="log", ylim=(0, 1), xlabel=shared.BETA_LABEL, ylabel="Share of positive impulses")
+    ax.set(xscale="log", ylim=(0, 1), xlabel=style.BETA_LABEL, ylabel="Share of positive impulses")
     ax.legend(loc="upper right")
     return style.Plot(figure, {"catalog": pd.concat(points), "generator": pd.concat(curves)})
 

@@ -14,7 +14,6 @@ from lpfglitch.population import SHORT_INTERVAL, Catalog, plausible
 from lpfglitch.series import DAY
 from lpfglitch.shapelet import BETA_GRID
 
-BETA_LABEL = r"Damping time $\beta$ [s]"
 IMPULSE_LABEL = r"Impulse $|\Delta v|$ [m/s]"
 INTERVAL_LABEL = "Time since the previous glitch [s]"
 
@@ -57,7 +56,7 @@ def histograms(catalog: Catalog, components: pd.DataFrame, *, simulated: bool) -
     if simulated:
         style.stamp(parts)
 
-    labels = (INTERVAL_LABEL, IMPULSE_LABEL, BETA_LABEL, "Shapelets in the event")
+    labels = (INTERVAL_LABEL, IMPULSE_LABEL, style.BETA_LABEL, "Shapelets in the event")
     sizes = (len(catalog.intervals), len(catalog.events), len(catalog.events), len(components))
     for ax, letter, label, size in zip(axes.flat, "abcd", labels, sizes, strict=True):
         ax.set(title=f"({letter})", xlabel=label, ylabel="Events")
@@ -90,7 +89,7 @@ def joint(catalog: Catalog) -> style.Plot:
         bars(top, beta, BETA_BINS, name, "s")
         bars(side, size, bins, name, "m_s", orientation="horizontal")
     shade_limits(main)
-    main.set(xscale="log", yscale="log", xlabel=BETA_LABEL, ylabel=IMPULSE_LABEL)
+    main.set(xscale="log", yscale="log", xlabel=style.BETA_LABEL, ylabel=IMPULSE_LABEL)
     main.set(xlim=BETA_BINS[[0, -1]], ylim=bins[[0, -1]])
     top.set(ylabel="Events", ylim=(0, max(top.get_ylim()[1], 1)))
     side.set(xlabel="Events", xlim=(0, max(side.get_xlim()[1], 1)))

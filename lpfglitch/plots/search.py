@@ -129,7 +129,7 @@ def ghosts(results: Mapping[str, SearchResult], truth: pd.DataFrame) -> style.Pl
         ax.set(title=f"({letter}) {name}", xlabel="Onset, after the loud glitch's [s]")
         ax.set_yscale("log")
         ax.margins(0.15)
-    axes[0].set_ylabel(r"Damping time $\beta$ [s]")
+    axes[0].set_ylabel(style.BETA_LABEL)
     axes[-1].legend(markerscale=0.7)
     tables = {name: result.components[[*PARAMETERS, "snr"]] for name, result in results.items()}
     return style.Plot(figure, tables | {"injected": truth})

@@ -23,6 +23,8 @@ AMBER = "#dd9a12"
 VIOLET = "#7a52a8"
 STAMP = "#9a5b00"
 
+BETA_LABEL = r"Damping time $\beta$ [s]"
+
 # The width of a two-column figure in Physical Review [inches].
 WIDTH = 7.0
 

@@ -12,8 +12,6 @@ from lpfglitch.shapelet import BETA_GRID
 from lpfglitch.studies import efficiency, false_alarms
 from lpfglitch.studies.trials import shares
 
-_BETA_LABEL = r"Damping time $\beta$ [s]"
-
 
 def false_alarm_rates(
     steady: pd.DataFrame, drifting: pd.DataFrame, trials: threshold.Trials
@@ -108,7 +106,7 @@ def efficiency_map(injections: pd.DataFrame, catalog: pd.DataFrame) -> style.Plo
                 label=f"{level:.0%} found",
                 zorder=3,
             )
-        ax.set(xlabel=_BETA_LABEL, title=title, xlim=(0.07, 7e4), ylim=(2e-15, 1e-8))
+        ax.set(xlabel=style.BETA_LABEL, title=title, xlim=(0.07, 7e4), ylim=(2e-15, 1e-8))
         ax.legend(loc="upper left", markerscale=2)
     left.set_ylabel(r"$|\Delta v|$ [m/s]")
     style.stamp(left)
@@ -136,7 +134,9 @@ def fisher_pulls(pulls: pd.DataFrame) -> style.Plot:
                 lw=1,
                 label=label,
             )
-        ax.set(xscale="log", xlabel=_BETA_LABEL, ylabel=f"{column.capitalize()} / Fisher error")
+        ax.set(
+            xscale="log", xlabel=style.BETA_LABEL, ylabel=f"{column.capitalize()} / Fisher error"
+        )
         ax.update_datalim([(10, ideal - 1), (10, ideal + 1)])
         ax.autoscale_view()
     axes[0].legend(ncols=3, loc="upper left")
