@@ -7,13 +7,13 @@ import os
 import resource
 import subprocess
 import sys
-import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import h5py
 import numpy as np
 import pandas as pd
+import timing
 import torch
 from lisaglitch import Glitch, IntegratedShapeletGlitch
 
@@ -24,9 +24,7 @@ MILLION_DAYS = 1e6 / 86400 / load_generator().populations["ordinary"].arrivals.r
 
 
 def timed(label, job):
-    start = time.process_time()
-    result = job()
-    seconds = time.process_time() - start
+    seconds, result = timing.timed(job)
     print(f"{label:58} {seconds:7.2f} s")
     return seconds, result
 

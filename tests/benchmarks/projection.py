@@ -6,23 +6,17 @@ Run it as `python tests/benchmarks/projection.py`.
 import resource
 import subprocess
 import sys
-import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
+from timing import timed
 
 from lpfglitch import project
 from lpfglitch.lisa.chain import simulate_glitch
 from lpfglitch.lisa.noise import tdi_psd
-
-
-def timed(function):
-    start = time.process_time()
-    result = function()
-    return time.process_time() - start, result
 
 
 def table(size):

@@ -15,6 +15,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from scipy import fft
 from threadpoolctl import threadpool_limits
+from timing import timed
 
 import lpfglitch
 from lpfglitch.refinement.likelihood import Likelihood
@@ -48,18 +49,12 @@ class WholeSegment:
         return -np.vdot(left, left).real
 
 
-def timed(function, *args, **options):
-    start = time.process_time()
-    result = function(*args, **options)
-    return time.process_time() - start, result
-
-
 def compare(result, event):
-    seconds, refinement = timed(lpfglitch.refine, result, events=event.event)
+    seconds, refinement = timed(lambda: lpfglitch.refine(result, events=event.event))
     own = result.components[result.components["event"] == event.event]
     residual = rebuild(result, own["segment"].iloc[0]).residual
     prior = around(residual, own[PARAMETERS].to_numpy())
-    setup, cheap = timed(Likelihood, residual, prior)
+    setup, cheap = timed(lambda: Likelihood(residual, prior))
     whole = WholeSegment(residual, prior.centre)
 
     draws = np.concatenate(refinement.posterior(event.event).chain)

@@ -15,6 +15,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
+from timing import timed
 
 from lpfglitch import Series, search, shapelet, simulate
 from lpfglitch.detection import scan
@@ -23,16 +24,6 @@ from lpfglitch.detection.whitening import Residual
 from lpfglitch.simulation import run66_psd
 
 SEGMENT = 2_160_000  # samples
-
-
-def timed(function, repeats=1):
-    """The median CPU time of a function, and its result."""
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        result = function()
-        times.append(time.process_time() - start)
-    return np.median(times), result
 
 
 def whitened(values, *, decimate):
