@@ -99,7 +99,7 @@ class _Past(Stretch):
         first = max(min([now - self.shapes.shape[1], *firsts]), 0)
         self._show(first, now, glitches.beta.max(initial=2 * self.tick))
 
-    def subtract(self, glitches: Components) -> None:
+    def take_out(self, glitches: Components) -> None:
         """Take glitches out of `left`, with their tails far beyond the stretch."""
         size = max(self._size, _TAILS)
         signal = np.fft.irfft(glitches.amplitude @ self._spectra(glitches, size), norm="ortho")
@@ -155,7 +155,7 @@ def _follow(past: _Past, span: FloatArray, penalty: float) -> Components:
         past.move(now, old)
         fit = _extended(past, old, needed)
         active, power = fit.glitches, float(fit.model @ fit.model)
-        past.subtract(active.join(-old))
+        past.take_out(active.join(-old))
         needed = penalty + MISMATCH**2 * power / max(len(active), 1)
         doubts = _cancels(past, fit, _CANCELLING) + int(
             fit.cost > 1.5 * len(fit.model) + 2 * needed

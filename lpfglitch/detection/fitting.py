@@ -13,7 +13,9 @@ from lpfglitch.model.components import Components
 from lpfglitch.model.shapelet import BETA_GRID
 from lpfglitch.model.sources import Source
 
-_TOLERANCE = 2e-3  # in χ², which leaves each parameter within a twentieth of its error
+#: The gain in χ² at which a fit ends. It leaves each parameter within a twentieth of its error.
+TOLERANCE = 2e-3
+
 _ROUGH = 1e-3  # of the χ² beyond twice the noise's
 _HOPELESS = 0.05  # of the way to a goal. A fit that gains less in one step is given up.
 _ITERATIONS = 60  # at most, which only components that nearly cancel come near
@@ -79,7 +81,7 @@ def polish(
     start: Components,
     *,
     hold_beta: bool = False,
-    tolerance: float = _TOLERANCE,
+    tolerance: float = TOLERANCE,
     goal: float = np.inf,
 ) -> Fit:
     """Fit onsets, damping times and amplitudes jointly, by Levenberg–Marquardt from `start`.

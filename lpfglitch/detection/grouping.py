@@ -1,8 +1,6 @@
 """Decide which components belong together: in a joint fit, and in one event."""
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from lpfglitch.arrays import BoolArray, IntArray
 from lpfglitch.model import shapelet
@@ -31,12 +29,12 @@ def coupled(glitches: Components, others: Components, band: float) -> BoolArray:
 
 def sets(links: BoolArray) -> list[IntArray]:
     """The connected sets of a symmetric matrix of links."""
-    if np.count_nonzero(links) <= len(links):  # Each is linked to itself alone, as most are.
-        return list(np.arange(len(links))[:, None])
-    if links.all(axis=1).any():
-        return [np.arange(len(links))]
-    count, labels = connected_components(csr_array(links, dtype=float), directed=False)
-    return [np.flatnonzero(labels == label) for label in range(count)]
+    # SciPy's checks take ten times as long as this, in which each takes its links' lowest label.
+    (rows, columns), labels = links.nonzero(), np.arange(len(links))
+    while (labels[rows] != labels[columns]).any():
+        np.minimum.at(labels, labels[rows], labels[columns])
+        labels = labels[labels]
+    return [np.flatnonzero(labels == label) for label in sorted(set(labels))]
 
 
 def events(glitches: Components, *, grouping: str, band: float) -> list[IntArray]:

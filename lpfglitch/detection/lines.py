@@ -21,6 +21,7 @@ _PASSES = 4  # of a notch, each of which halves its ringing
 _ITERATIONS = 50  # of the fit of a line that wanders, at most
 _ROOM = 1.25  # times a segment's length, in which such a line can come round to its start
 _APART = 1000  # bins, over which a gap's edge carries under a millionth of a bin's power
+_COMB = 4  # harmful lines, from which they may be the harmonics of a row of glitches
 _HARMFUL = 3e-3  # variance that a line adds to some template's SNR: 6% more false alarms at SNR 6
 _BENDING = 0.25  # of all the whitened noise's power. It is a choice, tried on simulated lines.
 
@@ -48,6 +49,16 @@ def harmful(
         if excess[first:stop] @ density[first:stop] * width > _HARMFUL
         or excess[first:stop].sum() > _BENDING * len(excess)
     ]
+
+
+def may_be_glitches(found: list[FloatArray], white: FloatArray) -> bool:
+    """Whether lines may be the comb of regular glitches, or a loud one's ringing.
+
+    The ringing at the band's edge falls as one over the time. It passes for a line once the
+    glitch's highest sample holds several times the power of all the noise.
+    """
+    power = (white**2).sum(axis=0)
+    return len(found) >= _COMB or bool(power.max() > len(power) * np.median(power[::16]))
 
 
 def sinusoid(segment: Segment, values: FloatArray, span: FloatArray) -> FloatArray:

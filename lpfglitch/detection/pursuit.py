@@ -5,6 +5,7 @@ threshold squared, which is the paper's likelihood with a penalty on the number 
 Stretches that a few templates cannot explain are cut out as disturbances.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -30,6 +31,8 @@ MAX_IN_EVENT = 6
 _TRIGGER = 0.92  # of the threshold: a fit off the grid, over the whole band, may gain the rest
 _RANGE = 100  # A peak this much weaker than a scan's loudest may be its ringing, and waits.
 _SETTLED = 0.05  # SNR of the largest change in a refit, below which refitting stops
+_DRAFT = 0.05  # the tolerance in χ² of fits that later steps will move anyway
+_STEADY = 0.2  # change of the noise's ln PSD, below which fits elsewhere wait for the last refit
 _SWEEPS = 12  # of refits, at most, as a guard against cycles
 _JOINT = 8  # components in one fit, at most, as its cost grows with the square of their number
 _PATIENCE = 6  # steps without a new component
@@ -72,12 +75,14 @@ class Pursuit:
         self.warnings: list[str] = []
         self.overrun = False
         self._full: list[Verdict] = []
-        self._crowds, self._counted = np.empty((0, 2)), np.empty(0)
+        self._crowds = np.empty((0, 2))
+        self._counted: set[float] = set()
         self._tried: list[tuple[int, float, float]] = []
+        self._tolerance = fitting.TOLERANCE
         self._set_threshold()
         if glitches:
             self.glitches = glitches
-            self._settle()
+            self._settle(Components.of())
 
     def run(self) -> None:
         """Take steps until nothing passes the threshold, and test what was found."""
@@ -129,7 +134,7 @@ class Pursuit:
         wanted = (np.abs(self.peaks.amplitude) >= level) & ~self.residual.may_be_ringing(self.peaks)
         for event in self._full:
             wanted &= ~event.rings_at(self.peaks.tau, np.abs(self.peaks.amplitude))
-        peaks, found, loudest, before = self.peaks[wanted], False, 0.0, len(self.glitches)
+        peaks, found, loudest, before = self.peaks[wanted], False, 0.0, self.glitches
         while len(peaks) and not self._exhausted and _RANGE * abs(peaks.amplitude[0]) > loudest:
             peak = (
                 _first_to_take(peaks, 1 / self.residual.segment.band) if self._joint else peaks[0]
@@ -143,11 +148,10 @@ class Pursuit:
             if taken and direct:
                 break
             peaks = peaks[~self._near(peaks, peak, widely=taken)]
-        if len(self.glitches) >= before + _JOINT and self.residual.has_lines:
-            # Regular glitches make lines, and those go with them.
+        if found and self.residual.has_lines_of(self.glitches):
             self.residual = self.residual.restarted(self.residual.segment, self.glitches)
         if found:
-            self._settle()
+            self._settle(before)
         return found
 
     def trials_of(self, template: Components) -> Trials:
@@ -158,13 +162,13 @@ class Pursuit:
         """Start from the glitches of any crowds, with a noise estimate that is rid of them."""
         if found := crowds.find(self.residual, self.threshold):
             self.glitches = self.glitches.join(*found)
-            self._counted = self.glitches.tau
+            self._counted = set(self.glitches.tau)
             self._crowds = np.array([x.tau[[0, -1]] + x.beta[[0, -1]] * [-1, 1] for x in found])
             self.residual = self.residual.restarted(self.residual.segment, self.glitches)
             self._set_threshold()
 
     def _pursue(self) -> None:
-        most, stalled = 0, 0
+        most, stalled, self._tolerance = 0, 0, _DRAFT
         for _ in range(MAX_COMPONENTS if self.settings.method == "direct" else _SCANS):
             cut = len(self.disturbances)
             found = self.step()
@@ -222,25 +226,38 @@ class Pursuit:
             self.glitches, grouping=self.settings.grouping, band=self.residual.segment.band
         )
 
-    def _settle(self) -> None:
-        self._refit(sweeps=2, lone=False)
-        self._explain_anew()
-        self.residual.update_noise()
+    def _settle(self, settled: Components) -> None:
+        """Reconcile new components and the noise estimate with those that were `settled`."""
+        self._refit(_changed(self.glitches, settled), sweeps=2, lone=False)
+        # Glitches redden the noise estimate, in which a pair of steps would fit anything brief.
+        moved = self.residual.update_noise()
+        if self._explain_anew():
+            moved += self.residual.update_noise()
         self._set_threshold()
-        self._refit(sweeps=3, prune=True)
+        self._refit(
+            _changed(self.glitches, settled) if moved < _STEADY else None, sweeps=3, prune=True
+        )
 
-    def _explain_anew(self, *, last: bool = False) -> None:
-        """Try other sources, once for each event of several shapelets, and at `last` a poor one."""
+    def _is_counted(self, glitches: Components) -> bool:
+        """Whether these came with a crowd, which is fitted already."""
+        return self._counted.issuperset(glitches.tau)
+
+    def _explain_anew(self, *, last: bool = False) -> bool:
+        """Try other sources, once for each event of several shapelets, and at `last` a poor one.
+
+        Returns whether any did better.
+        """
         residual, penalty = self.residual, self.threshold**2
         usual = [bank.source for bank in residual.banks]
         # A step reddens the noise estimate, in which a scan takes it for long forces.
         sources = residual.segment.instrument.sources.values()
         others = [x for x in sources if x not in usual or (x.order < 0 and len(usual) > 1)]
-        kept = []
+        kept, start = [], self.glitches
         for members in self._events() if self._joint else ():
             old = self.glitches[members]
             known = any(n == len(old) and low <= old.tau[0] <= high for n, low, high in self._tried)
-            poor = last and not Surroundings(residual, residual.white, old).chi2()[1]
+            tested = last and not self._is_counted(old)
+            poor = tested and not Surroundings(residual, residual.white, old).chi2()[1]
             if not known and (len(old) > 1 or poor):
                 stretch = Stretch(residual, old)
                 self._tried.append((len(old), *stretch.tau_range))
@@ -251,27 +268,32 @@ class Pursuit:
                 if best is fit and others:
                     best = explanation.with_other_sources(stretch, fit, others, penalty)
                 if best is not fit:
-                    residual.subtract(best.glitches.join(-old))
-                    stretch.remove(best.model - before)
+                    stretch.subtract(best.glitches.join(-old), best.model - before)
                     old = best.glitches
             kept.append(old)
         self.glitches = Components.of().join(*kept) if kept else self.glitches
-        if residual.stale:
-            self._refit(sweeps=2, lone=False)
+        new = _changed(self.glitches, start)
+        self._refit(new, sweeps=2, lone=False)
+        return bool(new)
 
     def _finish(self) -> None:
-        longest = self.glitches.beta.max(initial=0)
-        uncertain = np.interp(longest, self.trials.betas, self.trials.scatter) > _UNCERTAIN
+        self._tolerance = fitting.TOLERANCE
         # A long glitch's fit and the noise estimate each depend on the other.
-        for _ in range(_ALTERNATIONS * uncertain):
-            self.residual.converge(longest)
-            self._set_threshold()
-            before = self.glitches.amplitude
-            self._refit(sweeps=1)
-            if np.array_equal(np.sort(before), np.sort(self.glitches.amplitude)):
+        long = self._uncertain(self.glitches)
+        for _ in range(_ALTERNATIONS):
+            if not (len(long) and self.residual.converge(self.glitches.beta.max())):
                 break
+            before = self.glitches
+            self._refit(long, sweeps=1)
+            long = self._uncertain(_changed(self.glitches, before))
+        self._set_threshold()
         self._refit(prune=True, rivals=True)
         self._explain_anew(last=True)
+
+    def _uncertain(self, glitches: Components) -> Components:
+        """Those so long that their SNR depends on the noise estimate's errors."""
+        scatter = np.interp(glitches.beta, self.trials.betas, self.trials.scatter)
+        return glitches[scatter > _UNCERTAIN]
 
     def _set_threshold(self) -> None:
         residual = self.residual
@@ -376,7 +398,8 @@ class Pursuit:
             return False
         before = stretch.model(old)
         target = stretch.data + before
-        fits = (fitting.polish(stretch, target, old.join(guesses[k])) for k in range(len(guesses)))
+        starts = (old.join(guesses[k]) for k in range(len(guesses)))
+        fits = (fitting.polish(stretch, target, x, tolerance=self._tolerance) for x in starts)
         fit = self._best_source(stretch, target, min(fits, key=lambda each: each.cost), len(old))
         if not self.settings.polish:
             fit = fitting.snap(stretch, target, fit.glitches, self.fs)
@@ -385,9 +408,8 @@ class Pursuit:
         added = len(fit.glitches) - len(old)
         if stretch.data @ stretch.data - fit.cost < penalty * max(added, 0.25):
             return False
-        self.residual.subtract(fit.glitches.join(-old))
+        stretch.subtract(fit.glitches.join(-old), fit.model - before)
         self.glitches = self.glitches.without(members).join(fit.glitches)
-        stretch.remove(fit.model - before)
         return True
 
     def _event_of_last(self, glitches: Components) -> IntArray:
@@ -419,17 +441,24 @@ class Pursuit:
         return Components.of(end - 1.5 * betas, betas, 0, source)
 
     def _refit(
-        self, *, sweeps: int = _SWEEPS, lone: bool = True, prune: bool = False, rivals: bool = False
+        self,
+        moved: Components | None = None,
+        *,
+        sweeps: int = _SWEEPS,
+        lone: bool = True,
+        prune: bool = False,
+        rivals: bool = False,
     ) -> None:
-        """Fit each set of coupled components again, and then those near any that moved.
+        """Fit again the sets of coupled components near any that `moved`, by default all of them.
 
-        The first sweep may also `prune` components, and try the `rivals` of their sources.
+        Each sweep goes on from those that the last one moved. The first may also `prune`
+        components, and try the `rivals` of their sources.
         """
-        moved = self.glitches
+        moved = self.glitches if moved is None else moved
         for sweep in range(sweeps):
             if not (self._joint and len(moved)):
                 break
-            self.residual.whiten()
+            self.residual.whiten(math.sqrt(self._tolerance))
             delay = np.abs(self.glitches.tau[:, None] - moved.tau)
             reach = 10 * (self.glitches.beta[:, None] + moved.beta) + 8 * self.residual.knee_time
             near = np.count_nonzero(delay < reach, axis=1)
@@ -441,17 +470,17 @@ class Pursuit:
             ]
             before, self.glitches = self.glitches, Components.of().join(*(x for x, _ in fits))
             moved = Components.of().join(*(x for x, change in fits if change >= 10 * _SETTLED))
-            moved = moved if len(before) == len(self.glitches) else before
-        self.residual.whiten()
+            moved = moved if len(before) == len(self.glitches) else _changed(before, self.glitches)
+        self.residual.whiten(math.sqrt(self._tolerance))
 
     def _refitted(self, old: Components, prune: bool, rivals: bool) -> tuple[Components, float]:
         """One set after a new fit, which the residual follows, and the SNR of the change."""
-        if not self._joint or np.isin(old.tau, self._counted).all():  # A crowd comes fitted.
+        if not self._joint or self._is_counted(old):
             return old, 0.0
         stretch = Stretch(self.residual, old)
         before = stretch.model(old)
         target = stretch.data + before
-        fit = fitting.polish(stretch, target, old)
+        fit = fitting.polish(stretch, target, old, tolerance=self._tolerance)
         for index in range(len(old) if rivals or (prune and len(old) > 1) else 0):
             fit = self._best_source(stretch, target, fit, index)
         if prune or len(old) == 1:
@@ -459,8 +488,7 @@ class Pursuit:
         change = float(np.linalg.norm(fit.model - before))
         if change < _SETTLED and len(fit.glitches) == len(old):
             return old, 0.0
-        self.residual.subtract(fit.glitches.join(-old))
-        stretch.remove(fit.model - before)
+        stretch.subtract(fit.glitches.join(-old), fit.model - before)
         return fit.glitches, change
 
     def _joint_sets(self, sweep: int) -> list[IntArray]:
@@ -473,6 +501,11 @@ class Pursuit:
             for each in sets
             for part in np.split(each, range(first, len(each) * (len(each) > _JOINT), _JOINT))
         ]
+
+
+def _changed(glitches: Components, others: Components) -> Components:
+    """Those that are not among the others, or were fitted differently there."""
+    return glitches[~np.isin(glitches.amplitude, others.amplitude)]
 
 
 def _first_to_take(peaks: Components, resolution: float) -> Components:

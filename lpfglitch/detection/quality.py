@@ -197,7 +197,8 @@ class Surroundings:
 def is_wave(samples: FloatArray, least: float = 0.0) -> bool:
     """Whether whitened samples, by channel, hold one oscillation with an SNR² of over `least`."""
     size = samples.shape[1]
-    if size < 4 * _CYCLES:
+    least += 200
+    if size < 4 * _CYCLES or 16 / 3 * np.vdot(samples, samples) < least:
         return False
     window = np.hanning(size) * math.sqrt(8 / 3)
     power = 2 * np.abs(fft.rfft(samples * window, norm="ortho")) ** 2
@@ -206,7 +207,7 @@ def is_wave(samples: FloatArray, least: float = 0.0) -> bool:
     excess, rest = power[:, within].sum(), power[:, ~within].sum() - noise
     # A train of like glitches is nearly a sine, but has 1.5% or more in its harmonics.
     narrow = rest < 0.005 * excess + 2 * math.sqrt(4 * noise)
-    return bool(narrow and cycles >= _CYCLES and excess > least + 20 * noise + 200)
+    return bool(narrow and cycles >= _CYCLES and excess > least + 20 * noise)
 
 
 def _octave(power: FloatArray) -> tuple[BoolArray, int]:

@@ -18,6 +18,7 @@ _GAPS = 4  # whose transients one fit allows for, at most.
 _HOLES = 48  # in a stretch, up to which each is an unknown of the fit
 _KICK = 0.1  # With the cut at 1e-4 below, holes that differ by under 0.1% in the band are one.
 _BETAS = 8  # damping times from which a fit of another source may start
+_ERROR = 0.02  # of a model's SNR, which is twice what lies outside the band of its fit
 _CALL = 2000  # the overhead of computing a model, in samples
 
 
@@ -165,10 +166,15 @@ class Stretch:
         row, column = np.unravel_index(snr.argmax(), snr.shape)
         return Components.of(onsets[allowed][column], betas[row], 1, source)
 
-    def remove(self, vector: FloatArray) -> None:
-        """Take a model from the residual's `white`, well enough until it is whitened anew."""
+    def subtract(self, glitches: Components, model: FloatArray) -> None:
+        """Take glitches out of the residual, and their `model` out of its `white` at once."""
+        self._residual.subtract(glitches, _ERROR * float(np.linalg.norm(model)))
+        self.remove(model, self._residual.white)
+
+    def remove(self, vector: FloatArray, white: FloatArray) -> None:
+        """Take a model from a whitened segment, in the stretch's time and band."""
         signal = fft.irfft(self._spectrum(vector), self._size, norm="ortho")
-        self._residual.white[:, self._inside] -= signal[:, self._local]
+        white[:, self._inside] -= signal[:, self._local]
 
     def _spectrum(self, vector: FloatArray) -> ComplexArray:
         rows = vector.reshape(len(self._filter), -1)

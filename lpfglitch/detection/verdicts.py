@@ -94,13 +94,16 @@ def judge(
     if not suspects:
         return clean, [], residual.white
 
-    restored = glitches[np.concatenate([each.members for each in suspects])]
-    residual.subtract(-restored)
-    residual.whiten()
+    suspects.sort(key=lambda each: -each.snr)
+    stretches = [Stretch(residual, glitches[each.members]) for each in suspects]
+    models = [x.model(glitches[each.members]) for x, each in zip(stretches, suspects, strict=True)]
+    white = residual.white.copy()
+    for stretch, model in zip(stretches, models, strict=True):
+        stretch.remove(-model, white)
     standing: list[Verdict] = []
     disturbed = []
-    for suspect in sorted(suspects, key=lambda each: -each.snr):
-        around = Surroundings(residual, residual.white, suspect.template)
+    for suspect, stretch, model in zip(suspects, stretches, models, strict=True):
+        around = Surroundings(residual, white, suspect.template)
         stands_out = around.stands_out(suspect.snr, threshold)
         stands_out &= around.share() > _MAJORITY and not oscillating[suspect.members].any()
         host = next(
@@ -115,11 +118,7 @@ def judge(
         else:
             disturbed.append(suspect)
             continue
-        stretch = Stretch(residual, glitches[suspect.members])
-        stretch.remove(stretch.model(glitches[suspect.members]))
-    white = residual.white
-    residual.subtract(restored)
-    residual.whiten()
+        stretch.remove(model, white)
     return clean + standing, disturbed, white
 
 

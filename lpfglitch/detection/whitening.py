@@ -1,6 +1,7 @@
 """A segment's residual, whitened by a noise model that is learnt from that same residual."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -27,7 +28,9 @@ _SETTLED = 1.0  # an update barely depends on the estimate before it, if that wa
 _STILL = 1e-3  # relative change of an SNR, a tenth of the 1% to which the two methods must agree
 _NOTCH_RINGING = 8  # times one over a notch's width, by which its ringing has fallen 25-fold
 _HOLE_PASSES = 2  # Each is exact but for distant holes, and the next whitening goes on from it.
-_COMB = 4  # harmful lines, from which they may be the harmonics of a row of glitches
+_TOOTH = 20  # times the noise in one bin. What passes for a line has about 50 or more.
+_UNEVEN = 0.1  # rms error of ln `weight`, up to which it biases the PSD's estimate by under 1%
+_UNFELT = 1.0  # SNR of an error in `white` that the noise estimate does not feel
 _ALIKE = 0.25  # in ln, within which two averaging times give a gap's sides the same levels
 _RED_WEIGHT = 30  # bins that a lone low one counts as, enough to bend the spline through it
 
@@ -37,7 +40,6 @@ class Residual:
 
     Attributes:
         segment: The data.
-        values: Those data less the glitches, any lines and the holes' errors.
         white: The whitened residual, by channel. A signal's SNR² is its sum of squares here.
         weight: The factor in `white` that is not stationary: zero in gaps, and otherwise one over
             the noise's relative amplitude.
@@ -48,7 +50,7 @@ class Residual:
         whitening_filter: The matrix that whitens the channels, at those frequencies.
         knee_time: The time beyond which red noise hides the usual source [s].
         level_error: The relative error of `weight`, if the noise's level is being tracked.
-        stale: Whether `white` awaits a call of `whiten`.
+        stale: How far `white` may be wrong, as an SNR, until the next call of `whiten`.
         transfers: Each source's transfer, as stretches of each size and band have needed it.
         effort: The number of model samples that fits have computed so far.
     """
@@ -75,7 +77,9 @@ class Residual:
         self.level_error = 0.0
         self.effort = 0
         self.transfers: dict[tuple[Source, int, int], ComplexArray] = {}
-        self.values = segment.values.copy()
+        self.stale = math.inf
+        self._values = segment.values.copy()
+        self._waiting: defaultdict[tuple[float, float, Source], float] = defaultdict(float)
         self._transform: ComplexArray | None = None  # of `values`, until they change
         self._averaging = self._notched_power = 0.0
         self._betas = fitting_betas(fs or segment.fs, segment.live_time)
@@ -87,11 +91,22 @@ class Residual:
         self._lines: list[list[FloatArray]] = [[] for _ in self.values]
         known = segment.instrument.sources
         self._sources = [known[name] for name in sources or segment.instrument.usual_sources]
-        self.subtract(Components.cast(glitches))
+        self._start = Components.cast(glitches)
+        self.subtract(self._start)
         self._adopt(given.noise if given and given.whole else self._first_guess())
         self._searched = False
         self.update_noise()
         self._searched = True
+
+    @property
+    def values(self) -> FloatArray:
+        """The data less the glitches, any lines and the holes' errors."""
+        rows = [(tau, beta, -size, x) for (tau, beta, x), size in self._waiting.items() if size]
+        self._waiting.clear()
+        if rows:
+            glitches, segment = Components.of(*zip(*rows, strict=True)), self.segment
+            add_glitches(self._values, glitches, fs=segment.rate, origin=segment.origin)
+        return self._values
 
     @property
     def bank(self) -> Bank:
@@ -102,11 +117,6 @@ class Residual:
     def noise(self) -> Noise:
         """The present estimate of the smooth spectrum."""
         return self.bank.noise
-
-    @property
-    def has_lines(self) -> bool:
-        """Whether any line has been taken out."""
-        return any(self._lines)
 
     @property
     def ringing(self) -> FloatArray:
@@ -126,23 +136,37 @@ class Residual:
         power = self._notched_power * self._ringing_time / self.segment.live_time
         return inside(peaks.tau, self.ringing) & (peaks.amplitude**2 < power)
 
+    def has_lines_of(self, glitches: Components) -> bool:
+        """Whether these glitches, less those it started with, may have made a line taken out."""
+        spans = union(np.reshape([span for row in self._lines for span in row], (-1, 2)))
+        if not len(bins := np.flatnonzero(inside(self.frequency, spans))):
+            return False
+        new = glitches.join(-self._start)
+        signal = sum(new[k].spectra(self.frequency[bins])[0] for k in range(len(new)))
+        power = np.abs(mix(self.whitening_filter[..., bins], np.asarray(signal))) ** 2
+        return bool(power.max() > _TOOTH * self.segment.live_time)
+
     def restarted(self, segment: Segment, glitches: Components) -> "Residual":
         """The like of this residual for another segment, with nothing learnt of its noise."""
         fresh = Residual(segment, glitches=glitches, **self._options)
         fresh.effort = self.effort
         return fresh
 
-    def subtract(self, glitches: Components) -> None:
-        """Take glitches out of the data. `white` follows at the next call of `whiten`."""
-        segment = self.segment
-        add_glitches(self.values, -glitches, fs=segment.rate, origin=segment.origin)
-        self.stale, self._transform = True, None
+    def subtract(self, glitches: Components, error: float = math.inf) -> None:
+        """Take glitches out of the data. `white` follows at the next call of `whiten`.
 
-    def whiten(self) -> None:
-        """Bring `white` up to date."""
-        if not self.stale:
+        A caller that has changed `white` itself gives the `error` of that change, as an SNR.
+        """
+        # Most are put back by a refit before the samples are needed.
+        for tau, beta, amplitude, source in glitches:
+            self._waiting[tau, beta, source] += amplitude
+        self.stale, self._transform = math.hypot(self.stale, error), None
+
+    def whiten(self, error: float = 0.0) -> None:
+        """Bring `white` up to date, unless it is within an `error` in SNR."""
+        if self.stale <= error:
             return
-        self.stale = False
+        self.stale = 0.0
         segment = self.segment
         for _ in range(_HOLE_PASSES if self.holes else 0):
             self._take(self._kicks(self._spectrum()))
@@ -151,25 +175,29 @@ class Residual:
             white[channel] -= lines.notched(segment, white[channel], self._notch[channel])
         self.white = segment.detrended(white) * self.weight
 
-    def update_noise(self) -> None:
-        """Estimate the noise again, until it has settled."""
+    def update_noise(self) -> float:
+        """Estimate the noise again, until it has settled. Returns how far its ln has moved."""
+        moved = 0.0
         for _ in range(_UPDATES):
-            self.whiten()
-            if self._update() < _SETTLED:
+            self.whiten(_UNFELT)
+            moved += (change := self._update())
+            if change < _SETTLED:
                 break
         self.whiten()
+        return moved
 
-    def converge(self, beta: float) -> None:
-        """Update the estimate until the SNR at damping time `beta` [s] stands still.
+    def converge(self, beta: float) -> bool:
+        """Update until the SNR at damping time `beta` [s] stands still. Returns whether it moved.
 
         An update keeps a trace of the estimate before it. That is far below its error, but would
         make a long glitch's SNR depend, by a few per cent, on the order of the subtractions.
         """
-        for _ in range(_UPDATES):
+        for count in range(_UPDATES):
             before = np.interp(beta, self.bank.betas, self.bank.sensitivity)
             self.update_noise()
             if abs(np.interp(beta, self.bank.betas, self.bank.sensitivity) / before - 1) < _STILL:
-                break
+                return count > 0
+        return True
 
     def filled(self) -> FloatArray:
         """`white`, with the noise that the holes took from it made up by a fixed random draw.
@@ -226,8 +254,9 @@ class Residual:
         # Until the smooth spectrum has settled, its own errors look like lines.
         for channel in range(len(excess)) if largest < _SETTLED else ():
             harmful = lines.harmful(frequency, excess[channel], found[channel], before)
-            # Regular glitches make a comb of lines, which waits until they have been looked for.
-            for span in harmful if self._searched or len(harmful) < _COMB else ():
+            # Lines that glitches may have made wait until those have been looked for.
+            waiting = harmful and not self._searched and lines.may_be_glitches(harmful, white)
+            for span in () if waiting else harmful:
                 self._remove_line(channel, span)
                 largest = math.inf
         steady = self.weight is segment.mask
@@ -235,12 +264,15 @@ class Residual:
         if not self._tracking or (largest == math.inf and not steady):
             return largest
         unweighted = white if steady else white / np.where(self.weight, self.weight, 1)
+        old = self.weight[:: segment.ramp]
         self.weight, self.level_error = track_level(segment, before, unweighted)
         self._adopt(fitted if self._estimating else self.noise)
-        return largest if steady == (self.weight is segment.mask) else math.inf
+        # A level at the limit of detection would come and go for ever.
+        uneven = np.log(self.weight[:: segment.ramp][old > 0] / old[old > 0]).std() > _UNEVEN
+        return math.inf if uneven and steady != (self.weight is segment.mask) else largest
 
     def _adopt(self, noise: Noise) -> None:
-        self.stale = True
+        self.stale = math.inf
         self.banks = [
             build_bank(noise, self._betas, x, self.segment.duration) for x in self._sources
         ]
@@ -273,7 +305,7 @@ class Residual:
 
     def _remove_line(self, channel: int, span: FloatArray) -> None:
         """Subtract a line as a sinusoid. If it comes back, it wanders: cut its frequencies out."""
-        self.stale = True
+        self.stale = math.inf
         if sum(low <= span[1] and high >= span[0] for low, high in self._lines[channel]) < 2:
             self._lines[channel].append(span)
             self._take(lines.sinusoid(self.segment, self.values[channel], span), channel)

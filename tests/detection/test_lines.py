@@ -25,6 +25,14 @@ def test_a_loud_line_makes_no_row_and_hides_no_glitch(inject, frequency, amplitu
     assert result.searched_s > 0.95 * len(TIME)
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(("beta", "snr"), [(0.1, 1e5), (3, 1e5), (2, 1e6)])
+def test_a_loud_glitchs_ringing_in_a_short_record_is_no_line(inject, beta, snr, seed):
+    events = search(inject((4000.4, beta, snr), days=0.25, seed=seed), fs=1).events
+    assert events["tau_s"].tolist() == pytest.approx([4000.4], abs=0.1)
+    assert events["snr"][0] == pytest.approx(snr, rel=0.1)
+
+
 def test_a_loud_glitch_is_seen_where_a_faint_line_rings(inject, whiten):
     values = inject((TIME[-1000], 2, 200), days=2) + wandering(0.03, 3e-15)
     assert whiten(values).ringing[-1, 0] < TIME[-1000]
