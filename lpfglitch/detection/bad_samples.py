@@ -69,14 +69,19 @@ def _channel_gaps(values: FloatArray, fs: float) -> Iterator[tuple[str, IntArray
     spread = values[:: len(values) // _BLOCK + 1]
     centre = float(np.median(np.r_[spread[np.isfinite(spread)], probes[:, 0]]))
     level, straight, strange, usual = _screen(values, step, bend, centre)
-    if not np.isfinite(values[strange[:, None] + np.arange(3)]).all():
-        yield "missing", spans(~np.isfinite(values))
+    finite = np.isfinite(values[strange[:, None] + np.arange(3)]).all(axis=1)
+    missing = np.empty((0, 2), np.int64) if finite.all() else spans(~np.isfinite(values))
+    yield "missing", missing
     held = _coincidences(values, level, 1, step) + np.array([0, 1])
     yield "repeated", _recurring(values, usual)
     lines = _coincidences(values, straight, 2, bend) + 1
     # A line that is drawn over several samples need not meet its neighbours.
     yield "linear", lines + np.outer(np.diff(lines) > 2, [-1, 1])
-    for first, stop in union(strange[:, None] + np.array([0, 3]), slack=_REACH):
+    doubtful = union(strange[:, None] + np.array([0, 3]), slack=_REACH)
+    # A lone gap is no reason to look closer, but a spike is, and so is a scrap between two gaps.
+    edges = np.r_[0, missing[:, 0], len(values) - 1]
+    spikes, gaps = (np.diff(np.searchsorted(x, doubtful))[:, 0] for x in (strange[finite], edges))
+    for first, stop in doubtful[(spikes > 0) | (gaps > 1)]:
         outliers = _outliers(values, first, stop, step / math.sqrt(2), fs)
         yield "outlier", union(outliers[:, None] + np.array([0, 1]))
         held = held[(np.diff(held)[:, 0] > 2) | ~np.isin(held[:, 0], outliers)]

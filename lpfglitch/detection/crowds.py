@@ -157,9 +157,7 @@ def _follow(past: _Past, span: FloatArray, penalty: float) -> Components:
         active, power = fit.glitches, float(fit.model @ fit.model)
         past.take_out(active.join(-old))
         needed = penalty + MISMATCH**2 * power / max(len(active), 1)
-        doubts = _cancels(past, fit, _CANCELLING) + int(
-            fit.cost > 1.5 * len(fit.model) + 2 * needed
-        )
+        doubts = _cancels(fit, _CANCELLING) + int(fit.cost > 1.5 * len(fit.model) + 2 * needed)
         credit = min(credit + (now - then) / (_SPACING * step), len(closed) + _FEWEST / 2)
         credit -= len(active) - len(old) + 2 * doubts
         then = now
@@ -185,15 +183,17 @@ def _open(past: _Past, glitches: Components, now: int) -> BoolArray:
 
 def _extended(past: _Past, old: Components, penalty: float) -> Fit:
     """The fit of the open glitches to the data so far, with any new ones that those need."""
-    model = past.model(old)
+    rows = past.with_derivatives(old, past.whitened(old))
+    model = old.amplitude @ rows[0]
     target, fit = past.data + model, Fit(old, model, math.inf)
     for again in range(3):
-        guess = _newcomer(past, fit.glitches, target - fit.model, penalty)
+        rows = past.with_derivatives(fit.glitches, past.whitened(fit.glitches)) if again else rows
+        guess = _newcomer(past, rows.reshape(-1, len(target)), target - fit.model, penalty)
         if again and not len(guess):
             break
         before = fit.glitches
         fit = fitting.polish(past, target, before.join(guess), tolerance=_TOLERANCE)
-        if len(guess) and len(before) and _cancels(past, fit, _SUSPECT):
+        if len(guess) and len(before) and _cancels(fit, _SUSPECT):
             # Two glitches that start together pass for a longer one, less a correction.
             last = before[int(np.argmin(np.abs(before.tau - fit.glitches.tau[-1])))]
             halves = Components.of(
@@ -208,23 +208,18 @@ def _extended(past: _Past, old: Components, penalty: float) -> Fit:
     return fit
 
 
-def _newcomer(past: _Past, glitches: Components, left: FloatArray, penalty: float) -> Components:
-    """The recent template, if any, that lowers χ² by `penalty` more than a refit would."""
-    reach, overlaps = past.shapes.shape[1], 0.0
-    if len(glitches):
-        spectra = past.whitened(glitches)
-        changes = np.vstack([past.vectors(spectra), *past.jacobian(glitches, spectra)])
-        basis = np.linalg.qr(changes.T)[0]
-        left = left - basis @ (left @ basis)
-        overlaps = ((past.shapes @ basis[-reach:]) ** 2).sum(axis=1)
-    gains = (past.shapes @ left[-reach:]) ** 2 / (1.01 - overlaps)
+def _newcomer(past: _Past, changes: FloatArray, left: FloatArray, penalty: float) -> Components:
+    """The recent template, if any, that lowers χ² by `penalty` more than a refit's `changes` do."""
+    reach, basis = past.shapes.shape[1], np.linalg.qr(changes.T)[0]
+    left = left - basis @ (left @ basis)
+    overlaps = past.shapes @ basis[-reach:]
+    gains = (past.shapes @ left[-reach:]) ** 2 / (1.01 - np.vecdot(overlaps, overlaps))
     return past.recent[gains.argmax()] if gains.max() > penalty else Components.of()
 
 
-def _cancels(past: _Past, fit: Fit, factor: float) -> bool:
+def _cancels(fit: Fit, factor: float) -> bool:
     """Whether the components hold `factor` times the power of their sum."""
-    parts = fit.glitches.amplitude[:, None] * past.vectors(past.whitened(fit.glitches))
-    return bool((parts**2).sum() > factor * (fit.model @ fit.model))
+    return bool(fit.squares.sum() > factor * (fit.model @ fit.model))
 
 
 def _broadband(residual: Residual, glitches: Components, penalty: float) -> bool:

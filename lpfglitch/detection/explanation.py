@@ -22,7 +22,7 @@ def pruned(stretch: Stretch, target: FloatArray, fit: Fit, penalty: float) -> Fi
     if len(fit.glitches) == 1 and fit.model @ fit.model > _SURELY_NEEDED * penalty:
         return fit
     while len(fit.glitches):
-        rises, squares = fitting.significances(stretch, fit)
+        rises, squares = fitting.significances(fit), np.maximum(fit.squares, 1e-12)
         # For a loud component, terms of second order hide that the others can take its place.
         doubtful = [
             k
@@ -65,7 +65,7 @@ def with_other_sources(stretch: Stretch, fit: Fit, others: list[Source], penalty
     for margin in (-_DECISIVE if loud else _DECISIVE, _DECISIVE):
         left = target - trial.model
         starts = [stretch.best_template(left, source) for source in others]
-        start = min(starts, key=lambda each: fitting.amplitudes(stretch, left, each).cost)
+        start = max(starts, key=lambda each: fitting.gain(stretch, left, each))
         trial = fitting.polish(stretch, target, trial.glitches.join(start))
         rivals = fitting.rivals(stretch, target, trial, len(trial.glitches) - 1, others)
         trial = min(rivals, key=score)

@@ -1,13 +1,14 @@
 """Fit glitches to a stretch by least squares, on or off the paper's grid."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cache
 from itertools import compress
 
 import numpy as np
 from scipy.linalg.lapack import dgesv
 
-from lpfglitch.arrays import BoolArray, FloatArray
+from lpfglitch.arrays import BoolArray, FloatArray, IntArray
 from lpfglitch.detection.stretch import Stretch
 from lpfglitch.model.components import Components
 from lpfglitch.model.shapelet import BETA_GRID
@@ -26,53 +27,82 @@ _VISIBLE = 0.1  # the least part of a template's SNR that must lie outside gaps
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """Glitches, their sum `model` in the form of the stretch's data, and the `cost` χ² left."""
+    """Glitches, their sum `model` in the form of the stretch's data, and the `cost` χ² left.
+
+    One from `polish` has a `fisher` matrix, for all ln amplitudes, then all τ, then all β.
+    """
 
     glitches: Components
     model: FloatArray
     cost: float
+    fisher: FloatArray = field(default_factory=lambda: np.empty((0, 0)))
+
+    @property
+    def squares(self) -> FloatArray:
+        """Each component's SNR², from `fisher`."""
+        return self.fisher.diagonal()[: len(self.glitches)]
 
 
 class _Point:
-    """Given onsets and damping times, with the best amplitudes for them."""
+    """Given onsets and damping times, with the best amplitudes for them.
+
+    All that a step needs is in the inner products of the templates and their derivatives.
+    """
 
     def __init__(self, stretch: Stretch, target: FloatArray, shapes: Components, ridge: float):
-        self.shapes = shapes
-        self.spectra = stretch.whitened(shapes)
-        vectors = stretch.vectors(self.spectra)
-        full = self.spectra.reshape(len(shapes), -1).view(np.float64)
-        squares = np.maximum(np.vecdot(vectors, vectors), 2 * _VISIBLE**2 * np.vecdot(full, full))
-        self.norms = np.sqrt(squares)
-        self.units = vectors / self.norms[:, None]
-        self.gram = self.units @ self.units.T
-        self.solve(target, ridge)
+        self.shapes, self.count, self.power = shapes, len(shapes), float(target @ target)
+        spectra = stretch.whitened(shapes)
+        self.rows = stretch.with_derivatives(shapes, spectra).reshape(-1, len(target))
+        products = self.rows @ self.rows.T
+        full = spectra.reshape(self.count, -1).view(np.float64)
+        squares = np.maximum(
+            products.diagonal()[: self.count], 2 * _VISIBLE**2 * np.vecdot(full, full)
+        )
+        self.units = squares**-0.5
+        scale = np.concatenate([self.units] * 3)
+        self.products, self.pulls = products * scale * scale[:, None], scale * (self.rows @ target)
+        self.solve(ridge)
 
-    def solve(self, target: FloatArray, ridge: float) -> None:
+    def solve(self, ridge: float) -> None:
         """Find the amplitudes, under a prior of variance 1/`ridge` on each one's SNR."""
-        self.ridge, projections = ridge, self.units @ target
-        self.gram.flat[:: len(self.gram) + 1] = 1 + ridge
-        self.snrs = _solve(self.gram, projections)
-        self.model = self.snrs @ self.units
-        self.cost = float(target @ target - self.snrs @ projections)
+        count = self.count
+        self.ridge, self.gram = ridge, self.products[:count, :count].copy()
+        self.gram.flat[:: count + 1] = 1 + ridge
+        self.snrs = _solve(self.gram, self.pulls[:count])
+        self.cost = float(self.power - self.snrs @ self.pulls[:count])
 
-    def normal_equations(
-        self, stretch: Stretch, target: FloatArray
-    ) -> tuple[FloatArray, FloatArray]:
-        """Gauss–Newton's matrix and gradient for each (τ, β), with amplitudes eliminated."""
-        jacobian = stretch.jacobian(self.shapes, self.spectra)
-        jacobian -= (jacobian @ self.units[:, :, None]) * self.units[:, None]
-        jacobian = (jacobian * (self.snrs / self.norms)[:, None, None]).reshape(-1, len(target))
-        cross = self.units @ jacobian.T
-        matrix = jacobian @ jacobian.T - cross.T @ _solve(self.gram, cross)
-        return matrix, jacobian @ (target - self.model)
+    def normal_equations(self) -> tuple[FloatArray, FloatArray]:
+        """Gauss–Newton's matrix and gradient for all τ, then all β, with amplitudes eliminated."""
+        count, products = self.count, self.products
+        # The model's derivatives as sums of the rows, each less its part along its own template.
+        own, by = _positions(count)
+        jacobian = np.zeros((2 * count, 3 * count))
+        jacobian[by - count, by] = snrs = self.snrs[own]
+        jacobian[by - count, own] = -snrs * products[by, own]
+        overlaps = jacobian @ products
+        cross = overlaps[:, :count]
+        matrix = overlaps @ jacobian.T - cross @ _solve(self.gram, cross.T)
+        return matrix, jacobian @ self.pulls - cross @ self.snrs
 
     def fit(self) -> Fit:
-        return Fit(replace(self.shapes, amplitude=self.snrs / self.norms), self.model, self.cost)
+        snrs = np.concatenate([self.snrs] * 3)
+        glitches = replace(self.shapes, amplitude=self.snrs * self.units)
+        model = glitches.amplitude @ self.rows[: self.count]
+        return Fit(glitches, model, self.cost, self.products * snrs * snrs[:, None])
 
 
-def amplitudes(stretch: Stretch, target: FloatArray, shapes: Components) -> Fit:
-    """The best amplitudes for the onsets and damping times of `shapes`."""
-    return _Point(stretch, target, shapes, 1e-9).fit()
+@cache
+def _positions(count: int) -> tuple[IntArray, IntArray]:
+    """For each derivative of so many templates, the row of its template, and its own."""
+    return np.arange(2 * count) % count, np.arange(count, 3 * count)
+
+
+def gain(stretch: Stretch, target: FloatArray, shape: Components) -> float:
+    """How far one template, with the best amplitude, lowers χ²."""
+    spectrum = stretch.whitened(shape)
+    (vector,) = stretch.vectors(spectrum)
+    seen = max(vector @ vector, 2 * _VISIBLE**2 * np.vdot(spectrum, spectrum).real)
+    return float((vector @ target) ** 2 / seen)
 
 
 def polish(
@@ -89,28 +119,27 @@ def polish(
     SciPy's bounded solver costs several times the fit itself on problems this small, and cannot
     stop on an absolute χ². A fit that is of use only below a `goal` in χ² may end early above it.
     """
-    if not len(start):
+    if not (count := len(start)):
         return Fit(start, np.zeros_like(target), float(target @ target))
 
     def point_at(vector: FloatArray, ridge: float) -> _Point:
-        shapes = Components(vector[::2], vector[1::2], start.amplitude, start.source)
+        shapes = Components(vector[:count], vector[count:], start.amplitude, start.source)
         return _Point(stretch, target, shapes, ridge)
 
-    # The parameters are each component's τ and β in turn.
-    low, high = np.array(stretch.tau_range)[:, None].repeat(2 * len(start), axis=1)
-    low[1::2] = [BETA_GRID[0] if source.order == 0 else _INSTANT for source in start.source]
-    high[1::2] = [stretch.longest(source) for source in start.source]
+    low, high = np.array(stretch.tau_range)[:, None].repeat(2 * count, axis=1)
+    low[count:] = [BETA_GRID[0] if source.order == 0 else _INSTANT for source in start.source]
+    high[count:] = [stretch.longest(source) for source in start.source]
     if hold_beta:
-        low[1::2] = high[1::2] = start.beta
-    vector = np.clip(np.column_stack([start.tau, start.beta]).ravel(), low, high)
+        low[count:] = high[count:] = start.beta
+    vector = np.concatenate([start.tau, start.beta]).clip(low, high)
     point = point_at(vector, 1e-9)
-    if len(start) > 1:
+    if count > 1:
         # Two close components of opposite sign can grow without bound and barely change their sum.
         # A weak prior keeps each one's SNR within a few times that of the sum.
-        point.solve(target, 0.25 / max(point.model @ point.model, 1))
+        point.solve(0.25 / max(point.power - point.cost, 1))
     damping = 1e-4
     for _ in range(_ITERATIONS):
-        matrix, gradient = point.normal_equations(stretch, target)
+        matrix, gradient = point.normal_equations()
         free = ~(((vector <= low) & (gradient < 0)) | ((vector >= high) & (gradient > 0)))
         # While much is left unexplained, the last digits of a fit are not worth having.
         enough = max(tolerance, _ROUGH * (point.cost - 2 * len(target)))
@@ -131,17 +160,12 @@ def polish(
     return point.fit()
 
 
-def significances(stretch: Stretch, fit: Fit) -> tuple[FloatArray, FloatArray]:
-    """How far χ² would rise without each component: if the others adapt, and if they do not."""
-    glitches = fit.glitches
-    spectra = stretch.whitened(glitches)
-    rows = np.hstack([stretch.vectors(spectra)[:, None], stretch.jacobian(glitches, spectra)])
-    norms = np.linalg.norm(rows, axis=2)
-    units = (rows / np.maximum(norms[..., None], 1e-300)).reshape(3 * len(glitches), -1)
-    covariance = np.linalg.inv(units @ units.T + 1e-9 * np.eye(len(units)))
-    own = np.array([covariance[k : k + 3, k : k + 3] for k in range(0, len(units), 3)])
-    squares = np.maximum((glitches.amplitude * norms[:, 0]) ** 2, 1e-12)
-    return squares * np.linalg.inv(own)[:, 0, 0], squares
+def significances(fit: Fit) -> FloatArray:
+    """How far χ² would rise without each component, if the others adapt."""
+    count, norms = len(fit.glitches), np.sqrt(np.maximum(fit.fisher.diagonal(), 1e-300))
+    covariance = np.linalg.inv(fit.fisher / norms / norms[:, None] + 1e-9 * np.eye(3 * count))
+    own = covariance.reshape(3, count, 3, count).diagonal(axis1=1, axis2=3)
+    return fit.squares * np.linalg.inv(own.T)[:, 0, 0]
 
 
 def rivals(
@@ -168,7 +192,8 @@ def snap(stretch: Stretch, target: FloatArray, glitch: Components, fs: float) ->
     fits = []
     for beta in BETA_GRID[above - 1 : above + 1, None]:
         held = polish(stretch, target, replace(glitch, beta=beta), hold_beta=True).glitches
-        fits.append(amplitudes(stretch, target, replace(held, tau=np.round(held.tau * fs) / fs)))
+        held = replace(held, tau=np.round(held.tau * fs) / fs)
+        fits.append(_Point(stretch, target, held, 1e-9).fit())
     return min(fits, key=lambda fit: fit.cost)
 
 

@@ -5,11 +5,10 @@ kick at a known time. The kicks that leave the least whitened power are taken ou
 """
 
 import numpy as np
-from scipy import fft, sparse
-from scipy.sparse.linalg import splu
+from scipy import fft
+from scipy.linalg import cho_solve_banded, cholesky_banded
 
 from lpfglitch.arrays import ComplexArray, FloatArray
-from lpfglitch.detection.band import interpolation_kernel
 from lpfglitch.detection.noise import Noise
 from lpfglitch.detection.segment import Segment
 
@@ -26,46 +25,44 @@ class Holes:
 
     def __init__(self, segment: Segment, noise: Noise, cost: float) -> None:
         self.cost, self._size = cost, len(segment.mask)
-        position = (segment.holes - segment.origin) * segment.rate
-        columns, taps = interpolation_kernel(position)
-        starts = np.arange(len(position) + 1) * taps.shape[1]
-        self._kicks = sparse.csr_array(
-            (taps.ravel(), columns.ravel() % self._size, starts), (len(position), self._size)
-        )
+        self._samples, self._shares = segment.hole_kicks
         gram = _gram(segment, noise)
-        self._scale = gram.diagonal() ** -0.5
-        scale = sparse.diags_array(self._scale)
-        self._solve = splu(
-            (scale @ gram @ scale + _RIDGE * sparse.eye_array(len(self._scale))).tocsc()
-        ).solve
+        gram[0] *= 1 + _RIDGE
+        self._root = cholesky_banded(gram, overwrite_ab=True, lower=True)
 
     def fit(self, spectrum: ComplexArray, whitening_filter: ComplexArray) -> FloatArray:
         """The kicks, as samples by channel, that best explain a whitened `spectrum`."""
         weighted = np.einsum("ijf,if->jf", whitening_filter.conj(), spectrum)
-        pull = (self._kicks @ fft.irfft(weighted, self._size).T).T
-        sizes = self._scale * self._solve(self._scale * pull.ravel())
-        return (self._kicks.T @ sizes.reshape(pull.shape).T).T
+        pull = np.vecdot(fft.irfft(weighted, self._size)[:, self._samples], self._shares).T
+        sizes = cho_solve_banded((self._root, True), pull.ravel(), check_finite=False)
+        kicks = sizes.reshape(pull.shape).T[..., None] * self._shares
+        return np.array([np.bincount(self._samples.ravel(), x.ravel(), self._size) for x in kicks])
 
 
-def _gram(segment: Segment, noise: Noise) -> sparse.csr_array:
-    """The inner products of unit kicks, by channel and hole. Those far apart are left out."""
+def _gram(segment: Segment, noise: Noise) -> FloatArray:
+    """The inner products of unit kicks, by hole and then channel, as a matrix's lower diagonals.
+
+    Those far apart are left out.
+    """
     reach = min(_KNEES * noise.knee_time() + 40 / segment.band, 1000 / segment.band)
-    size = fft.next_fast_len(int(2 * reach * segment.fs) + 1, real=True)
+    last = int(reach * segment.fs)
+    size = fft.next_fast_len(2 * last + 1, real=True)
     frequency = np.arange(int(segment.top * size / segment.fs) + 1) * (segment.fs / size)
     whitening_filter = noise.whitening_filter(frequency)
     inverse_psd = np.einsum("kif,kjf->ijf", whitening_filter.conj(), whitening_filter)
-    correlation = fft.irfft(inverse_psd, size) * (segment.fs / segment.rate**2)
-
-    times = segment.holes
-    low, high = np.searchsorted(times, [times - reach, times + reach])
-    starts = np.r_[0, np.cumsum(high - low)]
-    rows = np.repeat(np.arange(len(times)), high - low)
-    columns = np.arange(starts[-1]) - starts[rows] + low[rows]
-    lag = times[rows] - times[columns]
+    correlation = fft.irfft(inverse_psd, size)[..., : last + 1] * (segment.fs / segment.rate**2)
     # Bohman's window has a positive transform, so the cut matrix stays positive definite.
-    x = np.abs(lag) / reach
-    taper = (1 - x) * np.cos(np.pi * x) + np.sin(np.pi * x) / np.pi
-    entries = correlation[:, :, np.rint(lag * segment.fs).astype(int)] * taper
-    return sparse.block_array(
-        [[sparse.csr_array((block, columns, starts)) for block in row] for row in entries]
-    ).tocsr()
+    x = np.linspace(0, 1, last + 1)
+    correlation *= (1 - x) * np.cos(np.pi * x) + np.sin(np.pi * x) / np.pi
+
+    at, channels = (
+        np.rint((segment.holes - segment.holes[0]) * segment.fs).astype(int),
+        len(inverse_psd),
+    )
+    width = (np.searchsorted(at, at + last) - np.arange(len(at))).max()
+    diagonals = np.zeros((width * channels, len(at), channels))
+    for apart, i, j in np.ndindex(width, channels, channels):
+        if (row := apart * channels + i - j) >= 0:
+            lags = at[apart:] - at[: len(at) - apart]
+            diagonals[row, : len(lags), j] = correlation[i, j].take(lags, mode="clip")
+    return diagonals.reshape(len(diagonals), -1)

@@ -60,7 +60,7 @@ class Noise:
 
         Being causal, it needs no data from beyond the start of a gap or the end of a run.
         """
-        return resample(self._filter, frequency)
+        return self._filter if frequency is self.frequency else resample(self._filter, frequency)
 
     @cached_property
     def _filter(self) -> ComplexArray:
@@ -80,7 +80,7 @@ class Noise:
 
 def resample(matrix: ComplexArray, frequency: FloatArray) -> ComplexArray:
     """A matrix that is tabulated on its last axis, at other frequencies [Hz]."""
-    grid = _LOWEST * np.exp(STEP * np.arange(matrix.shape[-1]))
+    grid = _table(matrix.shape[-1])
     return np.array([[np.interp(frequency, grid, each) for each in row] for row in matrix])
 
 
@@ -225,7 +225,12 @@ def _positive(values: FloatArray) -> FloatArray:
 
 
 def _grid(top: float) -> FloatArray:
-    return _LOWEST * np.exp(STEP * np.arange(math.ceil(math.log(top / _LOWEST) / STEP) + 1))
+    return _table(math.ceil(math.log(top / _LOWEST) / STEP) + 1).copy()
+
+
+@cache
+def _table(size: int) -> FloatArray:
+    return _LOWEST * np.exp(STEP * np.arange(size))
 
 
 def _knots(grid_size: int) -> FloatArray:

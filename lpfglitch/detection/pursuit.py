@@ -393,8 +393,7 @@ class Pursuit:
         guesses = peak.join(self._tails(peak))
         stretch = Stretch(self.residual, old.join(guesses))
         # A peak that an earlier subtraction has taken with it is not worth a fit.
-        left = fitting.amplitudes(stretch, stretch.data, peak).model
-        if left @ left < 0.75**2 * penalty:
+        if fitting.gain(stretch, stretch.data, peak) < 0.75**2 * penalty:
             return False
         before = stretch.model(old)
         target = stretch.data + before

@@ -25,6 +25,7 @@ MIN_PERIODS = 128
 # Missing samples are filled as holes if there are at most so many together, so many in a segment,
 # and this share. At a hundredth, holes would take most of Pathfinder's quiet band.
 _HOLE_LENGTH, _HOLE_COUNT, _HOLE_SHARE = 16, 8000, 0.005
+_HOLE_ROW = 32  # holes, whose mean spacing is within a factor of two of the true one
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +83,12 @@ class Segment:
     def mask_spectrum(self) -> ComplexArray:
         """The mask's Fourier coefficients, of which the first is its mean."""
         return fft.rfft(self.mask, norm="forward")
+
+    @cached_property
+    def hole_kicks(self) -> tuple[IntArray, FloatArray]:
+        """For a kick in each hole, the samples of `values` that it reaches, and their shares."""
+        samples, shares = bands.interpolation_kernel((self.holes - self.origin) * self.rate)
+        return samples % len(self.mask), shares
 
     def without(self, cuts: FloatArray) -> "Segment | None":
         """The segment with these spans of time [s] made gaps, or None if too little is left."""
@@ -171,7 +178,7 @@ def prepare(
     if any(map(is_noiseless, values)):
         return None
     band, top = bands.choose_band(values, pieces, fs, instrument)
-    holes, gaps = _split(gaps, values.shape[1])
+    holes, gaps = _split(gaps, values.shape[1], fs / band)
     values, pieces = _guessed(values, holes, pieces), between(gaps, values.shape[1])
     # Both methods keep the decimation filter's distance from an edge, and so search the same time.
     margin = bands.FILTER_REACH / band
@@ -218,9 +225,14 @@ def _masked(
     }
 
 
-def _split(gaps: IntArray, length: int) -> tuple[IntArray, IntArray]:
-    """The samples to fill as holes, and the gaps that are left."""
+def _split(gaps: IntArray, length: int, period: float) -> tuple[IntArray, IntArray]:
+    """The samples to fill as holes, and the gaps that are left.
+
+    Many holes in a row, more than one in each `period` [samples] of the band, leave nothing of it.
+    """
     clusters = union(gaps, slack=2)
+    rows = np.column_stack([clusters[:-_HOLE_ROW, 0], clusters[_HOLE_ROW:, 1]])
+    clusters = union(np.r_[clusters, rows[np.diff(rows)[:, 0] < _HOLE_ROW * period]])
     brief = (
         (np.diff(clusters)[:, 0] <= _HOLE_LENGTH) & (clusters[:, 0] > 0) & (clusters[:, 1] < length)
     )

@@ -139,15 +139,16 @@ class Stretch:
             vectors -= (vectors @ self._nuisance_basis.T) @ self._nuisance_basis
         return vectors
 
-    def jacobian(self, glitches: Components, spectra: ComplexArray) -> FloatArray:
-        """The derivatives of `vectors(spectra)`, by component, then τ and β."""
+    def with_derivatives(self, glitches: Components, spectra: ComplexArray) -> FloatArray:
+        """`vectors(spectra)`, and their derivatives by τ and by β, on a first axis."""
         by_tau, by_beta = shapelet.log_derivatives(
             self.frequency, beta=glitches.beta[:, None, None]
         )
-        changes = np.empty((len(spectra), 2, *spectra.shape[1:]), dtype=complex)
-        np.multiply(by_tau, spectra, out=changes[:, 0])
-        np.multiply(by_beta, spectra, out=changes[:, 1])
-        return self.vectors(changes)
+        rows = np.empty((3, *spectra.shape), dtype=complex)
+        rows[0] = spectra
+        np.multiply(by_tau, spectra, out=rows[1])
+        np.multiply(by_beta, spectra, out=rows[2])
+        return self.vectors(rows)
 
     def model(self, glitches: Components) -> FloatArray:
         """The sum of glitches, in the form of `data`."""

@@ -16,6 +16,7 @@ from lpfglitch.detection import noise as noises
 from lpfglitch.detection.bank import Bank, build_bank, fitting_betas
 from lpfglitch.detection.gaps import inside, spans, union
 from lpfglitch.detection.given_psd import GivenPsd
+from lpfglitch.detection.holes import Holes
 from lpfglitch.detection.level import track_level
 from lpfglitch.detection.noise import SUBSEGMENTS, Noise, Psd, mix
 from lpfglitch.detection.segment import Segment
@@ -281,11 +282,8 @@ class Residual:
         self._filter = self.whitening_filter / math.sqrt(self.segment.rate)
         instrument = self.segment.instrument
         self.knee_time = noise.knee_time(instrument.sources[instrument.usual_sources[0]])
-        self.holes = None
-        if len(self.segment.holes):
-            from lpfglitch.detection.holes import Holes  # Its solver takes a while to load.
-
-            self.holes = Holes(self.segment, noise, self.bank.correlation_times[0])
+        cost = self.bank.correlation_times[0]
+        self.holes = Holes(self.segment, noise, cost) if len(self.segment.holes) else None
 
     def _first_guess(self) -> Noise:
         """A spline through the whole segment's periodogram, in medians of neighbouring bins."""

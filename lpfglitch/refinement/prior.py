@@ -96,9 +96,8 @@ def stretch_for(residual: Residual, glitches: Components, band: float | None = N
 
 def _errors(stretch: Stretch, glitches: Components, scale: FloatArray) -> FloatArray:
     """Standard deviations from the Fisher matrix, where a Gaussian of width `scale` bounds them."""
-    units = stretch.whitened(glitches)
-    by_shape = stretch.jacobian(glitches, units) * glitches.amplitude[:, None, None]
-    jacobian = np.hstack([by_shape, stretch.vectors(units)[:, None]]) * scale[..., None]
-    jacobian = jacobian.reshape(scale.size, -1)
+    rows = stretch.with_derivatives(glitches, stretch.whitened(glitches))
+    rows[1:] *= glitches.amplitude[:, None]
+    jacobian = (rows[[1, 2, 0]].swapaxes(0, 1) * scale[..., None]).reshape(scale.size, -1)
     covariance = np.linalg.inv(jacobian @ jacobian.T + np.eye(scale.size))
     return scale * np.sqrt(np.abs(covariance.diagonal())).reshape(scale.shape)

@@ -68,6 +68,24 @@ def test_wild_samples_are_outliers(values, wild):
     assert gaps_of(values) == [(AT, len(wild), "outlier")]
 
 
+@pytest.mark.parametrize("count", [1, 4, 12])
+@pytest.mark.parametrize("sides", [(1, 0), (0, 1), (1, 1)])
+def test_wild_samples_are_found_beside_missing_ones(values, count, sides):
+    values[AT - sides[0] : AT + count + sides[1]] = np.nan
+    values[AT : AT + count] = -9999 - np.arange(count) ** 2
+    assert (AT, count, "outlier") in gaps_of(values)
+
+
+def test_a_patch_with_a_hole_every_second_is_a_gap_and_one_every_minute_is_not(values):
+    whole = search(values, fs=10).searched_s
+    for spacing, least, most in ((10, 2000, 2400), (600, 100, 1000)):
+        holed = values.copy()
+        holed[AT : AT + 20_000 : spacing] = np.nan
+        result = search(holed, fs=10)
+        assert result.events["tau_s"].tolist() == pytest.approx(ONSETS, abs=10)
+        assert least < whole - result.searched_s < most
+
+
 def test_every_reason_in_one_record(values):
     values[20_000:20_050] = np.nan
     values[60_000:60_400] = 0

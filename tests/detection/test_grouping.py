@@ -1,4 +1,6 @@
+import numpy as np
 import pytest
+from scipy.sparse.csgraph import connected_components
 
 from lpfglitch.detection import grouping
 from lpfglitch.model.components import Components
@@ -34,3 +36,16 @@ def test_number_of_events(glitches, paper, overlap):
 )
 def test_an_event_is_two_sided_if_its_sum_swings_both_ways(glitches, kind):
     assert grouping.kind(Components.cast(glitches), BAND) == kind
+
+
+@pytest.mark.parametrize("count", [0, 1, 2, 9, 60, 300])
+def test_sets_are_scipys_connected_components(count):
+    rng = np.random.default_rng(count)
+    for _ in range(30):
+        at = rng.uniform(0, count, count)
+        chains = np.abs(at - at[:, None]) < rng.uniform(0, 4)
+        links = rng.random((count, count)) * count < 0.7
+        for each in (chains, links | links.T | np.eye(count, dtype=bool)):
+            number, labels = connected_components(each, directed=False)
+            expected = [np.flatnonzero(labels == k).tolist() for k in range(number)]
+            assert [x.tolist() for x in grouping.sets(each)] == expected
