@@ -194,7 +194,7 @@ class Pursuit:
 
     def _give_up_early(self) -> None:
         """Test the events that have filled up, and the long waves, so as to fit them no further."""
-        chains = waves(self.residual, self.glitches, -np.inf, self._crowds)
+        chains = waves(self.residual, self.glitches, -self.threshold**2 / 3, self._crowds)
         events = [
             x for x in self._events() if len(x) >= MAX_IN_EVENT or any(x[0] in c for c in chains)
         ]
