@@ -18,10 +18,13 @@ def wandering(frequency, amplitude, wander=0.05):
     ("frequency", "amplitude"), [(3e-3, 1e-12), (0.01, 1e-12), (0.03, 1e-12), (0.03, 1e-11)]
 )
 def test_a_loud_line_makes_no_row_and_hides_no_glitch(inject, frequency, amplitude):
-    result = search(inject((5e4, 2, 30), days=2) + wandering(frequency, amplitude), fs=1)
+    values = inject((5e4, 2, 30), days=2)
+    result = search(values + wandering(frequency, amplitude), fs=1)
     (event,) = result.events.itertuples()
     assert event.quality == "good"
-    assert (event.tau_s, event.snr) == pytest.approx((5e4, 30), abs=5)
+    assert event.tau_s == pytest.approx(5e4, abs=5)
+    # The notch takes its part of the glitch's band, which in ten draws costs up to a tenth.
+    assert 0.85 < event.snr / search(values, fs=1).events["snr"].item() < 1.02
     assert result.searched_s > 0.95 * len(TIME)
 
 
