@@ -10,8 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from lpfglitch.arrays import BoolArray, FloatArray, IntArray
-from lpfglitch.detection import crowds, explanation, fitting, grouping, scan
+from lpfglitch.arrays import FloatArray, IntArray
+from lpfglitch.detection import candidates, crowds, explanation, fitting, grouping, scan
 from lpfglitch.detection.fitting import Fit
 from lpfglitch.detection.gaps import inside, union
 from lpfglitch.detection.quality import EXCESS, Disturbance, Surroundings, excess_around
@@ -19,7 +19,7 @@ from lpfglitch.detection.settings import Settings
 from lpfglitch.detection.stretch import Stretch
 from lpfglitch.detection.tails import LOWEST_PEAK
 from lpfglitch.detection.threshold import Trials, count_all_trials
-from lpfglitch.detection.verdicts import RINGING, Verdict, judge, waves
+from lpfglitch.detection.verdicts import Verdict, is_leftover, judge, swamped, waves
 from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.components import Components
 
@@ -111,7 +111,7 @@ class Pursuit:
         for _ in range(_SKIMMED):
             if len(peaks):
                 self._try(peaks[0])
-                peaks = peaks[~self._near(peaks, peaks[0], widely=True)]
+                peaks = peaks[~candidates.near(self.residual, peaks, peaks[0], widely=True)]
         self._refit(sweeps=2)
         self.verdicts, _, _ = judge(
             self.residual, self.glitches, self._events(), self.threshold, self._crowds
@@ -135,19 +135,19 @@ class Pursuit:
         for event in self._full:
             wanted &= ~event.rings_at(self.peaks.tau, np.abs(self.peaks.amplitude))
         peaks, found, loudest, before = self.peaks[wanted], False, 0.0, self.glitches
+        resolution = 1 / self.residual.segment.band
+        cuts = np.array([(x.start, x.stop) for x in self.disturbances]).reshape(-1, 2)
         while len(peaks) and not self._exhausted and _RANGE * abs(peaks.amplitude[0]) > loudest:
-            peak = (
-                _first_to_take(peaks, 1 / self.residual.segment.band) if self._joint else peaks[0]
-            )
-            swamped = self._joint and self._swamped(peak)
-            if swamped and self._exclude([swamped], self.residual.white):
+            peak = candidates.first_to_take(peaks, resolution) if self._joint else peaks[0]
+            mark = self._joint and swamped(self.residual, peak, self.threshold, cuts)
+            if mark and self._exclude([mark], self.residual.white):
                 return True
             taken = self._try(peak)
             if taken:
                 found, loudest = True, max(loudest, abs(peak.amplitude[0]))
             if taken and direct:
                 break
-            peaks = peaks[~self._near(peaks, peak, widely=taken)]
+            peaks = peaks[~candidates.near(self.residual, peaks, peak, widely=taken)]
         if found and self.residual.has_lines_of(self.glitches):
             self.residual = self.residual.restarted(self.residual.segment, self.glitches)
         if found:
@@ -194,7 +194,7 @@ class Pursuit:
 
     def _give_up_early(self) -> None:
         """Test the events that have filled up, and the long waves, so as to fit them no further."""
-        chains = waves(self.residual, self.glitches, -self.threshold**2 / 3, self._crowds)
+        chains = waves(self.residual, self.glitches, -(self.threshold**2) / 3, self._crowds)
         events = [
             x for x in self._events() if len(x) >= MAX_IN_EVENT or any(x[0] in c for c in chains)
         ]
@@ -304,37 +304,6 @@ class Pursuit:
         false_alarm = self.settings.false_alarm
         self.threshold = self.settings.threshold or self.trials.threshold(false_alarm or 0)
 
-    def _near(self, peaks: Components, peak: Components, *, widely: bool) -> BoolArray:
-        """The peaks that `peak` may have caused, or if not `widely`, those that repeat it."""
-        delay, resolution = peaks.tau - peak.tau, 4 / self.residual.segment.band
-        if not widely:
-            return np.abs(delay) <= np.minimum(peaks.beta, peak.beta) + resolution
-        ratio, knee = peaks.amplitude / peak.amplitude, self.residual.knee_time
-        near = (delay < 8 * (peak.beta + resolution)) & (-delay < 8 * (peaks.beta + resolution))
-        # A filter's side lobes stay under half its peak, and its wings under a tenth. Peaks of
-        # the other sign wait, since a row of glitches leaves troughs between them.
-        centres = np.abs(delay + 2 * (peaks.beta - peak.beta))
-        separate = (ratio > 0.5) & (centres > 2 * (peaks.beta + peak.beta) + resolution)
-        wings = (ratio < 0.1) & (
-            centres < 8 * (peaks.beta + peak.beta + min(knee, 200 * resolution))
-        )
-        # A step rings for as long as the noise lets it be seen.
-        lasting = peak.source[0].order < 0 and np.abs(delay) < 8 * knee
-        return (near & ~separate) | wings | lasting
-
-    def _swamped(self, peak: Components) -> Verdict | None:
-        """The mark of a disturbance, if a peak is part of a wave, or of one already cut out."""
-        residual, snr = self.residual, abs(peak.amplitude[0])
-        bank = next(each for each in residual.banks if each.source == peak.source[0])
-        template = replace(peak, amplitude=snr / np.interp(peak.beta, bank.betas, bank.sensitivity))
-        around = Surroundings(residual, residual.white, template, flank=24)
-        time = around.correlation_time
-        cuts = np.array([(x.start, x.stop) for x in self.disturbances]).reshape(-1, 2)
-        beside = inside(peak.tau[0], union(cuts + RINGING * time * np.array([-1, 1])))
-        if around.oscillates() or (beside and not around.stands_out(snr, self.threshold)):
-            return Verdict(np.empty(0, np.int64), template, snr, np.nan, "poor", around.span, time)
-        return None
-
     def _exclude(self, marks: list[Verdict], white: FloatArray) -> bool:
         """Cut out the excess power round each mark, and start the noise estimate afresh."""
         cuts = np.empty((0, 2))
@@ -345,7 +314,7 @@ class Pursuit:
             if inside(mark.template.tau[0], cuts) or not self.settings.passes(mark.snr, chance):
                 continue
             start, stop, chi2 = excess_around(self.residual, white, mark.template)
-            if chi2 < EXCESS or self._rings(mark, start, stop):
+            if chi2 < EXCESS or is_leftover(self.residual, self.glitches, mark, start, stop):
                 continue
             if min(2 * (stop - start), 50 * mark.template.beta[0]) > self.residual.segment.duration:
                 continue  # An excess so slow and so long is red noise, and hides nothing brief.
@@ -372,13 +341,6 @@ class Pursuit:
         self._refit()
         return True
 
-    def _rings(self, mark: Verdict, start: float, stop: float) -> bool:
-        """Whether a mark's brief excess is only what the fit of a far louder component has left."""
-        within = self.glitches[inside(self.glitches.tau, np.array([start, stop]))]
-        if not len(within) or stop - start > 2 * RINGING * mark.correlation_time:
-            return False
-        return Surroundings(self.residual, self.residual.white, within).snr > 10 * mark.snr
-
     def _try(self, peak: Components) -> bool:
         """Fit a component at a peak, with its neighbours. Keep it if χ² falls by the threshold²."""
         band, penalty = self.residual.segment.band, self.threshold**2
@@ -390,7 +352,7 @@ class Pursuit:
         members = np.flatnonzero(linked & (self._joint and len(event) > 1))
         members = members[np.argsort(np.abs(self.glitches.tau[members] - peak.tau))[: _JOINT - 1]]
         old = self.glitches[members]
-        guesses = peak.join(self._tails(peak))
+        guesses = peak.join(candidates.tails(self.residual.segment, peak)) if self._joint else peak
         stretch = Stretch(self.residual, old.join(guesses))
         # A peak that an earlier subtraction has taken with it is not worth a fit.
         if fitting.gain(stretch, stretch.data, peak) < 0.75**2 * penalty:
@@ -427,17 +389,6 @@ class Pursuit:
             return fit
         sources = [bank.source for bank in self.residual.banks]
         return min(fitting.rivals(stretch, target, fit, index, sources), key=lambda x: x.cost)
-
-    def _tails(self, peak: Components) -> Components:
-        """Glitches that start in a gap just before a peak, and whose tails might have caused it."""
-        segment = self.residual.segment
-        ((tau, beta, _, source),) = peak
-        ends = segment.origin + segment.pieces[:, 0] / segment.rate
-        end = ends[np.argmin(np.abs(ends - tau))]
-        if abs(tau - end) > beta / 2 + 24 / segment.band or not self._joint:
-            return Components.of()
-        betas = beta / np.array([8, 2])
-        return Components.of(end - 1.5 * betas, betas, 0, source)
 
     def _refit(
         self,
@@ -505,17 +456,3 @@ class Pursuit:
 def _changed(glitches: Components, others: Components) -> Components:
     """Those that are not among the others, or were fitted differently there."""
     return glitches[~np.isin(glitches.amplitude, others.amplitude)]
-
-
-def _first_to_take(peaks: Components, resolution: float) -> Components:
-    """The loudest peak, unless it only adds up a row of briefer glitches: then one of those.
-
-    Such a one is well above what a true long glitch would give its template in white noise. The
-    band's `resolution` [s] widens every template.
-    """
-    widths = (peaks.beta + resolution / 2) / peaks.beta[0]
-    delay = ((peaks.tau + 2 * peaks.beta - peaks.tau[0]) / peaks.beta[0]).clip(0)
-    explained = np.maximum(4 * np.sqrt(widths) * delay * np.exp(-delay), 0.25)
-    brief = (widths < 1 / 3) & (delay > 1) & (delay < 4)
-    rows = np.flatnonzero(brief & (peaks.amplitude / peaks.amplitude[0] > 1.5 * explained))
-    return _first_to_take(peaks[rows], resolution) if len(rows) else peaks[0]

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from lpfglitch.arrays import BoolArray, FloatArray, IntArray
 from lpfglitch.detection import fitting, grouping
-from lpfglitch.detection.gaps import inside
+from lpfglitch.detection.gaps import inside, union
 from lpfglitch.detection.quality import Surroundings
 from lpfglitch.detection.stretch import Stretch
 from lpfglitch.detection.whitening import Residual
@@ -72,9 +72,8 @@ def judge(
         marks put back.
     """
     oscillating = np.zeros(len(glitches), dtype=bool)
-    for chain in waves(
-        residual, glitches, threshold**2 / 3, crowds
-    ):  # the penalty of one parameter
+    least_gain = threshold**2 / 3  # the penalty of one parameter
+    for chain in waves(residual, glitches, least_gain, crowds):
         oscillating[chain] = True
     clean: list[Verdict] = []
     suspects: list[Verdict] = []
@@ -152,3 +151,28 @@ def waves(
         if narrow or (count > 2 and around.loudest() > 2 * around.snr):
             found.append(chain)
     return found
+
+
+def swamped(
+    residual: Residual, peak: Components, threshold: float, cuts: FloatArray
+) -> Verdict | None:
+    """The mark of a disturbance, if a peak is part of a wave, or of one of the `cuts` [s]."""
+    snr = abs(peak.amplitude[0])
+    bank = next(each for each in residual.banks if each.source == peak.source[0])
+    template = replace(peak, amplitude=snr / np.interp(peak.beta, bank.betas, bank.sensitivity))
+    around = Surroundings(residual, residual.white, template, flank=24)
+    time = around.correlation_time
+    beside = inside(peak.tau[0], union(cuts + RINGING * time * np.array([-1, 1])))
+    if around.oscillates() or (beside and not around.stands_out(snr, threshold)):
+        return Verdict(np.empty(0, np.int64), template, snr, np.nan, "poor", around.span, time)
+    return None
+
+
+def is_leftover(
+    residual: Residual, glitches: Components, mark: Verdict, start: float, stop: float
+) -> bool:
+    """Whether a mark's brief excess is only what the fit of a far louder component has left."""
+    within = glitches[inside(glitches.tau, np.array([start, stop]))]
+    if not len(within) or stop - start > 2 * RINGING * mark.correlation_time:
+        return False
+    return Surroundings(residual, residual.white, within).snr > 10 * mark.snr
