@@ -22,6 +22,7 @@ _ITERATIONS = 50  # of the fit of a line that wanders, at most
 _ROOM = 1.25  # times a segment's length, in which such a line can come round to its start
 _APART = 1000  # bins, over which a gap's edge carries under a millionth of a bin's power
 _COMB = 4  # harmful lines, from which they may be the harmonics of a row of glitches
+_STEADY = 0.4  # of the power, which the stronger of two lines holds in a span that they share
 _HARMFUL = 3e-3  # variance that a line adds to some template's SNR: 6% more false alarms at SNR 6
 _BENDING = 0.25  # of all the whitened noise's power. It is a choice, tried on simulated lines.
 
@@ -61,22 +62,27 @@ def may_be_glitches(found: list[FloatArray], white: FloatArray) -> bool:
     return len(found) >= _COMB or bool(power.max() > len(power) * np.median(power[::16]))
 
 
-def sinusoid(segment: Segment, values: FloatArray, span: FloatArray) -> FloatArray:
-    """A channel's strongest sinusoid between two frequencies [Hz], of slowly changing amplitude."""
+def sinusoid(segment: Segment, values: FloatArray, span: FloatArray) -> tuple[FloatArray, bool]:
+    """A channel's strongest sinusoid between two frequencies [Hz], of slowly changing amplitude.
+
+    Also returns whether it is a steady line, and so holds much of the power between them.
+    """
     left = segment.detrended(values) * segment.mask
     low, high = np.clip(span * segment.duration, 2, len(left) // 2 - 2).astype(int)
     # Hann's window, applied to the few bins that are needed.
-    bins = np.convolve(fft.rfft(left)[low - 2 : high + 3], [-1, 2, -1], "valid")
-    level = np.log(np.abs(bins) + 1e-300)
+    bins = fft.rfft(left, norm="ortho")[low - 2 : high + 3]
+    level = np.log(np.abs(np.convolve(bins, [-1, 2, -1], "valid")) + 1e-300)
     peak = int(np.argmax(level[1:-1]))
     before, top, after = level[peak : peak + 3]
     shift = np.clip((after - before) / (2 * max(2 * top - before - after, 1e-9)), -1, 1)
     (wave,) = turns(np.array([low + peak + shift]) / len(left), len(left))
     seen = np.array([wave.real, wave.imag]) * segment.mask
     seen = (seen[:, None] * segment.trends).reshape(-1, len(left))
-    sizes = np.linalg.lstsq(seen @ seen.T, seen @ left, rcond=1e-3)[0]
+    pulls = seen @ left
+    sizes = np.linalg.lstsq(seen @ seen.T, pulls, rcond=1e-3)[0]
     cosine, sine = sizes.reshape(2, -1) @ segment.trends
-    return cosine * wave.real + sine * wave.imag
+    steady = sizes @ pulls > _STEADY * 2 * np.vdot(bins, bins).real
+    return cosine * wave.real + sine * wave.imag, bool(steady)
 
 
 def wandering(segment: Segment, values: FloatArray, notch: BoolArray) -> FloatArray:
@@ -92,13 +98,17 @@ def wandering(segment: Segment, values: FloatArray, notch: BoolArray) -> FloatAr
     edges, line = fft.rfft(seen, size, norm="forward"), np.zeros_like(values)
     # The second fit mends what the drift and the negative frequencies did to the first.
     for _ in range(2):
-        left = fft.rfft(segment.detrended(values - line) * seen, size)
+        rest = segment.detrended(values - line) * seen
+        left = fft.rfft(rest, size)
         fitted = np.zeros_like(left)
         for first, stop in union(spans(notch), slack=_APART):
             within = notch[first:stop]
             masked = LinearOperator((len(within),) * 2, _masking(edges, within), dtype=complex)
             fitted[first:stop] = cg(masked, left[first:stop] * within, maxiter=_ITERATIONS)[0]
-        line += fft.irfft(fitted, size)[: len(values)] * seen
+        more = fft.irfft(fitted, size)[: len(values)] * seen
+        # Wide notches that are fitted apart can overshoot, and must never add power to the data.
+        taken = segment.detrended(more) * seen
+        line += more * np.clip(rest @ taken / (taken @ taken + 1e-300), 0, 1)
     return line
 
 

@@ -19,7 +19,7 @@ from lpfglitch.detection.settings import Settings
 from lpfglitch.detection.stretch import Stretch
 from lpfglitch.detection.tails import LOWEST_PEAK
 from lpfglitch.detection.threshold import Trials, count_all_trials
-from lpfglitch.detection.verdicts import Verdict, is_leftover, judge, swamped, waves
+from lpfglitch.detection.verdicts import Verdict, is_leftover, is_plain, judge, swamped, waves
 from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.components import Components
 
@@ -30,6 +30,7 @@ MAX_IN_EVENT = 6
 
 _TRIGGER = 0.92  # of the threshold: a fit off the grid, over the whole band, may gain the rest
 _RANGE = 100  # A peak this much weaker than a scan's loudest may be its ringing, and waits.
+_RANGE_WITH_LINES = 5  # The same where a loud glitch may have spoilt the fit of a line.
 _SETTLED = 0.05  # SNR of the largest change in a refit, below which refitting stops
 _DRAFT = 0.05  # the tolerance in χ² of fits that later steps will move anyway
 _STEADY = 0.2  # change of the noise's ln PSD, below which fits elsewhere wait for the last refit
@@ -135,11 +136,16 @@ class Pursuit:
         for event in self._full:
             wanted &= ~event.rings_at(self.peaks.tau, np.abs(self.peaks.amplitude))
         peaks, found, loudest, before = self.peaks[wanted], False, 0.0, self.glitches
+        reach = _RANGE_WITH_LINES if self.residual.has_lines else _RANGE
         resolution = 1 / self.residual.segment.band
         cuts = np.array([(x.start, x.stop) for x in self.disturbances]).reshape(-1, 2)
-        while len(peaks) and not self._exhausted and _RANGE * abs(peaks.amplitude[0]) > loudest:
+        while len(peaks) and not self._exhausted and reach * abs(peaks.amplitude[0]) > loudest:
             peak = candidates.first_to_take(peaks, resolution) if self._joint else peaks[0]
-            mark = self._joint and swamped(self.residual, peak, self.threshold, cuts)
+            if self.residual.lines_wait and not is_plain(self.residual, peak, self.threshold):
+                peaks = peaks[~candidates.near(self.residual, peaks, peak, widely=False)]
+                continue
+            may_cut = self._joint and not self.residual.lines_wait
+            mark = may_cut and swamped(self.residual, peak, self.threshold, cuts)
             if mark and self._exclude([mark], self.residual.white):
                 return True
             taken = self._try(peak)
@@ -148,6 +154,7 @@ class Pursuit:
             if taken and direct:
                 break
             peaks = peaks[~candidates.near(self.residual, peaks, peak, widely=taken)]
+        found |= self.residual.lines_wait
         if found and self.residual.has_lines_of(self.glitches):
             self.residual = self.residual.restarted(self.residual.segment, self.glitches)
         if found:

@@ -139,6 +139,11 @@ class Surroundings:
         noise = self._count(near) * max(self._level(left[self._weight > 0]), 1)
         return self.snr**2 / (self.snr**2 + max(left[near].sum() - noise, 0))
 
+    def leftover(self) -> float:
+        """The power above the noise's that the components would leave under themselves."""
+        left = self._power(self._data - self._model)[self._under]
+        return float(left.sum() - self._count(self._under))
+
     def loudest(self) -> float:
         """The highest SNR of any one of the components."""
         parts = (self._whitened(self._glitches[k]) for k in range(len(self._glitches)))

@@ -14,6 +14,7 @@ from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.components import Components
 
 _MAJORITY = 0.5  # of the excess power that one template must hold, for a transient to be brief
+_LITTLE = 0.1  # of a peak's SNR². Beats of lines leave more, and a glitch's neighbours less.
 #: Correlation times, at most, over which a loud event's leftovers are its own.
 RINGING = 100
 
@@ -157,15 +158,31 @@ def swamped(
     residual: Residual, peak: Components, threshold: float, cuts: FloatArray
 ) -> Verdict | None:
     """The mark of a disturbance, if a peak is part of a wave, or of one of the `cuts` [s]."""
-    snr = abs(peak.amplitude[0])
-    bank = next(each for each in residual.banks if each.source == peak.source[0])
-    template = replace(peak, amplitude=snr / np.interp(peak.beta, bank.betas, bank.sensitivity))
-    around = Surroundings(residual, residual.white, template, flank=24)
+    snr, (template, around) = abs(peak.amplitude[0]), _around(residual, peak)
     time = around.correlation_time
     beside = inside(peak.tau[0], union(cuts + RINGING * time * np.array([-1, 1])))
     if around.oscillates() or (beside and not around.stands_out(snr, threshold)):
         return Verdict(np.empty(0, np.int64), template, snr, np.nan, "poor", around.span, time)
     return None
+
+
+def is_plain(residual: Residual, peak: Components, threshold: float) -> bool:
+    """Whether a peak is a glitch even if lines are left in: it stands out, or leaves little.
+
+    It must be clear of the data's edges, where a line starts with a kink.
+    """
+    snr, (_, around) = abs(peak.amplitude[0]), _around(residual, peak)
+    if not inside(around.span, residual.segment.searched).all():
+        return False
+    return around.leftover() < _LITTLE * snr**2 or around.stands_out(snr, threshold)
+
+
+def _around(residual: Residual, peak: Components) -> tuple[Components, Surroundings]:
+    """A peak's template, with the amplitude that its SNR means, and the data around it."""
+    bank = next(each for each in residual.banks if each.source == peak.source[0])
+    sensitivity = np.interp(peak.beta, bank.betas, bank.sensitivity)
+    template = replace(peak, amplitude=peak.amplitude / sensitivity)
+    return template, Surroundings(residual, residual.white, template, flank=24)
 
 
 def is_leftover(

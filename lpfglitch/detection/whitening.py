@@ -52,6 +52,7 @@ class Residual:
         knee_time: The time beyond which red noise hides the usual source [s].
         level_error: The relative error of `weight`, if the noise's level is being tracked.
         stale: How far `white` may be wrong, as an SNR, until the next call of `whiten`.
+        lines_wait: Whether lines that glitches may have made are left in, until the next update.
         transfers: Each source's transfer, as stretches of each size and band have needed it.
         effort: The number of model samples that fits have computed so far.
     """
@@ -95,7 +96,7 @@ class Residual:
         self._start = Components.cast(glitches)
         self.subtract(self._start)
         self._adopt(given.noise if given and given.whole else self._first_guess())
-        self._searched = False
+        self._searched = self.lines_wait = False
         self.update_noise()
         self._searched = True
 
@@ -136,6 +137,11 @@ class Residual:
         """Which peaks lie in the `ringing`, and hold less power than the lines do in that time."""
         power = self._notched_power * self._ringing_time / self.segment.live_time
         return inside(peaks.tau, self.ringing) & (peaks.amplitude**2 < power)
+
+    @property
+    def has_lines(self) -> bool:
+        """Whether lines were found, and either taken out or left to wait."""
+        return self.lines_wait or any(self._lines)
 
     def has_lines_of(self, glitches: Components) -> bool:
         """Whether these glitches, less those it started with, may have made a line taken out."""
@@ -178,10 +184,11 @@ class Residual:
 
     def update_noise(self) -> float:
         """Estimate the noise again, until it has settled. Returns how far its ln has moved."""
-        moved = 0.0
+        moved, earlier = 0.0, []
         for _ in range(_UPDATES):
             self.whiten(_UNFELT)
-            moved += (change := self._update())
+            earlier.append(self.noise.psd)
+            moved += (change := self._update(earlier))
             if change < _SETTLED:
                 break
         self.whiten()
@@ -232,8 +239,12 @@ class Residual:
         assert self.holes
         return self.holes.fit(spectrum, self._filter)
 
-    def _update(self) -> float:
-        """Estimate the noise from `white`. Returns the largest change in a template's ln PSD."""
+    def _update(self, earlier: list[FloatArray]) -> float:
+        """Estimate the noise from `white`. Returns the largest change in a template's ln PSD.
+
+        That is from the nearest of the `earlier` PSDs, since a bin on the verge of an excess can
+        send the estimate round in a cycle.
+        """
         segment, before, white = self.segment, self.bank, self.filled()
         frequency, ratio = noises.subsegment_median(
             white.compress(self.weight > 0, axis=1), segment.rate, segment.top, segment.stride
@@ -250,14 +261,17 @@ class Residual:
             weights[found], weights[red] = 0, _RED_WEIGHT
             fitted = noises.fit_spline(frequency, power, segment.top, segment.instrument, weights)
         fitted = self._given.completed(fitted) if self._given else fitted
-        change = before.channel_shares * np.log(fitted.psd / before.noise.psd)
-        largest = float(np.abs(change.sum(axis=(1, 2))).max()) if self._estimating else 0.0
+        change = before.channel_shares * np.log(fitted.psd / np.array(earlier))[:, None]
+        largest = float(np.abs(change.sum(axis=(2, 3))).max(1).min()) if self._estimating else 0.0
+        self.lines_wait = False
         # Until the smooth spectrum has settled, its own errors look like lines.
         for channel in range(len(excess)) if largest < _SETTLED else ():
             harmful = lines.harmful(frequency, excess[channel], found[channel], before)
             # Lines that glitches may have made wait until those have been looked for.
-            waiting = harmful and not self._searched and lines.may_be_glitches(harmful, white)
-            for span in () if waiting else harmful:
+            if harmful and not self._searched and lines.may_be_glitches(harmful, white):
+                self.lines_wait = True
+                continue
+            for span in harmful:
                 self._remove_line(channel, span)
                 largest = math.inf
         steady = self.weight is segment.mask
@@ -302,11 +316,13 @@ class Residual:
         return noises.fit_spline(frequency, median, segment.top, segment.instrument)
 
     def _remove_line(self, channel: int, span: FloatArray) -> None:
-        """Subtract a line as a sinusoid. If it comes back, it wanders: cut its frequencies out."""
+        """Subtract a line as a sinusoid. If that fails, it wanders: cut its frequencies out."""
         self.stale = math.inf
-        if sum(low <= span[1] and high >= span[0] for low, high in self._lines[channel]) < 2:
+        wave, steady = lines.sinusoid(self.segment, self.values[channel], span)
+        tries = sum(low <= span[1] and high >= span[0] for low, high in self._lines[channel])
+        if steady or tries < 2:
             self._lines[channel].append(span)
-            self._take(lines.sinusoid(self.segment, self.values[channel], span), channel)
+            self._take(wave, channel)
         else:
             self._notch[channel] |= (self.frequency >= span[0]) & (self.frequency <= span[1])
             notch = self._notch[channel]

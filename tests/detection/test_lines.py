@@ -6,6 +6,7 @@ from scipy import fft
 
 from lpfglitch import search
 from lpfglitch.detection import lines
+from lpfglitch.detection.gaps import inside
 
 TIME = np.arange(2 * 86_400.0)
 
@@ -55,3 +56,41 @@ def test_a_notch_among_its_own_bins_is_that_by_whole_transforms(inject, whiten):
     # The short way leaves out the negative frequencies.
     error = lines.notched(residual.segment, white, notch) - taken
     assert np.linalg.norm(error) < 0.01 * np.linalg.norm(taken)
+
+
+def steady_lines(frequencies, rng):
+    """A day of sinusoids of 2e-15 to 1e-13 m/s², with random phases."""
+    time = TIME[:86_400]
+    return sum(
+        10 ** rng.uniform(-14.7, -13) * np.sin(2 * np.pi * (each * time + rng.random()))
+        for each in frequencies
+    )
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("loudest", [50, 1500])
+@pytest.mark.parametrize("kind", ["two", "five", "harmonics"])
+def test_several_steady_lines_hide_no_glitch_and_pass_for_none(inject, kind, loudest, seed):
+    rng = np.random.default_rng(seed)
+    frequencies = {
+        "two": rng.uniform(4e-3, 0.06, 2),
+        "five": rng.uniform(4e-3, 0.06, 5),
+        "harmonics": rng.uniform(1e-3, 0.012) * np.arange(1, 6),
+    }[kind]
+    glitches = [(12_000.3, 10, loudest), (3e4, 1, 25), (5e4, 30, -30), (7e4, 100, 40)]
+    result = search(inject(*glitches, days=1, seed=seed) + steady_lines(frequencies, rng), fs=1)
+    good = result.events.query("quality == 'good'")
+    assert good["tau_s"].tolist() == pytest.approx([each[0] for each in glitches], abs=15)
+    assert result.searched_s > 0.9 * 86_400
+
+
+def test_the_fit_of_several_wide_notches_adds_no_power(inject, whiten):
+    residual = whiten(inject((12_000.3, 70, 1e5), days=1))
+    segment, (values,) = residual.segment, residual.segment.values
+    notch = inside(residual.frequency, np.array([[5, 15], [28, 40], [53, 65]]) * 1e-3)
+    power = []
+    for _ in range(10):
+        power.append(np.var(segment.detrended(values) * segment.mask))
+        values = values - lines.wandering(segment, values, notch)
+    assert power[1] < power[0]
+    assert np.diff(power).max() < 1e-6 * power[0]
