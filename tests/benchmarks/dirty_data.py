@@ -2,7 +2,8 @@
 
 Run it as `python tests/benchmarks/dirty_data.py [PART...]`. The parts are `twin`, `insight`, which
 needs LPFGLITCH_REAL_DATA, `workers`, which needs two idle cores, and `artefacts`. Each search runs
-in a process of its own. The release is not given the artefacts, since some exhaust its memory.
+in a process of its own, and those that are compared take turns, since a machine's speed drifts.
+The release is not given the artefacts, since some exhaust its memory.
 """
 
 import json
@@ -19,18 +20,19 @@ from lpfglitch.book.studies.artefacts import ARTEFACTS, Record, spoilt
 
 REPEATS = int(os.environ.get("REPEATS", 3))
 
-# The first, short search loads the libraries. VmHWM is the peak memory of this program alone.
+# The first, short search loads the libraries. Load on the machine only ever adds to a time, so the
+# least of three is taken. VmHWM is the peak memory of this program alone.
 SEARCH = """
 import json, re, time, warnings, numpy as np, lpfglitch
 warnings.simplefilter("ignore")
 lpfglitch.search(np.random.default_rng(0).standard_normal(4000), fs=1)
 values, times = np.load({path!r}), []
-for _ in range({repeats}):
+for _ in range(3):
     start = time.process_time()
     rows = len(lpfglitch.search(values, fs=10).events)
     times.append(time.process_time() - start)
 peak = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
-print(json.dumps([np.median(times), int(peak) / 1024, rows]))
+print(json.dumps([min(times), int(peak) / 1024, rows]))
 """
 WALL = """
 import json, timeit, numpy as np, lpfglitch
@@ -53,19 +55,23 @@ print(json.dumps([used.ru_utime + used.ru_stime, used.ru_maxrss / 1024, wall]))
 
 def searched(path, run=run_in_checkout):
     """The CPU time [s], peak memory [MB] and rows of `lpfglitch.search`."""
-    return json.loads(run(SEARCH.format(path=str(path), repeats=REPEATS)))
+    return json.loads(run(SEARCH.format(path=str(path))))
 
 
 def command(path, run=run_in_checkout, workers=1):
     """The CPU time [s], peak memory [MB] and wall time [s] of `lpfglitch search`."""
-    code = COMMAND.format(path=str(path), workers=workers)
-    return np.median([json.loads(run(code)) for _ in range(REPEATS)], axis=0)
+    return json.loads(run(COMMAND.format(path=str(path), workers=workers)))
+
+
+def in_turns(measure, *cases):
+    """The median of each case's figures, for a function and its arguments in each case."""
+    return np.median([[measure(*case) for case in cases] for _ in range(REPEATS)], axis=0)
 
 
 def compare(name, path):
-    (old, _, old_rows), (new, _, rows) = searched(path, run_in_release), searched(path)
+    (old, _, old_rows), (new, _, rows) = in_turns(searched, [path, run_in_release], [path])
     print(
-        f"{name}: release {old:.2f} s for {old_rows} rows, now {new:.2f} s for {rows}: "
+        f"{name}: release {old:.2f} s for {old_rows:.0f} rows, now {new:.2f} s for {rows:.0f}: "
         f"{old / new:.2f} times as quick"
     )
 
@@ -86,7 +92,7 @@ def workers(scratch):
     days = 40
     np.save(scratch, simulate(days=days).series.read())
     for name, run in (("release", run_in_release), ("now", run_in_checkout)):
-        (_, _, one), (cpu, peak, two) = (command(scratch, run, count) for count in (1, 2))
+        (_, _, one), (cpu, peak, two) = in_turns(command, [scratch, run, 1], [scratch, run, 2])
         print(
             f"{days} days in one file, {name}: {one:.1f} s by the clock on one worker, {two:.1f} s "
             f"on two ({cpu:.1f} s of CPU, {peak:.0f} MB): {one / two:.2f} times as quick"
@@ -96,15 +102,15 @@ def workers(scratch):
 
 
 def artefacts(scratch):
-    clean, first = Record.clean(seed=0), None
+    clean, plain = Record.clean(seed=0), scratch.with_name("clean.npy")
+    np.save(plain, clean.values)
     print(f"{'':30}{'in process':>26}{'whole command':>26}")
     for name in ARTEFACTS:
         np.save(scratch, spoilt(name, clean).values)
-        costs = searched(scratch)[:2], command(scratch)[:2]
-        first = first or costs
+        costs = (in_turns(measure, [scratch], [plain]) for measure in (searched, command))
         cells = (
             f"{cpu:9.2f} s{cpu / base:6.1f}×{peak:5.0f} MB"
-            for (cpu, peak), (base, _) in zip(costs, first, strict=True)
+            for (cpu, peak, _), (base, _, _) in costs
         )
         print(f"{name:30}{''.join(cells)}", flush=True)
 
