@@ -41,7 +41,7 @@ def find(residual: Residual, threshold: float) -> list[Components]:
     if not spans:
         return []
     past = _Past(residual)
-    spans = [x for x in spans if not is_wave(past.left[None, slice(*map(past.sample, x))])]
+    spans = [x for x in spans if not _rings(past, x)]
     return [crowd for span in spans if (crowd := _follow(past, span, threshold**2))]
 
 
@@ -129,6 +129,13 @@ class _Past(Stretch):
         self._first, self.origin = first, self.residual.segment.origin + first / self.rate
         self.tau_range = self.origin, self.origin + (stop - first) / self.rate
         self.data, self._scale = self.left[first:stop], self._weights[first:stop]
+
+
+def _rings(past: _Past, span: FloatArray) -> bool:
+    """Whether a span of time [s] holds a wave, or one loud glitch that rings in a line's notch."""
+    white = past.left[slice(*map(past.sample, span))]
+    loudest = np.convolve(white**2, np.ones(math.ceil(3 * past.tick * past.rate))).max()
+    return is_wave(white[None]) or bool(len(past.residual.ringing) and 2 * loudest > white @ white)
 
 
 def _follow(past: _Past, span: FloatArray, penalty: float) -> Components:

@@ -94,3 +94,12 @@ def test_the_fit_of_several_wide_notches_adds_no_power(inject, whiten):
         values = values - lines.wandering(segment, values, notch)
     assert power[1] < power[0]
     assert np.diff(power).max() < 1e-6 * power[0]
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("frequency", [0.008, 0.02])
+def test_a_loud_glitchs_ringing_in_a_notch_is_no_crowd(inject, frequency, seed):
+    values = inject((16_000.4, 9, 500), (5e4, 2, 40), days=1, seed=seed)
+    events = search(values + wandering(frequency, 3e-14, 0.04)[: len(values)], fs=1).events
+    assert events["tau_s"].tolist() == pytest.approx([16_000.4, 5e4], abs=3)
+    assert set(events["quality"]) == {"good"}
