@@ -100,16 +100,18 @@ def _screen(values: FloatArray, step: float, bend: float, centre: float) -> list
     for start in range(0, len(values) - 2, _BLOCK):
         block = values[start : start + _BLOCK + 2]
         first = block[1:] - block[:-1]
-        second = np.abs(first[1:] - first[:-1])
+        second, offset = first[1:] - first[:-1], block[:_BLOCK] - centre
+        for each in (first, second, offset):
+            np.abs(each, out=each)
         tests = (
-            np.abs(first[:_BLOCK]) <= _TOLERANCES[-1] * step,
+            first[:_BLOCK] <= _TOLERANCES[-1] * step,
             second <= _TOLERANCES[-1] * bend,
             ~(second <= _SPIKE * bend),
             # The mean, the median or zero. The first two are known here to 0.7% of σ.
-            (np.abs(block[:_BLOCK] - centre) < 0.02 * step) | (block[:_BLOCK] == 0),
+            (offset < 0.02 * step) | (block[:_BLOCK] == 0),
         )
         for indices, test in zip(found, tests, strict=True):
-            indices.append(start + np.flatnonzero(test))
+            indices.append(start + test.nonzero()[0])
     return [np.concatenate(indices) for indices in found]
 
 

@@ -62,7 +62,7 @@ class Bank:
 
     def bands(self, kept: float) -> FloatArray:
         """For each template, the frequency [Hz] below which it has the part `kept` of its SNR²."""
-        cells = (self._gathered < kept).sum(axis=1)
+        cells = (self._gathered >= kept).argmax(axis=1)
         return self.noise.frequency[np.minimum(cells + 1, len(self.noise.frequency) - 1)]
 
 
@@ -97,10 +97,10 @@ def build_bank(
 ) -> Bank:
     """Integrate the SNR over ln f, for each damping time. A step's ends with the `duration` [s]."""
     frequency = noise.frequency
-    shapes = np.abs(profile(np.outer(2 * np.pi * betas, frequency)))
+    shapes = 1 / (1 + np.outer(2 * np.pi * betas, frequency) ** 2)  # the modulus of `profile`
     transfer = np.abs(mix(noise.decorrelation, source.transfer(frequency)))
     if source.order < 0:
         transfer /= np.sqrt(1 + (1.5 / (duration * frequency)) ** 4)  # Drift takes the rest.
-    terms = snr_terms(shapes[:, None] * transfer, noise.psd, STEP * frequency)
+    terms = shapes[:, None] ** 2 * snr_terms(transfer, noise.psd, STEP * frequency)
     total = terms.sum(axis=(1, 2))
     return Bank(source, betas, noise, terms / total[:, None, None], np.sqrt(total))

@@ -1,7 +1,7 @@
 """Matched filtering: the SNR of every template at every onset (Sec. III C)."""
 
 from collections.abc import Iterator
-from itertools import compress
+from itertools import compress, repeat
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +19,7 @@ _OVERSAMPLING = 2.6  # rate of the fast scan's output, over the top of the templ
 _BETWEEN = 0.85  # the least part of a peak's height that its nearest sample has at that rate
 _TWINS = 0.97  # match from which one source is scanned for two, and a fit tells them apart
 _SPACING = 0.15  # between the fast scan's unit templates. Midway, a glitch loses 0.3% of its SNR.
+_TOGETHER = 4  # templates in one call of the FFT, which the processor transforms side by side
 _PEAKS = 1000  # of one template in one scan, at most. The next scan finds the rest.
 
 #: For one template: β [s], the time between samples [s], and the signed SNR from the origin on.
@@ -44,12 +45,16 @@ def fast_outputs(residual: Residual, bank: Bank | None = None) -> Iterator[Outpu
     omega = (2 * np.pi * residual.frequency).astype(np.float32)
     counts = np.minimum(bank.bands(_KEPT) * duration + 2, len(data)).astype(int)
     norms = bank.sensitivity * np.sqrt(_KEPT * len(residual.weight) * duration) / scale
-    for beta, count, norm in zip(bank.betas, counts, norms, strict=True):
-        size = fft.next_fast_len(int(_OVERSAMPLING * count), real=True)
-        product = profile(omega[:count] * np.float32(-beta))  # the conjugate
-        product *= data[:count]
-        product *= np.float32(size / norm)
-        yield beta, duration / size, fft.irfft(product, size)
+    for first in range(0, len(counts), _TOGETHER):
+        rows = slice(first, first + _TOGETHER)
+        betas, size = bank.betas[rows], int(_OVERSAMPLING * counts[rows].max())
+        size = fft.next_fast_len(size, real=True)
+        products = np.zeros((len(betas), size // 2 + 1), np.complex64)
+        for row, beta, count, norm in zip(products, betas, counts[rows], norms[rows], strict=True):
+            shape = profile(omega[:count] * np.float32(-beta))  # the conjugate
+            shape *= np.float32(size / norm)
+            np.multiply(shape, data[:count], out=row[:count])
+        yield from zip(betas, repeat(duration / size), fft.irfft(products, size))
 
 
 def all_peaks(

@@ -104,9 +104,7 @@ class Stretch:
             _, sizes, rows = np.linalg.svd(nuisances * self._weight, False)
             self._nuisance_basis = rows[sizes > 1e-4]
         else:
-            self._filter *= np.interp(
-                tau.mean(), self.origin + np.arange(size) / segment.rate, weight
-            )
+            self._filter *= weight[round((tau.mean() - self.origin) * segment.rate)]
         self.data = self._flat(spectrum)
 
     def longest(self, source: Source) -> float:

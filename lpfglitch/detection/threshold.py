@@ -16,7 +16,6 @@ from scipy.special import erf, lambertw
 from lpfglitch.arrays import FloatArray
 from lpfglitch.detection.bank import Bank, likeness
 from lpfglitch.detection.segment import SEGMENT_LENGTH
-from lpfglitch.model.shapelet import log_derivatives
 from lpfglitch.model.sources import Source
 
 #: The paper's threshold in SNR.
@@ -86,12 +85,13 @@ def count_trials(bank: Bank, level_error: float = 0.0, duration: float = SEGMENT
     spectrum's error there does no harm.
     """
     omega = 2 * np.pi * bank.noise.frequency
-    by_beta = log_derivatives(bank.noise.frequency, beta=bank.betas[:, None])[1]
-    by_log_beta = -bank.betas[:, None] * by_beta
-    growth, turn = by_log_beta.real, by_log_beta.imag  # of the modulus, and of the phase
+    x = bank.betas[:, None] * omega
+    # How fast the phase and the modulus of the profile 1/(1 + ix)² fall with ln β.
+    turn = 2 * x / (1 + x * x)
+    growth = x * turn
 
     def mean(values: FloatArray) -> FloatArray:
-        return (bank.shares * values).sum(axis=1)
+        return np.vecdot(bank.shares, values)
 
     g_tt, g_tb = mean(omega**2), mean(omega * turn)
     g_bb = mean(growth**2 + turn**2) - mean(growth) ** 2

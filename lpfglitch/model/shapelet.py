@@ -74,7 +74,9 @@ def turns(cycles: FloatArray, count: int) -> ComplexArray:
 def log_derivatives(frequency: ArrayLike, *, beta: Parameter) -> tuple[ComplexArray, ComplexArray]:
     """The derivatives of ln `spectrum` by τ and by β [1/s]. No transfer function changes them."""
     omega = 2 * np.pi * np.asarray(frequency, dtype=float)
-    return -1j * omega, -2j * omega * _pole(omega * beta)
+    by_beta = _pole(omega * beta)
+    by_beta *= -2j * omega
+    return -1j * omega, by_beta
 
 
 def pulse(
@@ -113,7 +115,8 @@ def _pole(x: Any) -> Any:
     """1/(1 + ix), without a complex division, which is slow."""
     result = np.empty(np.shape(x), np.result_type(x, np.complex64))
     result.real = inverse = 1 / (1 + x * x)
-    result.imag = -x * inverse
+    inverse *= x
+    np.negative(inverse, out=result.imag)
     return result
 
 
