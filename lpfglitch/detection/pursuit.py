@@ -36,6 +36,7 @@ _DRAFT = 0.05  # the tolerance in χ² of fits that later steps will move anyway
 _STEADY = 0.2  # change of the noise's ln PSD, below which fits elsewhere wait for the last refit
 _SWEEPS = 12  # of refits, at most, as a guard against cycles
 _JOINT = 8  # components in one fit, at most, as its cost grows with the square of their number
+_UNLIKE = 20  # times the others' longest β, from which a new component can stand in for none
 _PATIENCE = 6  # steps without a new component
 _UNCERTAIN = 0.025  # relative error of an SNR, from which the noise estimate must converge
 _ALTERNATIONS = 4  # between such an estimate and the fits, at most
@@ -371,7 +372,7 @@ class Pursuit:
         fit = self._best_source(stretch, target, min(fits, key=lambda each: each.cost), len(old))
         if not self.settings.polish:
             fit = fitting.snap(stretch, target, fit.glitches, self.fs)
-        elif len(old):
+        elif len(old) and fit.glitches.beta.max() < _UNLIKE * old.beta.max():
             fit = explanation.pruned(stretch, target, fit, _TRIGGER**2 * penalty)
         added = len(fit.glitches) - len(old)
         if stretch.data @ stretch.data - fit.cost < penalty * max(added, 0.25):
