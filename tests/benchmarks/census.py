@@ -21,6 +21,7 @@ import numpy as np
 import pandas as pd
 
 import lpfglitch
+from lpfglitch.model.components import Components
 from lpfglitch.model.snr import optimal_snr
 from lpfglitch.series import DAY
 from lpfglitch.simulation import run66_psd
@@ -72,7 +73,7 @@ def write_mission(folder):
 
 def overlap(a, b):
     """The cosine between two glitches in the noise's metric: 1 if they have one shape."""
-    pair = np.array([[g.tau_s, g.beta_s, g.impulse_m_s] for g in (a, b)])
+    pair = Components.from_table(pd.DataFrame([a._asdict(), b._asdict()]))
     both, first, second = (optimal_snr(rows, run66_psd) for rows in (pair, pair[:1], pair[1:]))
     return (both**2 - first**2 - second**2) / (2 * first * second)
 
