@@ -117,7 +117,12 @@ def search(
     long = [event for event in events if long_glitches.is_long(event)]
     with threadpool_limits(1):
         long = long_glitches.search_long(slow, long, recorder, settings, t0=series.t0, psd=psd)
-    disturbances = [each for found in findings for each in found.disturbances]
+    disturbances = [
+        each
+        for found, (start, stop) in zip(findings, owned, strict=True)
+        for each in found.disturbances
+        if each.start < stop and start < each.stop
+    ]
     disturbances = tables.merged([x for x in disturbances if not long_glitches.explains(long, x)])
     cuts = np.array([(each.start, each.stop) for each in disturbances]).reshape(-1, 2)
     events = [x for x in events if not long_glitches.is_long(x)] + long

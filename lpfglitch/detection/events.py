@@ -61,7 +61,7 @@ class Event:
 
 def group_events(pursuit: Pursuit) -> list[Event]:
     """The events that count: those that pass the threshold, and whose onset was seen."""
-    events = (_describe(pursuit, verdict) for verdict in pursuit.verdicts)
+    events = (describe(pursuit, verdict) for verdict in pursuit.verdicts)
     return [
         event
         for event in events
@@ -70,7 +70,8 @@ def group_events(pursuit: Pursuit) -> list[Event]:
     ]
 
 
-def _describe(pursuit: Pursuit, verdict: Verdict) -> Event:
+def describe(pursuit: Pursuit, verdict: Verdict) -> Event:
+    """The event of a verdict, whether it counts or not."""
     residual, glitches = pursuit.residual, pursuit.glitches[verdict.members]
     stretch = Stretch(residual, glitches)
     vectors = glitches.amplitude[:, None] * stretch.vectors(stretch.whitened(glitches))

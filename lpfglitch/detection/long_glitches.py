@@ -14,7 +14,7 @@ from scipy import fft
 
 from lpfglitch.arrays import FloatArray
 from lpfglitch.detection.cycles import steady_cycles
-from lpfglitch.detection.events import Event, group_events
+from lpfglitch.detection.events import Event, describe, group_events
 from lpfglitch.detection.gaps import inside, spans
 from lpfglitch.detection.noise import Psd, fit_spline
 from lpfglitch.detection.pursuit import Pursuit
@@ -52,8 +52,13 @@ class Slow:
 
 
 def is_long(event: Event) -> bool:
-    """Whether the search of the whole run takes this event over."""
-    return bool(event.components.beta.min() >= LONG)
+    """Whether the search of the whole run takes this event over.
+
+    A segment that fits a long glitch badly patches it with briefer components, which go with it.
+    An event with a part too brief for the slow samples stays with its segment.
+    """
+    beta = event.components.beta
+    return bool(beta[0] >= LONG and beta.min() >= 2 * _STEP)
 
 
 def slow_part(pursuit: Pursuit, whole: Segment) -> Slow | None:
@@ -66,7 +71,8 @@ def slow_part(pursuit: Pursuit, whole: Segment) -> Slow | None:
         residual = residual.restarted(whole.without(np.array(brief)) or whole, pursuit.glitches)
     segment, values = residual.segment, residual.values.copy()
     for verdict in pursuit.verdicts:
-        if (own := pursuit.glitches[verdict.members]).beta.min() >= LONG:
+        own = pursuit.glitches[verdict.members]
+        if own.beta.max() >= LONG and is_long(describe(pursuit, verdict)):
             add_glitches(values, own, fs=segment.rate, origin=segment.origin)
     drift = values - segment.without_drift(values)
     first, count = math.ceil(segment.origin / _STEP), int(segment.duration / _STEP) - 1

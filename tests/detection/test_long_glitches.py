@@ -7,7 +7,7 @@ import pytest
 from lpfglitch import Lisa, refine, search, simulate
 from lpfglitch.detection.cycles import steady_cycles
 from lpfglitch.detection.events import Event
-from lpfglitch.detection.long_glitches import explains
+from lpfglitch.detection.long_glitches import explains, is_long
 from lpfglitch.detection.quality import Disturbance
 from lpfglitch.detection.segment import layout
 from lpfglitch.model.components import Components
@@ -57,6 +57,28 @@ def test_a_long_glitch_is_found_once(run, glitch):
 def test_a_segment_that_underrates_its_red_noise_is_still_searched(run, glitch, seed):
     """These two draws, of a hundred, each once lost a whole segment as a disturbance."""
     assert assert_finds(run([glitch], seed=seed), [glitch]).searched_s > 0.99 * TIME[-1]
+
+
+def test_a_segment_that_starts_on_its_onset_does_not_make_it_a_disturbance(run):
+    glitch = (1_192_555.0653056256, 20_000, 300)
+    assert_finds(run([glitch], seed=572_953_909), [glitch])
+
+
+def test_it_is_found_where_its_segment_patches_it_with_briefer_components(run):
+    events = search(run([(27_675.212912895797, 50_000, -300)], seed=572_692_733), fs=FS).events
+    loudest = events.loc[events["snr"].idxmax()]
+    assert loudest["quality"] == "good"
+    assert loudest["beta_s"] == pytest.approx(50_000, rel=0.1)
+    assert loudest["snr"] == pytest.approx(300, rel=0.3)
+
+
+@pytest.mark.parametrize(
+    ("betas", "long"), [([50_000, 1000], True), ([1000, 50_000], False), ([50_000, 5], False)]
+)
+def test_the_whole_run_takes_what_is_mostly_long_and_nowhere_too_brief(betas, long):
+    parts = Components.of(0, betas)
+    event = Event(parts, np.array([20.0, 12.0]), parts[0], 23, 0, "fred", "good", 1, 1)
+    assert is_long(event) == long
 
 
 def test_brief_glitches_beside_it_and_on_it_are_found(run):
