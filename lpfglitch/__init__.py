@@ -7,8 +7,6 @@ pays only for the libraries that it needs.
 from importlib import import_module
 from typing import Any
 
-from lpfglitch import _moved  # noqa: F401 (importing it makes old module paths work)
-
 __version__ = "0.1.0"
 
 _HOMES = {
@@ -21,17 +19,17 @@ _HOMES = {
     "fetch": "io.archive",
     "fit_generator": "generator.training",
     "generate": "generator.drawing",
-    "load_search": "io.search_folder",
+    "load_search": "results.search_folder",
     "log_prob": "generator.prior",
-    "noise_runs": "catalog.runs",
-    "project": "lisa.projection",
+    "noise_runs": "io.runs",
+    "project": "catalog.projection",
     "published_catalog": "catalog.published",
     "published_intervals": "catalog.published",
     "read": "io.readers",
-    "refine": "refinement.events",
+    "refine": "results.refinements",
     "report": "plots.report",
     "search": "detection.api",
-    "search_files": "census",
+    "search_files": "results.census",
     "simulate": "simulation",
     "spectrum": "model.signals",
     "waveform": "model.signals",

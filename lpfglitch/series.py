@@ -7,8 +7,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from lpfglitch.arrays import FloatArray
 from lpfglitch.errors import InputError
+from lpfglitch.model.arrays import FloatArray
 
 DAY = 86400.0
 

@@ -1,17 +1,20 @@
 """A chapter's two files: the MyST text to edit, and the .ipynb that stores its printed output."""
 
+import ast
 import copy
 import re
+import sys
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
+from types import ModuleType
 
 import jupytext
 import nbformat
 from nbformat import NotebookNode
 
-from lpfglitch.checksums import PACKAGE
 from lpfglitch.errors import InputError
+from lpfglitch.io.checksums import PACKAGE
 from lpfglitch.io.files import PathLike, replacing
 
 _METADATA = {
@@ -74,6 +77,20 @@ class Chapter:
         cells = re.finditer(r"^```+\{code-cell\}.*\n(?::.*\n|\n)*", text, re.MULTILINE)
         return [text.count("\n", 0, cell.end()) + 1 for cell in cells]
 
+    def definitions(self) -> ModuleType:
+        """The chapter's imports, functions, classes and CONSTANTS, without running its studies.
+
+        Tests and benchmarks reach a chapter's code through this.
+        """
+        module = ModuleType(f"chapter_{self.name}")
+        sys.modules[module.__name__] = module  # A dataclass looks its own module up.
+        for cell, line in zip(code_cells(self.notebook), self.code_lines(), strict=True):
+            tree = ast.increment_lineno(ast.parse(cell.source), line - 1)
+            tree.body = [node for node in tree.body if _defines(node)]
+            exec(compile(tree, self.path, "exec"), vars(module))
+        del sys.modules[module.__name__]  # Its functions then go to other processes whole.
+        return module
+
     def with_outputs(self, executed: NotebookNode) -> NotebookNode:
         """Today's prose, with the outputs and the injected parameters of a run of the same code."""
         notebook = copy.deepcopy(self.notebook)
@@ -100,6 +117,13 @@ class Chapter:
         with replacing(path) as partial:
             nbformat.write(notebook, partial)
         return path
+
+
+def _defines(node: ast.stmt) -> bool:
+    match node:
+        case ast.Assign(targets=[target]):
+            return ast.unparse(target).isupper()
+    return isinstance(node, ast.Import | ast.ImportFrom | ast.FunctionDef | ast.ClassDef)
 
 
 def _printed(output: NotebookNode) -> NotebookNode | None:

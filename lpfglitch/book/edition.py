@@ -9,8 +9,8 @@ from importlib.metadata import distributions
 from pathlib import Path
 
 from lpfglitch import __version__
-from lpfglitch.checksums import package_digest
 from lpfglitch.errors import InputError
+from lpfglitch.io.checksums import package_digest
 
 #: The one setting for the project's address, such as https://github.com/OWNER/NAME.
 ADDRESS_VARIABLE = "LPFGLITCH_REPOSITORY"

@@ -20,8 +20,8 @@ from lpfglitch.book.fingerprints import software
 from lpfglitch.book.inputs import WORK_VARIABLE
 from lpfglitch.book.parameters import declared, input_paths
 from lpfglitch.book.records import DOWNLOADS_VARIABLE
-from lpfglitch.checksums import digest
 from lpfglitch.errors import InputError
+from lpfglitch.io.checksums import digest
 
 CACHE = ".lpfglitch-cache"
 EXECUTED = "executed.ipynb"

@@ -4,7 +4,7 @@ import platform
 from functools import cache
 from importlib.metadata import distributions
 
-from lpfglitch.checksums import PACKAGE, digest
+from lpfglitch.io.checksums import PACKAGE, digest
 
 
 @cache

@@ -20,8 +20,8 @@ from lpfglitch.book.parameters import declared, input_paths
 from lpfglitch.book.pdf import PDF
 from lpfglitch.book.takeaway import ARCHIVE
 from lpfglitch.book.wording import markdown_table, text
-from lpfglitch.checksums import PACKAGE, files_under, sha256
 from lpfglitch.cli import COMMANDS
+from lpfglitch.io.checksums import PACKAGE, files_under, sha256
 
 Values = Mapping[str, Mapping[str, Any]]
 

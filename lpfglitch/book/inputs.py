@@ -11,8 +11,8 @@ from filelock import FileLock
 
 import lpfglitch
 from lpfglitch.book.fingerprints import software
-from lpfglitch.checksums import digest
 from lpfglitch.detection.result import SearchResult
+from lpfglitch.io.checksums import digest
 from lpfglitch.series import Series
 
 WORK_VARIABLE = "LPFGLITCH_WORK"

@@ -17,7 +17,7 @@ from pygments.lexers import get_lexer_by_name
 from sphinx.util import logging
 from sphinx.util.docutils import ReferenceRole
 
-from lpfglitch.checksums import PACKAGE, files_under
+from lpfglitch.io.checksums import PACKAGE, files_under
 
 _LEXERS = {".py": "python", ".md": "markdown", ".txt": "text", ".js": "javascript"}
 _PAGE = """<!DOCTYPE html>

@@ -14,7 +14,7 @@ from lpfglitch.book.edition import Edition
 from lpfglitch.book.plain_markdown import LookUp, plain_markdown
 from lpfglitch.book.records import KEY
 from lpfglitch.book.wording import text
-from lpfglitch.checksums import PACKAGE, files_under
+from lpfglitch.io.checksums import PACKAGE, files_under
 
 ARCHIVE = "lpfglitch-source.zip"
 

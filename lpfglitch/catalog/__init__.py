@@ -1,1 +1,1 @@
-"""The `published` events, the `runs` of Table I, and the statistics of a `population`."""
+"""Tables of glitches: the `published` one, a `population`'s statistics, and their `projection`."""

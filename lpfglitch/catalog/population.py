@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from lpfglitch.arrays import FloatArray
 from lpfglitch.catalog.published import plausible as plausible
 from lpfglitch.catalog.published import published_catalog, published_intervals
-from lpfglitch.catalog.runs import noise_runs
 from lpfglitch.io.files import PathLike
-from lpfglitch.io.search_folder import load_search
+from lpfglitch.io.runs import noise_runs
+from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.shapelet import BETA_GRID
 from lpfglitch.model.sources import FORCE, SOURCES
+from lpfglitch.results.search_folder import load_search
 from lpfglitch.series import DAY
 
 #: An interval under this counts as short [s]. At the paper's rate, 3% of Poisson intervals are.

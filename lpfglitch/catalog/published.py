@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lpfglitch.arrays import FloatArray
 from lpfglitch.errors import InputError
+from lpfglitch.model.arrays import FloatArray
 
 DATA = Path(__file__).parents[1] / "data"
 

@@ -4,8 +4,8 @@ import argparse
 import warnings
 from pathlib import Path
 
+from lpfglitch.catalog.projection import project
 from lpfglitch.cli.lisa_options import add_lisa_options, chosen_lisa
-from lpfglitch.lisa.projection import project
 from lpfglitch.lisa.response import INJECTIONS
 
 

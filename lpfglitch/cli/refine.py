@@ -5,8 +5,8 @@ import sys
 import warnings
 from pathlib import Path
 
-from lpfglitch.io.posterior_files import CHAINS, TABLE
-from lpfglitch.refinement.events import refine
+from lpfglitch.results.posterior_files import CHAINS, TABLE
+from lpfglitch.results.refinements import refine
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -5,12 +5,12 @@ import shlex
 import sys
 import warnings
 
-from lpfglitch.census.api import search_files
 from lpfglitch.cli.lisa_options import add_lisa_options, chosen_lisa
 from lpfglitch.detection.settings import DEFAULT_FALSE_ALARM, GROUPINGS, METHODS
 from lpfglitch.detection.tails import HEAVY_TAILS
 from lpfglitch.io.readers import BLANK_ROWS
-from lpfglitch.io.search_folder import FILES
+from lpfglitch.results.census import search_files
+from lpfglitch.results.search_folder import FILES
 from lpfglitch.series import DAY
 
 

@@ -16,10 +16,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from lpfglitch.arrays import FloatArray
 from lpfglitch.catalog.published import plausible
 from lpfglitch.errors import InputError
 from lpfglitch.io.files import PathLike, replacing
+from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.shapelet import BETA_GRID
 
 #: The sums in the Git LFS pointers of the authors' own release, LISA Glitch 1.2.1.

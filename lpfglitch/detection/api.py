@@ -8,23 +8,23 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from lpfglitch.arrays import IntArray
-from lpfglitch.cores import spread
 from lpfglitch.detection import given_psd, long_glitches, tables
 from lpfglitch.detection.bad_samples import REASONS, by_first_reason, find_gaps, is_noiseless
 from lpfglitch.detection.events import Event
 from lpfglitch.detection.findings import Findings, search_segment
 from lpfglitch.detection.gaps import inside, union
+from lpfglitch.detection.instruments import for_series, instrument_of, tdi_of
 from lpfglitch.detection.noise import Psd
 from lpfglitch.detection.result import SearchResult
 from lpfglitch.detection.segment import MIN_SAMPLES, SEGMENT_LENGTH, Segment, layout, prepare
 from lpfglitch.detection.settings import DEFAULT_FALSE_ALARM, Settings
 from lpfglitch.detection.tails import tail_warning
 from lpfglitch.errors import InputError
-from lpfglitch.io.instruments import for_series, instrument_of, tdi_of
 from lpfglitch.io.readers import as_series
+from lpfglitch.model.arrays import IntArray
 from lpfglitch.model.sources import Instrument, Pathfinder, source_named
-from lpfglitch.progress import progress
+from lpfglitch.running.cores import spread
+from lpfglitch.running.progress import progress
 from lpfglitch.series import Series
 
 # The quietest noise of a plausible Δg [m s⁻²/√Hz]: from a thousandth of Pathfinder's floor, to the

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import pdtrc
 
-from lpfglitch.arrays import FloatArray, IntArray
 from lpfglitch.detection.gaps import inside, spans, union, without
+from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.shapelet import BETA_GRID
 
 #: Why a sample is left out. Where several hold, the first is given.

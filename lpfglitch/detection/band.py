@@ -6,8 +6,8 @@ import numpy as np
 from scipy import fft
 from scipy.special import i0
 
-from lpfglitch.arrays import FloatArray, IntArray
 from lpfglitch.model import shapelet
+from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.components import Components
 from lpfglitch.model.sampling import PASSBAND
 from lpfglitch.model.snr import snr_terms

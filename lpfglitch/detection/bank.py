@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from lpfglitch.arrays import FloatArray
 from lpfglitch.detection.noise import STEP, Noise, mix
+from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.shapelet import BETA_GRID, profile
 from lpfglitch.model.snr import snr_terms
 from lpfglitch.model.sources import FORCE, Source

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lpfglitch.arrays import BoolArray
 from lpfglitch.detection.segment import Segment
 from lpfglitch.detection.whitening import Residual
+from lpfglitch.model.arrays import BoolArray
 from lpfglitch.model.components import Components
 
 

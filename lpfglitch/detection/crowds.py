@@ -15,13 +15,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft
 
-from lpfglitch.arrays import BoolArray, ComplexArray, FloatArray
 from lpfglitch.detection import explanation, fitting
 from lpfglitch.detection.fitting import Fit
 from lpfglitch.detection.quality import MISMATCH, Surroundings, is_wave
 from lpfglitch.detection.stretch import Stretch
 from lpfglitch.detection.whitening import Residual
 from lpfglitch.model import shapelet
+from lpfglitch.model.arrays import BoolArray, ComplexArray, FloatArray
 from lpfglitch.model.components import Components
 
 _FEWEST = 8  # glitches in a crowd. Fewer fit into one of the pursuit's joint fits.

@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.polynomial import legendre
 from scipy import fft
 
-from lpfglitch.arrays import FloatArray
+from lpfglitch.model.arrays import FloatArray
 
 # Cycles in the run. Fewer go with the drift, and more are lines to the noise estimate's parts.
 _FEWEST, _MOST = 5, 256

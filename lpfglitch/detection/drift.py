@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.polynomial import legendre
 
-from lpfglitch.arrays import FloatArray, IntArray
+from lpfglitch.model.arrays import FloatArray, IntArray
 
 # The highest degrees to try. The second takes the longest glitches with it, and is used only for
 # drift that the first cannot follow, such as a daily cycle 10,000 times the noise.

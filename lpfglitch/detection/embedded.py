@@ -10,13 +10,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft
 
-from lpfglitch.arrays import FloatArray
 from lpfglitch.detection.events import Event, group_events
 from lpfglitch.detection.gaps import inside, union
 from lpfglitch.detection.noise import Psd
 from lpfglitch.detection.pursuit import Pursuit
 from lpfglitch.detection.segment import MIN_PERIODS, Segment
 from lpfglitch.detection.whitening import Residual
+from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.components import Components
 
 _WINDOW = 10_000.0  # s, at least, whose quarters resolve 1 mHz

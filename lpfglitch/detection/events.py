@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaincinv, softmax
 
-from lpfglitch.arrays import FloatArray
 from lpfglitch.detection import fitting, grouping
 from lpfglitch.detection.fitting import Fit
 from lpfglitch.detection.gaps import inside
 from lpfglitch.detection.pursuit import Pursuit
 from lpfglitch.detection.stretch import Stretch
 from lpfglitch.detection.verdicts import Verdict
+from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.components import Components
 
 _DELIVERY = float(gammaincinv(2, 0.9))  # damping times in which a shapelet gives 90% of its impulse

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from lpfglitch.arrays import FloatArray
 from lpfglitch.detection import fitting
 from lpfglitch.detection.fitting import Fit
 from lpfglitch.detection.stretch import Stretch
+from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.components import Components
 from lpfglitch.model.sources import Source
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lpfglitch.arrays import FloatArray, IntArray
 from lpfglitch.detection import long_glitches
 from lpfglitch.detection.embedded import embedded_events
 from lpfglitch.detection.events import Event, group_events
@@ -16,6 +15,7 @@ from lpfglitch.detection.segment import SEGMENT_LENGTH, Segment
 from lpfglitch.detection.settings import Settings
 from lpfglitch.detection.tails import LOWEST_PEAK, Peaks, separate_peaks
 from lpfglitch.detection.whitening import Residual
+from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.components import Components
 
 

@@ -8,8 +8,8 @@ from itertools import compress
 import numpy as np
 from scipy.linalg.lapack import dgesv
 
-from lpfglitch.arrays import BoolArray, FloatArray, IntArray
 from lpfglitch.detection.stretch import Stretch
+from lpfglitch.model.arrays import BoolArray, FloatArray, IntArray
 from lpfglitch.model.components import Components
 from lpfglitch.model.shapelet import BETA_GRID
 from lpfglitch.model.sources import Source

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lpfglitch.arrays import BoolArray, IntArray
+from lpfglitch.model.arrays import BoolArray, IntArray
 
 
 def spans(flags: BoolArray) -> IntArray:

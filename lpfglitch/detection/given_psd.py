@@ -8,11 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lpfglitch.arrays import FloatArray
 from lpfglitch.detection.band import pilot_psd
-from lpfglitch.detection.noise import Noise, Psd, checked_table, sampled, tabulate
+from lpfglitch.detection.noise import Noise, Psd, checked_table, log_binned, sampled, tabulate
 from lpfglitch.detection.segment import Segment
-from lpfglitch.detection.spectra import log_binned
+from lpfglitch.model.arrays import FloatArray
 
 _CYCLES = 4  # in a segment. Lower frequencies go with the drift, and a table need not reach them.
 _JOIN = 0.3  # in ln f, over which an estimate comes to meet a table. A sharp join would ring.

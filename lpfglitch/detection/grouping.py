@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lpfglitch.arrays import BoolArray, IntArray
 from lpfglitch.model import shapelet
+from lpfglitch.model.arrays import BoolArray, IntArray
 from lpfglitch.model.components import Components
 
 #: Components whose onsets are closer than this [s] are one event (Sec. V A).

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import fft
 from scipy.linalg import cho_solve_banded, cholesky_banded
 
-from lpfglitch.arrays import ComplexArray, FloatArray
 from lpfglitch.detection.noise import Noise
 from lpfglitch.detection.segment import Segment
+from lpfglitch.model.arrays import ComplexArray, FloatArray
 
 _RIDGE = 1e-6  # Neighbouring samples differ in the band by little. Under 0.1% counts as nothing.
 _KNEES = 12  # knee times, beyond which two holes are solved for as if they did not touch

@@ -2,14 +2,21 @@
 
 import numpy as np
 
-from lpfglitch.arrays import FloatArray
 from lpfglitch.detection import scan
 from lpfglitch.detection.api import load_segment
 from lpfglitch.detection.noise import subsegment_median
 from lpfglitch.detection.result import SearchResult
 from lpfglitch.detection.segment import Segment
 from lpfglitch.detection.whitening import Residual
+from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.components import Components
+
+
+def stored_psd(result: SearchResult, number: int) -> tuple[FloatArray, FloatArray]:
+    """A segment's frequencies [Hz], and a row of its PSD for each independent channel."""
+    table = result.noise[result.noise["segment"] == number]
+    frequency = table["frequency_hz"].unique()
+    return frequency, table["psd"].to_numpy(dtype=float).reshape(-1, len(frequency))
 
 
 def searched_segment(

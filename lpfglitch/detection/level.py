@@ -6,10 +6,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from lpfglitch.arrays import FloatArray
 from lpfglitch.detection.bank import Bank
 from lpfglitch.detection.noise import STEP
 from lpfglitch.detection.segment import Segment
+from lpfglitch.model.arrays import FloatArray
 
 _BLOCKS = 16  # at most: four hours each, which follows a daily change
 _BUMP = 0.2  # in ln amplitude, by which a block may top the median of five.

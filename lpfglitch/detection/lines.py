@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft
 
-from lpfglitch.arrays import BoolArray, ComplexArray, FloatArray
 from lpfglitch.detection.bank import Bank
 from lpfglitch.detection.gaps import inside, spans, union
 from lpfglitch.detection.noise import STEP
 from lpfglitch.detection.segment import Segment
+from lpfglitch.model.arrays import BoolArray, ComplexArray, FloatArray
 from lpfglitch.model.shapelet import turns
 
 #: Times the smooth spectrum, which a median of 8 noise bins reaches about once in 10⁸.

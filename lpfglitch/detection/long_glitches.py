@@ -12,7 +12,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from lpfglitch.arrays import FloatArray
 from lpfglitch.detection.cycles import steady_cycles
 from lpfglitch.detection.events import Event, describe, group_events
 from lpfglitch.detection.gaps import inside, spans
@@ -22,6 +21,7 @@ from lpfglitch.detection.quality import Disturbance
 from lpfglitch.detection.segment import Segment, layout, prepare
 from lpfglitch.detection.settings import Settings
 from lpfglitch.detection.whitening import Residual
+from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.components import Components
 from lpfglitch.model.sampling import add_glitches, roll_off
 from lpfglitch.model.sources import Instrument

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from scipy import fft
 from scipy.linalg.lapack import dtrtri
 
-from lpfglitch.arrays import ComplexArray, FloatArray
 from lpfglitch.errors import InputError
+from lpfglitch.model.arrays import ComplexArray, FloatArray
 from lpfglitch.model.sources import Instrument, Pathfinder, Source
 
 #: A one-sided PSD [m² s⁻⁴/Hz]: a function of frequency [Hz], or a pair (frequencies, values).
@@ -270,3 +270,12 @@ def _log_median_moments() -> tuple[float, float]:
     mean = difference.sum() * step
     square = -2 * ((log_t + np.euler_gamma) * difference).sum() * step
     return float(mean), float(square - mean**2)
+
+
+def log_binned(
+    frequency: FloatArray, values: FloatArray, per_decade: int
+) -> tuple[FloatArray, FloatArray]:
+    """The means of rising frequencies, and of the values at them, in logarithmic bins."""
+    firsts = np.flatnonzero(np.diff(np.floor(per_decade * np.log10(frequency)), prepend=-np.inf))
+    counts = np.diff(firsts, append=len(frequency))
+    return np.add.reduceat(frequency, firsts) / counts, np.add.reduceat(values, firsts) / counts

@@ -10,7 +10,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from lpfglitch.arrays import FloatArray, IntArray
 from lpfglitch.detection import candidates, crowds, explanation, fitting, grouping, scan
 from lpfglitch.detection.fitting import Fit
 from lpfglitch.detection.gaps import inside, union
@@ -21,6 +20,7 @@ from lpfglitch.detection.tails import LOWEST_PEAK
 from lpfglitch.detection.threshold import Trials, count_all_trials
 from lpfglitch.detection.verdicts import Verdict, is_leftover, is_plain, judge, swamped, waves
 from lpfglitch.detection.whitening import Residual
+from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.components import Components
 
 #: In one segment: twenty times what the paper's cold runs give.

@@ -12,11 +12,11 @@ import numpy as np
 from scipy import fft
 from scipy.special import chdtrc, fdtrc
 
-from lpfglitch.arrays import BoolArray, ComplexArray, FloatArray
 from lpfglitch.detection.bank import correlation_time
 from lpfglitch.detection.gaps import inside, spans, union
 from lpfglitch.detection.noise import mix, without_pole
 from lpfglitch.detection.whitening import Residual
+from lpfglitch.model.arrays import BoolArray, ComplexArray, FloatArray
 from lpfglitch.model.components import Components
 
 #: The part of its amplitude by which a real glitch may differ from its fit, and still be good.

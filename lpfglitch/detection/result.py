@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lpfglitch.arrays import FloatArray
 from lpfglitch.detection.settings import Settings
+from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.components import Components
 from lpfglitch.model.sampling import add_glitches
 from lpfglitch.model.sources import Instrument, Pathfinder

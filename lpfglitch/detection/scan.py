@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from lpfglitch.arrays import ComplexArray, FloatArray
 from lpfglitch.detection.bank import Bank, likeness
 from lpfglitch.detection.noise import mix
 from lpfglitch.detection.whitening import Residual
+from lpfglitch.model.arrays import ComplexArray, FloatArray
 from lpfglitch.model.components import Components
 from lpfglitch.model.shapelet import profile
 

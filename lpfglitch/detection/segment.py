@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from lpfglitch.arrays import ComplexArray, FloatArray, IntArray
 from lpfglitch.detection import band as bands
 from lpfglitch.detection.bad_samples import is_noiseless
 from lpfglitch.detection.drift import drift_basis
 from lpfglitch.detection.gaps import between, inside, union, without
+from lpfglitch.model.arrays import ComplexArray, FloatArray, IntArray
 from lpfglitch.model.sources import Instrument
 from lpfglitch.series import DAY
 

@@ -5,12 +5,12 @@ import math
 import numpy as np
 from scipy import fft
 
-from lpfglitch.arrays import ComplexArray, FloatArray
 from lpfglitch.detection.bank import longest_beta
 from lpfglitch.detection.drift import orthonormal_polynomials
 from lpfglitch.detection.noise import mix, without_pole
 from lpfglitch.detection.whitening import Residual
 from lpfglitch.model import shapelet
+from lpfglitch.model.arrays import ComplexArray, FloatArray
 from lpfglitch.model.components import Components
 from lpfglitch.model.sources import Source
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import pdtrc
 
-from lpfglitch.arrays import FloatArray
 from lpfglitch.detection.gaps import inside
+from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.components import Components
 
 #: The SNR from which peaks are counted. Gaussian noise has about one above it in a segment.

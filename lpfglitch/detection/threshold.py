@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import erf, lambertw
 
-from lpfglitch.arrays import FloatArray
 from lpfglitch.detection.bank import Bank, likeness
 from lpfglitch.detection.segment import SEGMENT_LENGTH
+from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.sources import Source
 
 #: The paper's threshold in SNR.

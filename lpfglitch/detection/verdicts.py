@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lpfglitch.arrays import BoolArray, FloatArray, IntArray
 from lpfglitch.detection import fitting, grouping
 from lpfglitch.detection.gaps import inside, union
 from lpfglitch.detection.quality import Surroundings
 from lpfglitch.detection.stretch import Stretch
 from lpfglitch.detection.whitening import Residual
+from lpfglitch.model.arrays import BoolArray, FloatArray, IntArray
 from lpfglitch.model.components import Components
 
 _MAJORITY = 0.5  # of the excess power that one template must hold, for a transient to be brief

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from lpfglitch.arrays import BoolArray, ComplexArray, FloatArray
 from lpfglitch.detection import lines
 from lpfglitch.detection import noise as noises
 from lpfglitch.detection.bank import Bank, build_bank, fitting_betas
@@ -20,6 +19,7 @@ from lpfglitch.detection.holes import Holes
 from lpfglitch.detection.level import track_level
 from lpfglitch.detection.noise import SUBSEGMENTS, Noise, Psd, mix
 from lpfglitch.detection.segment import Segment
+from lpfglitch.model.arrays import BoolArray, ComplexArray, FloatArray
 from lpfglitch.model.components import Components
 from lpfglitch.model.sampling import add_glitches
 from lpfglitch.model.sources import Source

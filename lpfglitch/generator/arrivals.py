@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import digamma, gammainc, gammaln, logsumexp, polygamma
 
-from lpfglitch.arrays import FloatArray
+from lpfglitch.model.arrays import FloatArray
 
 _MOST_STATES = 5  # bounds the fit's time; the information criterion chooses among them
 _LEAST_SHARE = 5  # intervals that a state must explain, so that none settles on a chance pair

@@ -88,7 +88,7 @@ def generate(
     events = pd.DataFrame({"tau_s": tau, "beta_s": beta, "impulse_m_s": impulse})
 
     if out is not None and glitch_file:
-        from lpfglitch.generator.glitchfile import TEST_MASSES, write_glitch_file
+        from lpfglitch.io.glitchfile import TEST_MASSES, write_glitch_file
 
         events["test_mass"] = masses.choice(TEST_MASSES, len(events))
         write_glitch_file(events, out, duration=duration, dt=dt, t0=t0)

@@ -20,8 +20,8 @@ from pyro.distributions.transforms import ConditionalSpline, Spline
 from scipy.special import ndtr, ndtri
 from torch import Tensor
 
-from lpfglitch.arrays import FloatArray
 from lpfglitch.generator.cells import CENTRES, EDGES, MARGIN, STEP, Sample, cell_at, smooth_centre
+from lpfglitch.model.arrays import FloatArray
 
 COPIES = 5
 # Round numbers, not optimised. The book scores the result against a KDE and a Gaussian mixture.

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from lpfglitch.arrays import FloatArray
 from lpfglitch.catalog.published import DATA
 from lpfglitch.errors import InputError
 from lpfglitch.generator.arrivals import Arrivals
 from lpfglitch.generator.cells import CENTRES, LAST, STEP, beta_at, cell_at, x_of
 from lpfglitch.generator.flow import Flow
 from lpfglitch.io.files import PathLike, replacing
+from lpfglitch.model.arrays import FloatArray
 
 #: The generator that was fitted to the published catalog.
 STORED = DATA / "generator.json"

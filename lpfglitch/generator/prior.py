@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lpfglitch.arrays import FloatArray
 from lpfglitch.catalog.published import calibration_factor
 from lpfglitch.errors import InputError
 from lpfglitch.generator.model import Generator, choose_population
 from lpfglitch.io.files import PathLike
+from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.shapelet import BETA_GRID
 
 

@@ -13,7 +13,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from lpfglitch.arrays import BoolArray, FloatArray, IntArray
 from lpfglitch.catalog.population import Catalog, catalog_of, load_catalog
 from lpfglitch.catalog.published import OUTLIER_FACTOR, plausible, published_intervals
 from lpfglitch.errors import InputError
@@ -25,6 +24,7 @@ from lpfglitch.generator.model import STORED, Generator, Population
 from lpfglitch.io.files import PathLike
 from lpfglitch.io.readers import cells
 from lpfglitch.io.tables import number_column, read_table
+from lpfglitch.model.arrays import BoolArray, FloatArray, IntArray
 from lpfglitch.series import DAY
 
 #: The paper gives the cold rate as "about ten times" the ordinary one, and no cold intervals.

@@ -1,1 +1,1 @@
-"""Files: reading series and tables, the archive, and the results that the package stores."""
+"""Formats in and out: series, tables, Table I, the archive and LISA Glitch's files."""

@@ -22,11 +22,11 @@ from tqdm import tqdm
 from urllib3.exceptions import InvalidHeader
 from urllib3.util import Retry
 
-from lpfglitch.catalog.runs import noise_runs
 from lpfglitch.errors import InputError
 from lpfglitch.io.files import PathLike, remove_partials, replacing
 from lpfglitch.io.output_folder import set_aside
 from lpfglitch.io.readers.cells import MAX_BYTES
+from lpfglitch.io.runs import noise_runs
 
 ARCHIVE = "https://lpf.esac.esa.int/lpfsa-sl"
 #: The longest list of files that is read [bytes]. The real one is about a thousand times shorter.

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
-from lpfglitch.checksums import sha256
 from lpfglitch.errors import InputError
+from lpfglitch.io.checksums import sha256
 from lpfglitch.io.files import remove_partials, replacing
 
 

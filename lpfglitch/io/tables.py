@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from lpfglitch.arrays import FloatArray
 from lpfglitch.errors import InputError
 from lpfglitch.io.files import PathLike, replacing
 from lpfglitch.io.readers import cells
 from lpfglitch.io.readers.layout import find_header
+from lpfglitch.model.arrays import FloatArray
 
 #: The largest table [characters], and the most lines above its header.
 MAX_TABLE = 1_000_000_000

@@ -13,8 +13,8 @@ from scipy import fft, sparse
 from scipy.interpolate import BarycentricInterpolator
 from scipy.special import i0
 
-from lpfglitch.arrays import ComplexArray, FloatArray
 from lpfglitch.model import shapelet
+from lpfglitch.model.arrays import ComplexArray, FloatArray
 from lpfglitch.model.components import Components
 
 _NODES = 8  # Chebyshev nodes in a band

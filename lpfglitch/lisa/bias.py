@@ -16,12 +16,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from lpfglitch.arrays import ComplexArray, FloatArray
 from lpfglitch.errors import InputError
 from lpfglitch.io.tables import number_column, read_table
 from lpfglitch.lisa import bands, weighting
 from lpfglitch.lisa.derivatives import derivative, first_step
 from lpfglitch.lisa.quadrature import NUDGE, Grid, arrival
+from lpfglitch.model.arrays import ComplexArray, FloatArray
 from lpfglitch.model.components import Components
 from lpfglitch.model.sources import Instrument, Pathfinder
 

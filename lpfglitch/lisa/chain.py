@@ -16,11 +16,11 @@ from pytdi import Data
 from pytdi.ortho import compute_factorized_ortho
 from scipy.constants import speed_of_light
 
-from lpfglitch.arrays import FloatArray
 from lpfglitch.io.files import PathLike
 from lpfglitch.lisa.instrument import PAPER_LISA, Lisa
 from lpfglitch.lisa.noise import ACCELERATION_ASD, METROLOGY_ASD
 from lpfglitch.lisa.response import LINKS, TO_AET, injected
+from lpfglitch.model.arrays import FloatArray
 
 #: The frequency of the lasers [Hz].
 LASER_FREQUENCY = 2.816e14

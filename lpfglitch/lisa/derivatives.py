@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from lpfglitch.arrays import FloatArray
+from lpfglitch.model.arrays import FloatArray
 
 _CHANGE = 2e-3  # The relative change that the first step aims at: a few milliradians of phase
 _ROUNDING = 1e-14  # A relative change that rounding alone can make

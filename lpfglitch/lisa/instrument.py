@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.constants import speed_of_light
 
-from lpfglitch.arrays import ComplexArray, FloatArray
 from lpfglitch.errors import InputError
 from lpfglitch.lisa import noise
 from lpfglitch.lisa.orbits import Orbits
 from lpfglitch.lisa.response import ARM_DELAY, LINKS, LinkSource
+from lpfglitch.model.arrays import ComplexArray, FloatArray
 
 # The noise at lower frequencies, down to zero, is taken at this one [Hz].
 _LOWEST = 1e-9

@@ -8,10 +8,9 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from lpfglitch.arrays import FloatArray
 from lpfglitch.errors import InputError
+from lpfglitch.model.arrays import FloatArray
 
 #: Displacement noise of one link's optical metrology [m/√Hz].
 METROLOGY_ASD = 15e-12
@@ -82,10 +81,3 @@ class NoiseTable:
         inside = np.clip(frequency, self.frequency[0], self.frequency[-1])
         psd = np.exp(np.interp(np.log(inside), np.log(self.frequency), np.log(self.psd)))
         return psd * scird(frequency) / scird(inside)
-
-
-def tdi_psd(frequency: ArrayLike) -> FloatArray:
-    """The noise of the paper's second-generation A, E and T [1/Hz], along a new first axis."""
-    from lpfglitch.lisa.instrument import PAPER_LISA
-
-    return PAPER_LISA.psd(frequency)

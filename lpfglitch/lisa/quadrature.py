@@ -12,9 +12,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from lpfglitch.arrays import ComplexArray, FloatArray
 from lpfglitch.errors import InputError
 from lpfglitch.lisa.bands import Band, Span, split
+from lpfglitch.model.arrays import ComplexArray, FloatArray
 
 #: The change in frequency that measures a signal's time, up to 270 years from time 0 [Hz].
 NUDGE = 2.0**-34

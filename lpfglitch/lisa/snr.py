@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 from scipy.special import roots_legendre
 
-from lpfglitch.arrays import ComplexArray, FloatArray
 from lpfglitch.lisa.instrument import PAPER_LISA, Lisa
 from lpfglitch.lisa.response import TO_AET, injected, tdi_spectrum
 from lpfglitch.model import shapelet
+from lpfglitch.model.arrays import ComplexArray, FloatArray
 from lpfglitch.model.components import Components
 from lpfglitch.model.snr import snr_terms
 from lpfglitch.model.sources import Source

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from lpfglitch.arrays import ComplexArray, FloatArray
 from lpfglitch.errors import InputError
+from lpfglitch.model.arrays import ComplexArray, FloatArray
 
 _NULL = (
     1e-8  # A PSD this far below both its neighbours is at a null, where rounding is all it holds.

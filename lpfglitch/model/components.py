@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from lpfglitch.arrays import ComplexArray, FloatArray
 from lpfglitch.model import shapelet
+from lpfglitch.model.arrays import ComplexArray, FloatArray
 from lpfglitch.model.sources import FORCE, Instrument, Pathfinder, Source, source_named
 
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lpfglitch.arrays import ComplexArray, FloatArray
 from lpfglitch.errors import InputError
+from lpfglitch.model.arrays import ComplexArray, FloatArray
 from lpfglitch.model.sampling import band_limited
 from lpfglitch.model.shapelet import Parameter
 from lpfglitch.model.sources import SOURCES, Pathfinder, Source

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 from scipy import fft
 from scipy.special import erfc
 
-from lpfglitch.arrays import FloatArray
 from lpfglitch.model import shapelet
+from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.components import Components
 from lpfglitch.model.sources import Source
 

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import eval_genlaguerre, gammainc
 
-from lpfglitch.arrays import ComplexArray, FloatArray
 from lpfglitch.errors import InputError
+from lpfglitch.model.arrays import ComplexArray, FloatArray
 
 Parameter = float | FloatArray
 

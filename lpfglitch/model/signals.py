@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lpfglitch.arrays import ComplexArray, FloatArray
 from lpfglitch.errors import InputError
 from lpfglitch.model import shapelet
+from lpfglitch.model.arrays import ComplexArray, FloatArray
 from lpfglitch.model.sources import Instrument, Pathfinder, Source, source_named
 
 _PARAMETERS = ("tau", "beta", "amplitude")

@@ -8,10 +8,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from lpfglitch.detection.close_up import close_up
 from lpfglitch.detection.result import SearchResult
 from lpfglitch.model.components import Components
 from lpfglitch.plots import style
+from lpfglitch.plots.close_up import close_up
 from lpfglitch.plots.words import is_delta_g
 
 _CHANNELS = (style.FIT, style.VIOLET, style.RESIDUAL)

@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 
 from lpfglitch.detection.result import SearchResult
-from lpfglitch.io.search_folder import Census
 from lpfglitch.plots import words
+from lpfglitch.results.search_folder import Census
 
 _ROWS = 12
 

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
-from lpfglitch.arrays import FloatArray
+from lpfglitch.model.arrays import FloatArray
 from lpfglitch.plots import style
 from lpfglitch.refinement.posterior import Posterior
 

@@ -14,15 +14,15 @@ import numpy as np
 import pandas as pd
 
 from lpfglitch import __version__
-from lpfglitch.arrays import FloatArray
-from lpfglitch.detection.close_up import CloseUps
 from lpfglitch.detection.result import SearchResult
 from lpfglitch.errors import InputError
 from lpfglitch.io.files import PathLike
 from lpfglitch.io.output_folder import OutputFolder
-from lpfglitch.io.search_folder import Census, load_search
+from lpfglitch.model.arrays import FloatArray
 from lpfglitch.plots import summary, words
-from lpfglitch.progress import progress
+from lpfglitch.plots.close_up import CloseUps
+from lpfglitch.results.search_folder import Census, load_search
+from lpfglitch.running.progress import progress
 
 if TYPE_CHECKING:
     from lpfglitch.refinement.posterior import Posterior
@@ -161,7 +161,7 @@ def _posteriors(census: Census) -> dict[tuple[str, int], dict[str, Any]]:
     """The panel of each event whose stored posterior belongs to this search."""
     if not (census.directory / "posteriors").is_dir():
         return {}
-    from lpfglitch.io.posterior_files import Storage
+    from lpfglitch.results.posterior_files import Storage
 
     storage, panels = Storage(OutputFolder(census.directory)), {}
     fingerprints = census.runs.set_index("run")["fingerprint"].to_dict()

@@ -9,12 +9,12 @@ from matplotlib.colors import LogNorm
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 from scipy.special import gammaincinv
 
-from lpfglitch.detection.overview import Overview, overview
 from lpfglitch.detection.result import SearchResult
-from lpfglitch.io.search_folder import Census
 from lpfglitch.plots import style
 from lpfglitch.plots.event import portrait
+from lpfglitch.plots.overview import Overview, overview
 from lpfglitch.plots.words import is_delta_g
+from lpfglitch.results.search_folder import Census
 from lpfglitch.series import DAY
 
 _MARKS: dict[str, dict[str, Any]] = {

@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 
 from lpfglitch.detection.result import SearchResult
-from lpfglitch.io.search_folder import Census
 from lpfglitch.model.sources import Pathfinder
+from lpfglitch.results.search_folder import Census
 from lpfglitch.series import DAY
 
 #: The heading of each column that a page may show, in their order, and the format of its numbers.

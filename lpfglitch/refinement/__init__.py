@@ -1,5 +1,5 @@
 """The posterior of each glitch that a search found (Sec. IV D).
 
-`events` is the way in. It has `segments` rebuild the data, and `posterior` sample each set of
-overlapping components, from a `prior`, a `likelihood` and a `sampler`. `storage` keeps the results.
+`segments` rebuilds the data, and `posterior` samples each set of overlapping components, from a
+`prior`, a `likelihood` and a `sampler`. `results.refinements` is the way in.
 """

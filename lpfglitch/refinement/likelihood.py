@@ -8,11 +8,11 @@ that space with itself and with the data are taken once, before sampling.
 import numpy as np
 from scipy.linalg.blas import zgeru
 
-from lpfglitch.arrays import ComplexArray, FloatArray
 from lpfglitch.detection.noise import Noise, mix
 from lpfglitch.detection.stretch import Stretch
 from lpfglitch.detection.whitening import Residual
 from lpfglitch.model import shapelet
+from lpfglitch.model.arrays import ComplexArray, FloatArray
 from lpfglitch.model.components import Components
 from lpfglitch.model.snr import snr_terms
 from lpfglitch.model.sources import Source

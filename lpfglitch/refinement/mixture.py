@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from lpfglitch.arrays import FloatArray
+from lpfglitch.model.arrays import FloatArray
 
 _FREEDOM = 5  # degrees: tails heavier than the posterior's, so that no walker sticks in one
 _TERMS = 2  # for each parameter. On simulated pairs, more gave no shorter autocorrelation.

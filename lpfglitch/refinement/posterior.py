@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from lpfglitch.arrays import FloatArray, IntArray
 from lpfglitch.detection.whitening import Residual
+from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.components import Components
 from lpfglitch.model.shapelet import PARAMETERS
 from lpfglitch.model.sources import FORCE
@@ -71,6 +71,12 @@ class Posterior:
     def columns(self, k: int) -> list[str]:
         """The names of the parameters of the chain's component k."""
         return PARAMETERS if self.sources[k, 1] == FORCE.unit else [*PARAMETERS[:2], "amplitude"]
+
+    def plot(self, run: str, event: int, *, simulated: bool) -> Any:
+        """Its corner plot, as a Matplotlib figure with the event's name."""
+        from lpfglitch.plots.posterior import event_figure
+
+        return event_figure(self, run, event, simulated=simulated)
 
 
 class Coordinates:

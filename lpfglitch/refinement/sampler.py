@@ -12,7 +12,7 @@ import numpy as np
 import ptemcee
 from scipy import fft
 
-from lpfglitch.arrays import FloatArray
+from lpfglitch.model.arrays import FloatArray
 from lpfglitch.refinement.mixture import Mixture
 
 #: Rows of parameters to their log-likelihoods, which are finite, and their log-priors.

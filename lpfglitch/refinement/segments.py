@@ -7,17 +7,16 @@ import numpy as np
 import pandas as pd
 from scipy import fft
 
-from lpfglitch.arrays import FloatArray, IntArray
 from lpfglitch.detection import embedded, fitting, grouping
 from lpfglitch.detection.gaps import inside
-from lpfglitch.detection.inspection import searched_segment, segment_residual
+from lpfglitch.detection.inspection import searched_segment, segment_residual, stored_psd
 from lpfglitch.detection.long_glitches import LONG
 from lpfglitch.detection.noise import SUBSEGMENTS, mix, tabulate
-from lpfglitch.detection.overview import stored_psd
 from lpfglitch.detection.result import SearchResult
 from lpfglitch.detection.segment import SEGMENT_LENGTH, Segment
 from lpfglitch.detection.stretch import Stretch
 from lpfglitch.detection.whitening import Residual
+from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.components import Components
 from lpfglitch.model.sampling import add_glitches
 from lpfglitch.model.sources import FORCE

@@ -16,7 +16,7 @@ from timing import timed
 
 from lpfglitch import project
 from lpfglitch.lisa.chain import simulate_glitch
-from lpfglitch.lisa.noise import tdi_psd
+from lpfglitch.lisa.instrument import PAPER_LISA
 
 
 def table(size):
@@ -59,7 +59,7 @@ def main():
     for injection in ("test-mass", "science"):
         tdi = chain(injection)
         spectra = np.array([tdi.channels @ np.exp(-2j * np.pi * x * tdi.time) * tdi.dt for x in f])
-        theirs = np.sqrt(np.trapezoid(4 * np.abs(spectra.T) ** 2 / tdi_psd(f), f).sum())
+        theirs = np.sqrt(np.trapezoid(4 * np.abs(spectra.T) ** 2 / PAPER_LISA.psd(f), f).sum())
         ours = project(pd.DataFrame({"beta_s": [50], "impulse_m_s": [1e-12]}), injection=injection)
         print(f"{injection} SNR: chain {theirs:.4f}, closed form {ours['snr_lisa'].item():.4f}")
 

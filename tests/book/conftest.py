@@ -1,4 +1,5 @@
 import shutil
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -60,3 +61,10 @@ def shared_tiny(tmp_path_factory):
 def browser():
     with sync_playwright() as playwright:
         yield launch(playwright)
+
+
+@pytest.fixture(scope="session")
+def chapter():
+    """`chapter("08")` has the functions, classes and constants that the chapter defines."""
+    folder = ROOT / "notebooks"
+    return cache(lambda number: Chapter.read(next(folder.glob(f"{number}_*.md"))).definitions())

@@ -14,8 +14,8 @@ import pytest
 from lpfglitch import InputError, build_book
 from lpfglitch.book.edition import ADDRESS_VARIABLE
 from lpfglitch.book.site_search import article
-from lpfglitch.checksums import sha256
 from lpfglitch.cli import main
+from lpfglitch.io.checksums import sha256
 
 HERE = Path(__file__).parent
 NAME = "=<script>alert(1) *$x$* `a`|b"

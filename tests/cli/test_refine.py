@@ -9,8 +9,8 @@ from pandas.testing import assert_frame_equal
 import lpfglitch
 from lpfglitch.cli import main
 from lpfglitch.io.output_folder import OutputFolder
-from lpfglitch.io.posterior_files import Storage
 from lpfglitch.refinement import posterior
+from lpfglitch.results.posterior_files import Storage
 
 FIXED = """run event tau_s tau_lo_s tau_hi_s beta_s beta_lo_s beta_hi_s
 impulse_m_s impulse_lo_m_s impulse_hi_m_s"""
@@ -183,7 +183,7 @@ def test_a_folder_with_no_search_gets_one_line_and_is_left_alone(tmp_path, capsy
 
 
 def test_a_chain_of_the_first_format_gains_its_net_impulse():
-    stored = Storage(OutputFolder(Path(__file__).parents[1] / "release/stored/search"))
+    stored = Storage(OutputFolder(Path(__file__).parents[1] / "stored/format-1/search"))
     old, _ = stored.load("run", 1)
     with np.load(stored.folder.path / "posteriors/run-1.npz") as file:
         assert file["format_version"] == 1

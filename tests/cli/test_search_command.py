@@ -166,6 +166,6 @@ def test_the_command_loads_no_heavy_library(dg, tmp_path):
     words = set(
         subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path).decode().split()
     )
-    assert "lpfglitch.census" in words
+    assert "lpfglitch.results.census" in words
     heavy = "scipy.signal scipy.stats h5py matplotlib torch dask requests astropy"
     assert not words & set(heavy.split())

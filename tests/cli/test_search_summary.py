@@ -32,7 +32,7 @@ def test_a_warning_is_stored_counted_and_shown_again(command, tmp_path, monkeypa
     assert first.err.count(stored) == 1
     assert "Look at: 1 warning." in first.out
 
-    monkeypatch.setattr("lpfglitch.census.jobs.search", lambda *_, **__: pytest.fail("searched"))
+    monkeypatch.setattr("lpfglitch.results.jobs.search", lambda *_, **__: pytest.fail("searched"))
     assert command(counts) == first
     census = load_search(tmp_path / "out")
     assert (census.warnings, census.result("run").warnings) == ({"run": [stored]}, (stored,))

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from lpfglitch.book.injections import match
 from lpfglitch.book.studies.artefacts import ONSET, Record, quiet_search, spoilt, verdict
-from lpfglitch.book.studies.trials import match
 from lpfglitch.simulation import run66_psd
 
 

@@ -4,6 +4,7 @@ from scipy.constants import speed_of_light
 from scipy.signal import welch
 
 from lpfglitch.lisa import chain, noise, response
+from lpfglitch.lisa.instrument import PAPER_LISA
 
 
 def common_factor(f):
@@ -28,7 +29,7 @@ def test_scird_noise_matches_the_spectrum_of_simulated_noise(dt, samples, bands)
     for low, high in bands:
         inside = (f > low) & (f < high)
         inside &= np.abs(common_factor(f)) > (1.5 if low >= 0.1 else 0)
-        ratio = (psd[:, inside] / noise.tdi_psd(f[inside])).mean(axis=1)
+        ratio = (psd[:, inside] / PAPER_LISA.psd(f[inside])).mean(axis=1)
         # A band of width B, watched for a time T, holds B T independent values.
         sigma = 1 / np.sqrt(inside.sum() * f[1] * samples * dt)
         assert sigma < 0.06
@@ -49,5 +50,5 @@ def test_noise_is_the_sum_of_twelve_sources_passed_through_the_response():
             for source in (xyz, mirrored):
                 expected += np.abs(to_aet @ np.roll(source, turn, axis=0)) ** 2 * psd
     np.testing.assert_allclose(
-        noise.tdi_psd(f), expected * np.abs(common_factor(f)) ** 2, rtol=1e-8
+        PAPER_LISA.psd(f), expected * np.abs(common_factor(f)) ** 2, rtol=1e-8
     )

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from lpfglitch.lisa import chain, noise, response, snr
+from lpfglitch.lisa import chain, response, snr
+from lpfglitch.lisa.instrument import PAPER_LISA
 
 pytestmark = pytest.mark.parametrize("injection", response.INJECTIONS)
 
@@ -13,7 +14,7 @@ pytestmark = pytest.mark.parametrize("injection", response.INJECTIONS)
 def test_snr_matches_adaptive_quadrature_of_the_papers_integral(injection, beta):
     def integrand(f):
         signal = response.tdi_spectrum(f, tau=0, beta=beta, impulse=1e-12, injection=injection)
-        return 4 * (np.abs(signal) ** 2 / noise.tdi_psd(f)).sum()
+        return 4 * (np.abs(signal) ** 2 / PAPER_LISA.psd(f)).sum()
 
     pieces = [
         quad(integrand, *ends, epsrel=1e-5)[0] for ends in pairwise(np.geomspace(1e-5, 1, 16))
@@ -32,5 +33,5 @@ def test_snr_matches_that_of_the_simulator_chains_output(injection):
     tdi = chain.simulate_glitch(tau=120, beta=20, impulse=1e-12, injection=injection, duration=700)
     f = np.geomspace(1e-5, 0.1, 600)
     signal = tdi.channels @ np.exp(-2j * np.pi * np.outer(tdi.time, f)) * tdi.dt
-    expected = np.sqrt(np.trapezoid(4 * np.abs(signal) ** 2 / noise.tdi_psd(f), f))
+    expected = np.sqrt(np.trapezoid(4 * np.abs(signal) ** 2 / PAPER_LISA.psd(f), f))
     np.testing.assert_allclose(snr.channel_snr(20, 1e-12, injection=injection), expected, rtol=1e-3)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import lpfglitch
-from lpfglitch.detection.close_up import close_up
+from lpfglitch.plots.close_up import close_up
 from lpfglitch.plots.event import portrait
 
 

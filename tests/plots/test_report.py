@@ -93,7 +93,7 @@ def test_two_thousand_events_sort_by_value_and_filter(folder, loaded, opened, mo
 
 
 def test_without_the_data_it_says_so_and_lists_the_events(census, folder, opened, monkeypatch):
-    monkeypatch.setattr("lpfglitch.io.search_folder.sha256", _npy_changed)
+    monkeypatch.setattr("lpfglitch.results.search_folder.sha256", _npy_changed)
     with pytest.warns(UserWarning, match="shown without its data"):
         page = opened(lpfglitch.report(folder))
     assert "moved or changed" in page.inner_text("#warnings")
@@ -102,7 +102,7 @@ def test_without_the_data_it_says_so_and_lists_the_events(census, folder, opened
 
 
 def _npy_changed(path):
-    return "" if path.suffix == ".npy" else lpfglitch.checksums.sha256(path)
+    return "" if path.suffix == ".npy" else lpfglitch.io.checksums.sha256(path)
 
 
 def test_a_search_of_lisa_shows_three_channels_and_its_warnings(tmp_path, opened):

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.path import Path
 
 import lpfglitch
-from lpfglitch.detection.overview import overview
 from lpfglitch.plots import style
+from lpfglitch.plots.overview import overview
 from lpfglitch.plots.posterior import corner_plot
 from lpfglitch.simulation import run66_psd
 

@@ -5,8 +5,8 @@ from numpy.typing import ArrayLike
 from scipy.constants import speed_of_light
 from scipy.linalg import dft
 
-from lpfglitch.arrays import ComplexArray, FloatArray
 from lpfglitch.model import shapelet
+from lpfglitch.model.arrays import ComplexArray, FloatArray
 
 
 def paper_transform(k: ArrayLike, *, order: int = 1) -> ComplexArray:

@@ -10,11 +10,11 @@ from lpfglitch.book.claims import equations
 from lpfglitch.book.claims.verdict import EQUATION, RANGE, Claim, about, bound, printed
 from lpfglitch.book.studies import amplitudes
 from lpfglitch.catalog.published import published_catalog
-from lpfglitch.catalog.runs import noise_runs
 from lpfglitch.detection import threshold
 from lpfglitch.detection.bank import build_bank
 from lpfglitch.detection.noise import tabulate
 from lpfglitch.detection.segment import SEGMENT_LENGTH
+from lpfglitch.io.runs import noise_runs
 from lpfglitch.model import shapelet
 from lpfglitch.simulation import run66_psd
 

@@ -22,7 +22,7 @@ from lpfglitch.catalog import population
 from lpfglitch.catalog.published import published_catalog
 from lpfglitch.detection.threshold import PAPER_THRESHOLD
 from lpfglitch.lisa import snr
-from lpfglitch.lisa.noise import tdi_psd
+from lpfglitch.lisa.instrument import PAPER_LISA
 from lpfglitch.lisa.response import ARM_DELAY
 from lpfglitch.model import shapelet
 from lpfglitch.series import DAY
@@ -241,7 +241,7 @@ def lisa_claims() -> list[Claim]:
             "The median glitch’s power lies below the noise.",
             "We divide [the median power](#fig-lisa-spectra) by the noise, and take the largest "
             "ratio in any channel. The calibration is the authors’, lisaglitch1.",
-            (median / tdi_psd(f)).max(),
+            (median / PAPER_LISA.psd(f)).max(),
             bound(high=1),
             "At most {:.0%} of it",
         ),

@@ -5,11 +5,11 @@ import pandas as pd
 from matplotlib import dates
 
 from lpfglitch.book.inputs import glitches
-from lpfglitch.detection.close_up import close_up
 from lpfglitch.detection.result import SearchResult
-from lpfglitch.detection.spectra import amplitude_spectrum
 from lpfglitch.model.snr import PsdFunction
 from lpfglitch.plots import style
+from lpfglitch.plots.close_up import close_up
+from lpfglitch.plots.spectra import amplitude_spectrum
 from lpfglitch.series import DAY
 
 KINDS = {"fred": "One-sided", "two-sided": "Two-sided"}

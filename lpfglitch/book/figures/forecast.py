@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from lpfglitch.arrays import FloatArray
 from lpfglitch.book.figures.lisa import CALIBRATION
 from lpfglitch.book.studies import amplitudes, recovery
 from lpfglitch.book.studies.forecast import Scenario, yearly_counts
 from lpfglitch.catalog.published import calibration_factor
-from lpfglitch.lisa.noise import mass_noise, tdi_psd
+from lpfglitch.lisa.instrument import PAPER_LISA
+from lpfglitch.lisa.noise import mass_noise
 from lpfglitch.lisa.snr import total_snr
+from lpfglitch.model.arrays import FloatArray
 from lpfglitch.plots import style
 from lpfglitch.simulation import run66_psd
 
@@ -164,7 +165,7 @@ def day_spectra(tdi: "Tdi", cleaned: "Tdi") -> style.Plot:
     for key, curves, label, color, width in [
         ("glitches", before, "With glitches", style.VIOLET, 1.0),
         ("cleaned", after, "Glitches subtracted", style.AMBER, 1.8),
-        ("model", tdi_psd(f), "SciRD model", style.INK, 0.7),
+        ("model", PAPER_LISA.psd(f), "SciRD model", style.INK, 0.7),
     ]:
         for ax, name, curve in zip(axes, "AET", np.sqrt(curves), strict=True):
             ax.loglog(f, curve, color=color, lw=width, label=label)

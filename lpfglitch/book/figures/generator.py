@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from lpfglitch.arrays import FloatArray
 from lpfglitch.book.figures import population as shared
-from lpfglitch.generator.glitchfile import TEST_MASSES
 from lpfglitch.io.files import PathLike
+from lpfglitch.io.glitchfile import TEST_MASSES
+from lpfglitch.model.arrays import FloatArray
 from lpfglitch.plots import style
 from lpfglitch.series import DAY
 

@@ -11,7 +11,7 @@ from scipy.integrate import cumulative_trapezoid
 from lpfglitch.book.studies.amplitudes import lisa_snrs
 from lpfglitch.book.studies.forecast import power_percentiles
 from lpfglitch.lisa import response
-from lpfglitch.lisa.noise import tdi_psd
+from lpfglitch.lisa.instrument import PAPER_LISA
 from lpfglitch.lisa.snr import BAND
 from lpfglitch.model import shapelet
 from lpfglitch.plots import style
@@ -82,7 +82,7 @@ def spectra(events: pd.DataFrame) -> style.Plot:
     """Fig. 11: the events' power 2|s̃|²/T in each channel, against the noise."""
     frequency = np.geomspace(*BAND, 3000)
     low, median, high = power_percentiles(events, frequency)
-    noise = tdi_psd(frequency)
+    noise = PAPER_LISA.psd(frequency)
 
     figure, axes = style.subplots(3, 1, height=6.0, sharex=True)
     table = {"frequency_hz": frequency}

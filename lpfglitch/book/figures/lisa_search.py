@@ -7,10 +7,10 @@ import pandas as pd
 from scipy.signal import welch
 from scipy.signal.windows import tukey
 
-from lpfglitch.arrays import FloatArray
-from lpfglitch.book.studies.trials import shares
+from lpfglitch.book.injections import shares
 from lpfglitch.lisa.instrument import Lisa
 from lpfglitch.lisa.response import TO_AET
+from lpfglitch.model.arrays import FloatArray
 from lpfglitch.plots import style
 from lpfglitch.series import Series
 

@@ -8,14 +8,13 @@ from matplotlib.colors import LogNorm
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from lpfglitch.arrays import ComplexArray, FloatArray
 from lpfglitch.detection import scan, threshold
 from lpfglitch.detection.inspection import median_spectrum
-from lpfglitch.detection.noise import STEP
+from lpfglitch.detection.noise import STEP, log_binned
 from lpfglitch.detection.pursuit import Pursuit
-from lpfglitch.detection.spectra import log_binned
 from lpfglitch.detection.whitening import Residual
 from lpfglitch.model import shapelet
+from lpfglitch.model.arrays import ComplexArray, FloatArray
 from lpfglitch.model.snr import PsdFunction
 from lpfglitch.plots import style
 

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from scipy import stats
 from scipy.ndimage import gaussian_filter
 
-from lpfglitch.arrays import FloatArray
 from lpfglitch.catalog.population import SHORT_INTERVAL, Catalog, plausible
+from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.shapelet import BETA_GRID
 from lpfglitch.plots import style
 from lpfglitch.series import DAY

@@ -9,8 +9,8 @@ import pandas as pd
 from matplotlib.ticker import LogFormatterSciNotation, LogLocator
 from scipy import stats
 
-from lpfglitch.detection.spectra import amplitude_spectrum
 from lpfglitch.plots import style
+from lpfglitch.plots.spectra import amplitude_spectrum
 from lpfglitch.refinement.posterior import AMPLITUDES, INTERVALS, NET_IMPULSE, SYMBOLS
 from lpfglitch.series import Series
 

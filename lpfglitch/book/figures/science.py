@@ -9,7 +9,7 @@ from matplotlib import colormaps
 from matplotlib.colors import LogNorm
 from matplotlib.ticker import PercentFormatter
 
-from lpfglitch.arrays import FloatArray
+from lpfglitch.model.arrays import FloatArray
 from lpfglitch.plots import style
 from lpfglitch.series import DAY
 

@@ -10,13 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from lpfglitch.arrays import FloatArray
 from lpfglitch.book.figures.data import KINDS, examples, from_onset, title
 from lpfglitch.book.inputs import glitches
-from lpfglitch.detection.close_up import close_up
 from lpfglitch.detection.inspection import highest_snr, segment_residual
 from lpfglitch.detection.result import SearchResult
+from lpfglitch.model.arrays import FloatArray
 from lpfglitch.plots import style
+from lpfglitch.plots.close_up import close_up
 
 _MARKERS = {"fred": "o", "two-sided": "D"}
 _INJECTED: dict[str, Any] = {"mfc": "none", "mec": style.AMBER, "ms": 10, "label": "Injected"}

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from lpfglitch.book.injections import shares
 from lpfglitch.book.studies import efficiency, false_alarms
-from lpfglitch.book.studies.trials import shares
 from lpfglitch.detection import threshold
 from lpfglitch.model.shapelet import BETA_GRID
 from lpfglitch.plots import style

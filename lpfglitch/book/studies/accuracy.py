@@ -3,11 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from lpfglitch.arrays import FloatArray
-from lpfglitch.book.studies.running import Rows, gather
-from lpfglitch.book.studies.trials import FS, match, segment
+from lpfglitch.book.injections import FS, Rows, gather, match, segment
 from lpfglitch.detection.api import search
 from lpfglitch.model import shapelet
+from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.snr import snr_terms
 from lpfglitch.simulation import run66_psd
 

@@ -9,9 +9,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.stats import theilslopes
 
-from lpfglitch.arrays import FloatArray
 from lpfglitch.catalog.published import CALIBRATIONS, published_catalog
 from lpfglitch.lisa.snr import total_snr
+from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.snr import optimal_snr
 from lpfglitch.simulation import _RUN_66, run66_psd
 

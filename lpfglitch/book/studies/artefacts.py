@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy import signal
 
-from lpfglitch.arrays import FloatArray
-from lpfglitch.book.studies.trials import match
+from lpfglitch.book.injections import match
 from lpfglitch.detection.api import search
 from lpfglitch.detection.result import SearchResult
+from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.components import Components
 from lpfglitch.model.sampling import add_glitches
 from lpfglitch.model.snr import optimal_snr, snr_terms

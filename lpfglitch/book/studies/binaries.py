@@ -14,8 +14,8 @@ from scipy import fft
 from scipy.constants import astronomical_unit, speed_of_light
 from scipy.signal.windows import tukey
 
-from lpfglitch.arrays import ComplexArray, FloatArray
 from lpfglitch.lisa.response import TO_AET
+from lpfglitch.model.arrays import ComplexArray, FloatArray
 from lpfglitch.model.sampling import PASSBAND
 from lpfglitch.series import DAY
 

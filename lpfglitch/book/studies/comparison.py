@@ -16,9 +16,9 @@ from sklearn.mixture import GaussianMixture
 from sklearn.model_selection import KFold
 from threadpoolctl import threadpool_limits
 
-from lpfglitch.arrays import FloatArray
 from lpfglitch.generator.cells import EDGES, Sample, cell_at
 from lpfglitch.generator.flow import fit_flow
+from lpfglitch.model.arrays import FloatArray
 
 
 class Density(Protocol):

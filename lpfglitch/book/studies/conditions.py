@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from lpfglitch.book.studies.running import Rows, gather
-from lpfglitch.book.studies.trials import FS, extras, match, segment
+from lpfglitch.book.injections import FS, Rows, extras, gather, match, segment
 from lpfglitch.catalog.published import published_catalog
 from lpfglitch.detection.api import search
 from lpfglitch.detection.segment import SEGMENT_LENGTH

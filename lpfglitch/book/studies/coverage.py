@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lpfglitch.book.studies.running import Rows, gather
-from lpfglitch.book.studies.trials import log_uniform, shares
+from lpfglitch.book.injections import Rows, gather, log_uniform, shares
 from lpfglitch.detection.api import search
 from lpfglitch.model.components import Components
 from lpfglitch.model.shapelet import PARAMETERS
 from lpfglitch.model.snr import optimal_snr
-from lpfglitch.refinement.events import Refinement, refine
+from lpfglitch.refinement.events import Refinement
 from lpfglitch.refinement.posterior import INTERVALS
+from lpfglitch.results.refinements import refine
 from lpfglitch.series import DAY
 from lpfglitch.simulation import Simulation, run66_psd, simulate
 

@@ -5,8 +5,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import log_ndtr, ndtri, softmax
 
-from lpfglitch.book.studies.running import Rows, gather
-from lpfglitch.book.studies.trials import FS, extras, log_uniform, match, segment, shares
+from lpfglitch.book.injections import FS, Rows, extras, gather, log_uniform, match, segment, shares
 from lpfglitch.detection.api import search
 from lpfglitch.model.components import Components
 from lpfglitch.model.shapelet import BETA_GRID

@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from lpfglitch.book.injections import Rows, gather, segment, shares
 from lpfglitch.book.inputs import glitches
-from lpfglitch.book.studies.running import Rows, gather
-from lpfglitch.book.studies.trials import segment, shares
 from lpfglitch.detection.api import search
 
 #: The false-alarm probabilities that are requested.

@@ -7,10 +7,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.stats import gamma
 
-from lpfglitch.arrays import FloatArray, IntArray
 from lpfglitch.catalog.population import Catalog, load_catalog, published_burst, rates
 from lpfglitch.catalog.published import CALIBRATIONS
 from lpfglitch.lisa.snr import glitch_psd, integrated_snr, total_snr
+from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.series import DAY
 
 YEAR = 365.25 * DAY

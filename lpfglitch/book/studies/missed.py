@@ -14,14 +14,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.stats import lognorm
 
-from lpfglitch.arrays import BoolArray, FloatArray
 from lpfglitch.book.studies.forecast import TEST_MASS_RATIO, YEAR, chains
 from lpfglitch.catalog.population import Catalog, published_burst, rates
 from lpfglitch.detection.threshold import PAPER_THRESHOLD
-from lpfglitch.lisa.noise import tdi_psd
+from lpfglitch.lisa.instrument import PAPER_LISA
 from lpfglitch.lisa.response import LINKS, injected
 from lpfglitch.lisa.snr import total_snr
 from lpfglitch.model import shapelet
+from lpfglitch.model.arrays import BoolArray, FloatArray
 from lpfglitch.series import DAY
 
 #: The damping time at which the paper's two families part [s]. Each is estimated alone.
@@ -134,7 +134,7 @@ def acceleration_psd(census: pd.DataFrame, frequency: FloatArray, **options: int
 def share_of_lisa_noise(frequency: FloatArray, psd: FloatArray) -> FloatArray:
     """The power in A of this acceleration noise on all six test masses, over the SciRD's."""
     response = sum(np.abs(injected("test-mass", x).transfer(frequency)[0]) ** 2 for x in LINKS)
-    return psd * response / tdi_psd(frequency)[0]
+    return psd * response / PAPER_LISA.psd(frequency)[0]
 
 
 def loud_in_lisa(census: pd.DataFrame, **options: int) -> FloatArray:

@@ -13,10 +13,10 @@ from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
 from scipy.signal import welch
 from scipy.signal.windows import tukey
 
-from lpfglitch.arrays import FloatArray
 from lpfglitch.lisa.chain import Tdi
-from lpfglitch.lisa.noise import tdi_psd
+from lpfglitch.lisa.instrument import PAPER_LISA
 from lpfglitch.lisa.response import injected
+from lpfglitch.model.arrays import FloatArray
 
 BAND = (1e-4, 0.025)
 _TAPER = 1000.0  # [s] at each end
@@ -83,7 +83,7 @@ def _filters(tdi: Tdi) -> tuple[FloatArray, FloatArray]:
     frequency = rfftfreq(2 * next_fast_len(size // 2 + 1, real=True), tdi.dt)
     inside = (frequency > BAND[0]) & (frequency < BAND[1])
     whitening_filter = np.zeros((2, frequency.size))
-    whitening_filter[:, inside] = np.sqrt(2 * tdi.dt / tdi_psd(frequency[inside])[:2])
+    whitening_filter[:, inside] = np.sqrt(2 * tdi.dt / PAPER_LISA.psd(frequency[inside])[:2])
     return tukey(size, 2 * _TAPER / (size * tdi.dt)), whitening_filter
 
 

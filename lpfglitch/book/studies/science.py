@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import least_squares
 
-from lpfglitch.arrays import FloatArray
 from lpfglitch.book.studies import binaries
 from lpfglitch.catalog.published import CALIBRATIONS, calibration_factor
 from lpfglitch.generator.drawing import generate
 from lpfglitch.lisa.bias import LinearFit, Signal
 from lpfglitch.lisa.instrument import Lisa
 from lpfglitch.lisa.snr import total_snr
+from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.components import Components
 from lpfglitch.series import DAY
 

@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy import fft
 
-from lpfglitch.arrays import ComplexArray, FloatArray
-from lpfglitch.book.studies.running import Rows, gather
-from lpfglitch.book.studies.trials import FS, log_uniform, segment
+from lpfglitch.book.injections import FS, Rows, gather, log_uniform, segment
 from lpfglitch.detection.api import search
 from lpfglitch.detection.settings import GROUPINGS
 from lpfglitch.model import shapelet
+from lpfglitch.model.arrays import ComplexArray, FloatArray
 from lpfglitch.model.snr import snr_terms
 from lpfglitch.simulation import run66_psd
 

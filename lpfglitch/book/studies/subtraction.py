@@ -14,12 +14,12 @@ from scipy import fft
 from scipy.optimize import least_squares
 from scipy.signal.windows import tukey
 
-from lpfglitch.arrays import ComplexArray, FloatArray
 from lpfglitch.book.studies import binaries
 from lpfglitch.book.studies.science import LISA, Binary, massive
 from lpfglitch.detection.api import search
 from lpfglitch.lisa.snr import total_snr
 from lpfglitch.model import shapelet
+from lpfglitch.model.arrays import ComplexArray, FloatArray
 from lpfglitch.model.components import Components
 from lpfglitch.model.sampling import PASSBAND
 from lpfglitch.series import DAY, Series

@@ -15,10 +15,10 @@ from xml.parsers import expat
 import numpy as np
 import pandas as pd
 
-from lpfglitch.arrays import FloatArray
 from lpfglitch.errors import InputError
 from lpfglitch.io.readers import cells, columns, times, units
 from lpfglitch.io.readers.record import Record
+from lpfglitch.model.arrays import FloatArray
 
 #: The deepest nesting of elements, and the longest tag or comment [bytes].
 MAX_DEPTH = 1000

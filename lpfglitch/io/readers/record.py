@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from lpfglitch.arrays import BoolArray, FloatArray, IntArray
 from lpfglitch.errors import InputError
 from lpfglitch.io.readers import times, units
 from lpfglitch.io.readers.cells import key
+from lpfglitch.model.arrays import BoolArray, FloatArray, IntArray
 from lpfglitch.series import Samples, Series
 
 #: The names of a column that numbers the rows.

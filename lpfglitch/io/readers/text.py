@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lpfglitch.arrays import IntArray
 from lpfglitch.errors import InputError
 from lpfglitch.io.readers import cells, columns, times, units
 from lpfglitch.io.readers.layout import (
@@ -25,6 +24,7 @@ from lpfglitch.io.readers.layout import (
     without_comment,
 )
 from lpfglitch.io.readers.record import Record
+from lpfglitch.model.arrays import IntArray
 
 _FORTRAN = str.maketrans("dD", "eE")
 

@@ -10,8 +10,8 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from lpfglitch.arrays import FloatArray, IntArray
 from lpfglitch.errors import InputError
+from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.series import DAY, Samples
 
 GPS_EPOCH = datetime(1980, 1, 6, tzinfo=UTC)

@@ -9,7 +9,7 @@ import pytest
 
 import lpfglitch
 from lpfglitch.book.studies import recovery
-from lpfglitch.generator.glitchfile import TEST_MASSES, write_glitch_file
+from lpfglitch.io.glitchfile import TEST_MASSES, write_glitch_file
 from lpfglitch.lisa import chain
 
 

@@ -4,7 +4,8 @@ import pytest
 from scipy import stats
 
 from lpfglitch import search
-from lpfglitch.book.studies import accuracy, conditions, efficiency, false_alarms, shapes, trials
+from lpfglitch.book import injections as trials
+from lpfglitch.book.studies import accuracy, conditions, efficiency, false_alarms, shapes
 from lpfglitch.model import shapelet
 from lpfglitch.simulation import run66_psd
 

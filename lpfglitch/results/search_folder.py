@@ -1,0 +1,227 @@
+"""The folder that a search writes: its tables, and the record of how they were made."""
+
+import json
+import os
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from lpfglitch import __version__
+from lpfglitch.detection.instruments import for_series, from_record, tdi_of
+from lpfglitch.detection.result import COLUMNS, SearchResult
+from lpfglitch.detection.settings import Settings
+from lpfglitch.errors import InputError
+from lpfglitch.io.checksums import sha256
+from lpfglitch.io.files import PathLike
+from lpfglitch.io.output_folder import OutputFolder
+from lpfglitch.io.readers import read
+from lpfglitch.io.tables import plain_text, write_table
+from lpfglitch.model.sources import Instrument
+
+FORMAT_VERSION = 2
+RECORD = "search.json"
+#: The tables of a `SearchResult`. A folder joins those of all runs, and adds `runs`.
+RUN_TABLES = ("events", "components", "gaps", "segments", "noise")
+FILES = (*(f"{name}.csv" for name in (*RUN_TABLES, "runs")), RECORD)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Census:
+    """The results of a search of files. Each table has a `run` column.
+
+    Attributes:
+        directory: The folder that holds them.
+        settings: The search's arguments.
+        events: As in `SearchResult`, with each run's `population`.
+        components: As in `SearchResult`.
+        gaps: As in `SearchResult`.
+        segments: As in `SearchResult`.
+        runs: One row for each input that was searched, with its `population` and `searched_s`.
+            Its `fingerprint` changes whenever the run's data, events or components do.
+        failures: Why each of the other inputs could not be searched, by path.
+        record: The content of search.json.
+    """
+
+    directory: Path
+    settings: Settings
+    events: pd.DataFrame
+    components: pd.DataFrame
+    gaps: pd.DataFrame
+    segments: pd.DataFrame
+    runs: pd.DataFrame
+    failures: dict[str, str]
+    record: dict[str, Any]
+
+    @property
+    def instrument(self) -> Instrument:
+        """What recorded the data."""
+        return from_record(self.record.get("instrument", {"name": "pathfinder"}))
+
+    @property
+    def warnings(self) -> dict[str, list[str]]:
+        """What the search warned of, by run."""
+        return {x["run"]: x["warnings"] for x in self.record["inputs"] if x.get("warnings")}
+
+    def result(self, run: str) -> SearchResult:
+        """One run as `search` returned it. Its input is read again, and must not have changed."""
+        source = next((each for each in self.record["inputs"] if each["run"] == run), None)
+        if source is None:
+            known = ", ".join(map(repr, self.runs["run"][:12]))
+            raise InputError(f"{self.directory} has no run {run!r}. It has {known}.")
+        # The data may have moved together with the results.
+        places = [Path(source["path"]), self.directory / source["relative_path"]]
+        path = next((p for p in places if p.is_file() and sha256(p) == source["sha256"]), None)
+        if path is None:
+            raise InputError(
+                f"{source['path']} has been moved or changed since it was searched. "
+                "Put it back, or search again."
+            )
+        tables = {}
+        for name in RUN_TABLES:
+            table = _table(self.directory, self.record, name)
+            extra = {"events": ["population"], "components": []}.get(name, ["run"])
+            tables[name] = table[table["run"] == run].drop(columns=extra).reset_index(drop=True)
+        instrument = self.instrument
+        series = read(path, **self.record["reading"], instrument=tdi_of(instrument))
+        return SearchResult(
+            series=replace(series, name=run),
+            settings=self.settings,
+            instrument=for_series(instrument, series),
+            warnings=tuple(self.warnings.get(run, ())),
+            **tables,
+        )
+
+    def plot(self) -> Any:
+        """A Matplotlib figure of the glitches' SNRs and damping times, and of each run's rate."""
+        from lpfglitch.plots.summary import census_figure
+
+        return census_figure(self)
+
+    def _repr_html_(self) -> str:
+        from lpfglitch.plots.notebook import census_html
+
+        return census_html(self)
+
+    def __repr__(self) -> str:
+        return f"<Census: {len(self.events)} events in {len(self.runs)} runs, in {self.directory}>"
+
+
+def load_search(directory: PathLike) -> Census:
+    """Load what `lpfglitch search` or `search_files` wrote.
+
+    Returns:
+        A `Census`. The columns that an older folder lacks are empty.
+
+    Raises:
+        InputError: If the folder holds no finished search, or its tables have been edited.
+    """
+    folder = Path(directory)
+    try:
+        record = json.loads((folder / RECORD).read_bytes())
+        if record["format_version"] not in range(1, FORMAT_VERSION + 1):
+            raise InputError(
+                f"{folder / RECORD} has format version {record['format_version']}, but this "
+                f"lpfglitch reads versions to {FORMAT_VERSION}. Update it, or search again."
+            )
+        names = ("events", "components", "gaps", "segments", "runs")
+        return Census(
+            directory=folder,
+            settings=Settings(**record["settings"]),
+            failures=record["failures"],
+            record=record,
+            **{name: _table(folder, record, name) for name in names},
+        )
+    except InputError:
+        raise
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(
+            f"{folder} holds no finished search. Give the --out folder of 'lpfglitch search'."
+        ) from None
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise InputError(f"{folder / RECORD} is damaged. Run the same search again.") from None
+
+
+def save_search(
+    folder: OutputFolder,
+    runs: dict[Path, dict[str, Any]],
+    settings: Settings,
+    reading: dict[str, Any],
+    instrument: Instrument,
+    failures: dict[str, str],
+) -> None:
+    """Join the runs that `jobs.search_file` gave for each input. The record is written last."""
+    tables = {
+        name: _joined([run["tables"][name] for run in runs.values()])
+        for name in (*RUN_TABLES, "runs")
+    }
+    checksums: dict[str, str] = {}
+    for name, table in tables.items():
+        with folder.writing(f"{name}.csv", checksums) as partial:
+            write_table(table, partial)
+    record = {
+        "format_version": FORMAT_VERSION,
+        "lpfglitch_version": __version__,
+        "settings": asdict(settings),
+        "reading": reading,
+        "instrument": instrument.record(),
+        "searched_s": float(tables["runs"]["searched_s"].sum()),
+        "inputs": [
+            {
+                "run": row.run,
+                "path": str(path),
+                "relative_path": _relative(path, folder.path),
+                "sha256": run["sha256"],
+                "searched_s": row.searched_s,
+                "warnings": run["warnings"],
+            }
+            for (path, run), row in zip(runs.items(), tables["runs"].itertuples(), strict=True)
+        ],
+        "failures": failures,
+        "checksums": checksums | {k: v for run in runs.values() for k, v in run["files"].items()},
+        "columns": {name: column_types(table) for name, table in tables.items()},
+    }
+    with folder.writing(RECORD, {}) as partial:
+        partial.write_text(json.dumps(record, indent=2) + "\n")
+
+
+def column_types(table: pd.DataFrame) -> dict[str, str]:
+    """The name of each column's type, which CSV and JSON do not keep."""
+    kinds = {"i": "int64", "f": "float64", "b": "bool"}
+    return {str(name): kinds.get(dtype.kind, "str") for name, dtype in table.dtypes.items()}
+
+
+def _joined(stored: list[dict[str, Any]]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            name: pd.Series([cell for each in stored for cell in each["columns"][name]], dtype=kind)
+            for name, kind in stored[0]["types"].items()
+        }
+    )
+
+
+def _relative(path: Path, folder: Path) -> str:
+    return os.path.relpath(path, folder) if path.drive == folder.drive else str(path)
+
+
+def _table(folder: Path, record: dict[str, Any], name: str) -> pd.DataFrame:
+    path = folder / f"{name}.csv"
+    if not path.is_file() or sha256(path) != record["checksums"][path.name]:
+        raise InputError(
+            f"{path} is missing or edited, or its search was stopped. "
+            "Run the same search again: it reuses what is done."
+        )
+    table = pd.read_csv(path, dtype=str, keep_default_na=False)
+    for column, kind in record["columns"][name].items():
+        if kind == "bool":
+            table[column] = table[column] == "True"
+        elif kind == "str":
+            table[column] = table[column].map(plain_text).astype(str)
+        else:
+            table[column] = table[column].replace("", "nan").astype(kind)
+    # Version 1 judged no event, gave no gap a reason, and knew one channel.
+    for column, kind in COLUMNS.get(name, {}).items():
+        if column not in table:
+            table[column] = pd.Series("" if kind is str else None, table.index, kind)
+    return table.assign(channel=1) if name == "noise" and "channel" not in table else table
