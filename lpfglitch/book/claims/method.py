@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.integrate import quad
 
+from lpfglitch.book import amplitudes
 from lpfglitch.book.claims import equations
 from lpfglitch.book.claims.verdict import EQUATION, RANGE, Claim, about, bound, printed
-from lpfglitch.book.studies import amplitudes
 from lpfglitch.catalog.published import published_catalog
 from lpfglitch.detection import threshold
 from lpfglitch.detection.bank import build_bank

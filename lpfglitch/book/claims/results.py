@@ -5,6 +5,7 @@ from scipy.constants import speed_of_light
 from scipy.integrate import quad
 from scipy.stats import gamma, gaussian_kde, kendalltau
 
+from lpfglitch.book import amplitudes
 from lpfglitch.book.claims import equations
 from lpfglitch.book.claims.verdict import (
     EQUATION,
@@ -17,7 +18,7 @@ from lpfglitch.book.claims.verdict import (
     decade,
     printed,
 )
-from lpfglitch.book.studies import amplitudes, forecast
+from lpfglitch.book.studies import forecast
 from lpfglitch.catalog import population
 from lpfglitch.catalog.published import published_catalog
 from lpfglitch.detection.threshold import PAPER_THRESHOLD

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from lpfglitch.book import amplitudes
 from lpfglitch.book.figures.lisa import CALIBRATION
-from lpfglitch.book.studies import amplitudes, recovery
+from lpfglitch.book.studies import recovery
 from lpfglitch.book.studies.forecast import Scenario, yearly_counts
 from lpfglitch.catalog.published import calibration_factor
 from lpfglitch.lisa.instrument import PAPER_LISA

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.constants import speed_of_light
 from scipy.integrate import cumulative_trapezoid
 
-from lpfglitch.book.studies.amplitudes import lisa_snrs
+from lpfglitch.book.amplitudes import lisa_snrs
 from lpfglitch.book.studies.forecast import power_percentiles
 from lpfglitch.lisa import response
 from lpfglitch.lisa.instrument import PAPER_LISA

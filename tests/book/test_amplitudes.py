@@ -4,8 +4,8 @@ from scipy.constants import speed_of_light
 from scipy.integrate import quad
 
 from lpfglitch import project, published_catalog
+from lpfglitch.book import amplitudes
 from lpfglitch.book.claims.equations import paper_step
-from lpfglitch.book.studies import amplitudes
 from lpfglitch.simulation import run66_psd
 
 
