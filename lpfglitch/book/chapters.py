@@ -25,6 +25,9 @@ _METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
     "language_info": {"name": "python", "pygments_lexer": "ipython3"},
 }
+_PRESENTS = re.compile(
+    r"\A(from|import) |\b(book\.(figure|table|download|glue|say)|style\.(subplots|canvas))\("
+)
 
 
 @dataclass(frozen=True)
@@ -143,6 +146,12 @@ def code_cells(notebook: NotebookNode) -> list[NotebookNode]:
 def has_tag(cell: NotebookNode, tag: str) -> bool:
     """Whether a cell bears a tag."""
     return tag in cell.metadata.get("tags", [])
+
+
+def is_folded(cell: NotebookNode) -> bool:
+    """Whether a cell's code is out of sight: by its tag, or because it only imports or presents."""
+    tags = [tag for tag in cell.metadata.get("tags", []) if tag.endswith(("-input", "-cell"))]
+    return "show-input" not in tags if tags else bool(_PRESENTS.search(cell.source))
 
 
 def find_source(source: PathLike | None = None) -> Path:

@@ -8,7 +8,7 @@ from typing import Any
 
 from nbformat import NotebookNode, from_dict, v4
 
-from lpfglitch.book.chapters import Chapter, has_tag
+from lpfglitch.book.chapters import Chapter, code_cells, has_tag, is_folded
 from lpfglitch.book.edition import Edition
 from lpfglitch.book.records import KEY
 from lpfglitch.book.wording import text
@@ -19,21 +19,19 @@ _ORIGINS = {
     "simulated": "From data that a program made",
     "computed": "From a formula",
 }
-_FOLDED = re.compile(r"\A(from|import) |\bbook\.(figure|table|download|glue|say)\(")
 
 
 def page(notebook: NotebookNode, chapter: Chapter, edition: Edition) -> NotebookNode:
     """The notebook with its records set as figures, tables and prose, and its plumbing folded."""
     result = copy.deepcopy(notebook)
-    lines = iter(chapter.code_lines())
+    sources = [cell.source.strip() for cell in code_cells(chapter.notebook)]
+    lines = dict(zip(sources, chapter.code_lines(), strict=True))
     cells = []
     for cell in result.cells:
         cells.append(cell)
         if cell.cell_type == "code":
             _fold(cell)
-            line = 1 if has_tag(cell, "injected-parameters") else next(lines)
-            code = f"notebooks/{chapter.name}.md::{line}"
-            cells += [v4.new_markdown_cell(x) for x in _lift_records(cell, chapter.name, code)]
+            cells += [v4.new_markdown_cell(x) for x in _lift_records(cell, chapter.name, lines)]
     bar = _chapter_files(chapter.name, edition)
     cells[0].source = re.sub(
         r"(?m)^# .*$", lambda x: f"{x[0]}\n\n{bar}\n", cells[0].source, count=1
@@ -61,7 +59,7 @@ def _fold(cell: NotebookNode) -> None:
         subject = "Parameters and their defaults"
     elif has_tag(cell, "injected-parameters"):
         subject = "Parameters set for this build"
-    elif _FOLDED.search(cell.source):
+    elif is_folded(cell):
         subject = "Code"
     else:
         return
@@ -69,12 +67,12 @@ def _fold(cell: NotebookNode) -> None:
     cell.metadata["mystnb"] = {"code_prompt_show": subject, "code_prompt_hide": subject}
 
 
-def _lift_records(cell: NotebookNode, chapter: str, code: str) -> list[str]:
+def _lift_records(cell: NotebookNode, chapter: str, lines: Mapping[str, int]) -> list[str]:
     """Take the records out of a cell's outputs, and return them as Markdown.
 
-    A record that names no code of its own links to `code`.
+    `lines` has the line of the chapter on which each cell starts, by the cell's text.
     """
-    blocks, kept = [], []
+    blocks, kept, own = [], [], cell.source.strip()
     for output in cell.outputs:
         record = output.get("metadata", {}).get(KEY)
         if record is None:
@@ -83,7 +81,10 @@ def _lift_records(cell: NotebookNode, chapter: str, code: str) -> list[str]:
         elif record["kind"] == "glue":
             kept += [_glued(key, value) for key, value in record["glued"].items()]
         elif record["kind"] in _BLOCKS:
-            record["code"] = record.get("code") or code
+            match record.get("code"):
+                case [source, line]:  # The kernel rewrites a cell that has magics.
+                    start = lines[source] + line - 1 if source in lines else lines[own]
+                    record["code"] = f"notebooks/{chapter}.md::{start}"
             blocks.append(_BLOCKS[record["kind"]](record, chapter))
     cell.outputs = kept
     return blocks

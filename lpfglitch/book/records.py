@@ -7,10 +7,12 @@ Each call saves its files and displays one output. The output's metadata holds t
 import csv
 import io
 import json
+import linecache
 import math
 import os
 import re
 import shutil
+import sys
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -49,7 +51,7 @@ def figure(
     """Show a figure, and save it as PDF with its data as CSV.
 
     Args:
-        plot: What a function of `lpfglitch.plots` returned.
+        plot: The figure and its tables. The caption links to the function or cell that made it.
         name: Stem of the files, unique in the book. `[text](#fig-NAME)` links to the figure.
         origin: Where the numbers come from, or a list if there are several origins. A figure of
             simulated data is stamped, unless a panel already is, and its CSV has a column `origin`.
@@ -76,7 +78,7 @@ def figure(
         "caption": caption,
         "alt": alt,
         "size": size,
-        "code": plot.code,
+        "code": _code(plot.code),
         "files": [("PDF", pdf.name), *_write_tables(plot.data, name, origins)],
     }
     _show({"image/png": png, "text/plain": f"Figure {name}"}, record, width=size[0])
@@ -117,12 +119,14 @@ def table(
     body = markdown_table(shown, markdown=[headings[each] for each in markdown], digits=digits)
     origins = _origins(origin)
     files = _write_tables(frame if data is None else data, name, origins)
+    caller = sys._getframe(1)
     record = {
         "kind": "table",
         "name": name,
         "paper": paper,
         "origins": origins,
         "caption": caption,
+        "code": _code(f"{caller.f_code.co_filename}::{caller.f_lineno}"),
         "body": body,
         "values": _browsable(shown, _path(f"{name}.csv")) if browse else None,
         "files": files,
@@ -176,6 +180,12 @@ def _path(filename: str) -> Path:
     if not re.fullmatch(r"[a-z0-9][a-z0-9._-]*", filename):
         raise ValueError(f"{filename!r} must be made of small letters, digits, '-', '_' and '.'")
     return Path(os.environ.get(DOWNLOADS_VARIABLE, "_build/downloads")) / filename
+
+
+def _code(place: str) -> str | tuple[str, int]:
+    """A place in the package as it is, and one in a notebook as its cell's text and its line."""
+    filename, _, line = place.rpartition("::")
+    return ("".join(linecache.getlines(filename)).strip(), int(line)) if line.isdigit() else place
 
 
 def _save(drawing: "Figure", image: Path, pdf: Path) -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from nbformat import NotebookNode, v4
 
-from lpfglitch.book.chapters import code_cells, has_tag
+from lpfglitch.book.chapters import code_cells, has_tag, is_folded
 from lpfglitch.book.edition import Edition
 from lpfglitch.book.plain_markdown import LookUp, plain_markdown
 from lpfglitch.book.records import KEY
@@ -47,6 +47,8 @@ def readable(
     for cell in code_cells(notebook):
         shown = [] if has_tag(cell, "remove-cell") else cell.outputs
         cell.outputs = [output for output in shown if _rewrite(output, words)]
+        if is_folded(cell):
+            cell.metadata["jupyter"] = {"source_hidden": True}
     notebook.cells[1:1] = _preamble(edition)
     return notebook
 

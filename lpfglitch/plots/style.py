@@ -84,7 +84,7 @@ def _caller() -> str:
     frame = sys._getframe(2)  # Past this function and the dataclass's __init__.
     module = frame.f_globals["__name__"]
     if not module.startswith("lpfglitch."):
-        return ""
+        return f"{frame.f_code.co_filename}::{frame.f_code.co_firstlineno}"
     return f"{module.replace('.', '/')}.py::{frame.f_code.co_qualname.split('.')[0]}"
 
 
@@ -95,8 +95,8 @@ class Plot:
     Attributes:
         figure: The drawing.
         data: One table, or several by name, with units in the column names.
-        code: What the caption links to, as `path::function`. By default, the function of the
-            package that made this object.
+        code: What the caption links to. By default, what made this object: a function of the
+            package, as `path::function`, or a notebook's function or cell, as `file::line`.
     """
 
     figure: Figure

@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 
 from lpfglitch import InputError, build_book
+from lpfglitch.book.chapters import code_cells
 from lpfglitch.book.edition import ADDRESS_VARIABLE
 from lpfglitch.book.site_search import article
 from lpfglitch.cli import main
@@ -22,10 +23,23 @@ NAME = "=<script>alert(1) *$x$* `a`|b"
 CODE = """\
 import pandas as pd
 from lpfglitch import book
+from lpfglitch.plots import style
 series, _ = book.load(data, seed=0, fs=fs)
 frame = pd.DataFrame({"run": [series.name]})
 book.table(frame, "runs", origin=series, caption=f"Of {book.text(series.name)}.")
 book.glue(run=series.name)"""
+DRAWING = """\
+frame = frame.assign(size=1)
+def draw():
+    return style.Plot(style.canvas(height=1), frame)
+early = draw"""
+SHOWING = """\
+words = {"origin": "computed", "caption": "", "alt": "Nothing"}
+def draw():
+    return style.Plot(style.subplots(height=1)[0], frame)
+book.figure(early(), "early", **words)
+book.figure(draw(), "late", **words)
+book.figure(style.Plot(style.canvas(height=1), frame), "loose", **words)"""
 
 
 @pytest.fixture(scope="module")
@@ -35,7 +49,8 @@ def built(shared_tiny):
     shutil.copytree(HERE, source / "tests" / "book")
     shared_tiny.write("00_example", (HERE / "00_example.md").read_text("utf-8"))
     prose = "Run {glue:text}`run`, {glue:text}`00_example.ipynb::peak:s`, [plot](#fig-example)."
-    shared_tiny.add("01_data", CODE, parameters="data = None\nfs = None", prose=prose)
+    cells = CODE, DRAWING, SHOWING
+    shared_tiny.add("01_data", *cells, parameters="data = None\nfs = None", prose=prose)
     data, out = source.parent / f"{NAME}.txt", source.parent / "out"
     data.write_text("\n".join(str(n % 7) for n in range(100)))
     words = ["book", "--source", str(source), "--out", str(out), "--data", str(data), "--fs", "1"]
@@ -53,6 +68,35 @@ def test_a_figure_has_its_caption_downloads_and_code(built):
     links = [(site / "notebooks" / link) for link in re.findall(r'href="([^"#]+)', figure)]
     assert [link.suffix for link in links if link.is_file()] == [".png", ".html", ".pdf", ".csv"]
     assert pd.read_csv(links[-1])["origin"].tolist() == ["simulated"] * 400
+
+
+@pytest.mark.parametrize(
+    ("label", "code"),
+    [
+        ("fig-early", "def draw():\n    return style.Plot(style.canvas"),
+        ("fig-late", "def draw():\n    return style.Plot(style.subplots"),
+        ("fig-loose", SHOWING),
+        ("table-runs", "book.table(frame"),
+    ],
+)
+def test_a_captions_link_opens_at_its_own_code(built, label, code):
+    tiny, site, _ = built
+    link = article(site, "notebooks/01_data").select_one(f"#{label} .source-link")
+    address, line = link["href"].split("#line-")
+    assert address == "../source/notebooks/01_data.md.html"
+    lines = (tiny.source / "notebooks" / "01_data.md").read_text("utf-8").splitlines()
+    assert "\n".join(lines[int(line) - 1 :]).startswith(code)
+
+
+@pytest.mark.parametrize(
+    ("name", "folded"), [("00_example", [True, False, True]), ("01_data", [True, True, True])]
+)
+def test_imports_and_drawing_are_folded_on_the_page_and_in_the_notebook(built, name, folded):
+    cells = article(built[1], f"notebooks/{name}").select("div.cell")
+    assert [bool(cell.details) for cell in cells] == [True, True, *folded]
+    cells = code_cells(nbformat.read(built[1] / "downloads" / name / f"{name}.ipynb", 4))
+    hidden = [cell.metadata.get("jupyter", {}).get("source_hidden", False) for cell in cells]
+    assert hidden == [False, False, *folded]  # The parameters are there to be changed.
 
 
 def test_the_map_links_the_papers_figures_to_those_that_this_build_drew(built):
