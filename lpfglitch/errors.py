@@ -1,6 +1,9 @@
 """The error that bad input raises, and words for the failures that a user can mend."""
 
 import errno
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 #: The errors of a full disk, a quota, or a limit on a file's size.
 NO_ROOM = (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC))
@@ -10,8 +13,8 @@ class InputError(ValueError):
     """A file, array or setting cannot be used. The message names the cause and the remedy."""
 
 
-# Where a library's name on PyPI is not that of its module.
-_PACKAGES = {"sklearn": "scikit-learn", "pyro": "pyro-ppl", "yaml": "pyyaml", "IPython": "ipython"}
+class MissingExtraError(ModuleNotFoundError):
+    """A task needs one of the package's extras. The message says how to install it."""
 
 
 def file_failure(error: OSError) -> str:
@@ -21,8 +24,34 @@ def file_failure(error: OSError) -> str:
     return f"{path}: {error.strerror}. {remedy}" if path else str(error)
 
 
+@contextmanager
+def needing_extra(extra: str, task: str) -> Iterator[None]:
+    """Turn a failed import into a `MissingExtraError` that names the `extra` which `task` needs."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise MissingExtraError(
+            f"{task} needs lpfglitch's extra '{extra}', for {error.name} is not installed. "
+            f"{_how_to_install(f'[{extra}]')}",
+            name=error.name,
+        ) from None
+
+
 def missing_library(error: ModuleNotFoundError, task: str) -> str:
-    """Words for a light install that lacks a library which `task` needs."""
-    module = (error.name or "a library").partition(".")[0]
-    package = _PACKAGES.get(module, module.replace("_", "-"))
-    return f"{task} needs {package}, which is not installed. Add it: pip install {package}"
+    """Words for an install that lacks an extra, or a library that should have come with it."""
+    if isinstance(error, MissingExtraError):
+        return str(error)
+    return f"{task} needs {error.name or 'a library'}, which is not installed. {_how_to_install()}"
+
+
+def _how_to_install(extras: str = "") -> str:
+    """A command that installs the package from where it came from, since it is not on PyPI."""
+    from importlib.metadata import distributions
+
+    for distribution in distributions(name="lpfglitch"):
+        match json.loads(distribution.read_text("direct_url.json") or "{}"):
+            case {"url": url, "vcs_info": {"vcs": vcs, "commit_id": commit}}:
+                return f'Run: pip install "lpfglitch{extras} @ {vcs}+{url}@{commit}"'
+            case {"url": url, "archive_info": _}:
+                return f'Run: pip install "lpfglitch{extras} @ {url}"'
+    return f'In the folder of its source, run: pip install ".{extras}"'

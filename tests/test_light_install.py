@@ -59,6 +59,6 @@ assert main(["book", "--out", "book"]) == 1
 """
     *messages, last = run(code, tmp_path).splitlines()
     assert last.endswith("pip install .")
-    assert messages[-3].endswith("needs h5py, which is not installed. Add it: pip install h5py")
-    assert messages[-2].endswith("pip install requests")
-    assert "Add it: pip install" in messages[-1]
+    assert messages[-3].endswith('pip install "."')
+    assert "needs requests" in messages[-2]
+    assert "which is not installed" in messages[-1]

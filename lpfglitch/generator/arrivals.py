@@ -7,7 +7,7 @@ from bisect import bisect
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import digamma, gammainc, gammaln, logsumexp, polygamma
+import scipy  # Its parts load on first use, and a draw needs none of them.
 
 from lpfglitch.model.arrays import FloatArray
 
@@ -52,7 +52,7 @@ class Arrivals:
     def cdf(self, interval: FloatArray | float) -> FloatArray:
         """The fraction of intervals shorter than `interval` [s]."""
         scaled = np.multiply.outer(interval, self.shapes / self.means)
-        return gammainc(self.shapes, scaled) @ self.shares
+        return scipy.special.gammainc(self.shapes, scaled) @ self.shares
 
     def draw(self, duration: float, rng: np.random.Generator) -> FloatArray:
         """Sorted arrival times from 0 to `duration` [s].
@@ -95,9 +95,9 @@ def _mixture(intervals: FloatArray, count: int) -> tuple[float, FloatArray] | No
             return None
         shapes, means = _gammas(intervals, membership)
         scaled = column * shapes / means
-        joint = shapes * np.log(scaled) - scaled - gammaln(shapes) - np.log(column)
+        joint = shapes * np.log(scaled) - scaled - scipy.special.gammaln(shapes) - np.log(column)
         joint += np.log(membership.mean(axis=0))
-        each = logsumexp(joint, axis=1, keepdims=True)
+        each = scipy.special.logsumexp(joint, axis=1, keepdims=True)
         membership = np.exp(joint - each)
         if each.mean() - previous < 1e-6:
             break
@@ -112,6 +112,8 @@ def _gammas(intervals: FloatArray, membership: FloatArray) -> tuple[FloatArray, 
     spread = np.maximum(np.log(means) - np.log(intervals) @ weights, _LEAST_SPREAD)
     shapes = 0.5 / spread
     for _ in range(4):  # Newton's method in 1/shape on ln k − ψ(k) = spread (Minka 2002)
-        error = np.log(shapes) - digamma(shapes) - spread
-        shapes = 1 / (1 / shapes + error / (shapes - shapes**2 * polygamma(1, shapes)))
+        error = np.log(shapes) - scipy.special.digamma(shapes) - spread
+        shapes = 1 / (
+            1 / shapes + error / (shapes - shapes**2 * scipy.special.polygamma(1, shapes))
+        )
     return shapes, means

@@ -5,11 +5,13 @@ A catalog's β says only which of 80 cells the true value lies in, and the two o
 event's likelihood is the probability of its whole cell times the density of log₁₀|Δv|.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
+import scipy  # Its parts load on first use, and a draw needs none of them.
 from numpy.typing import ArrayLike
-from scipy.interpolate import PchipInterpolator
 
 from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.shapelet import BETA_GRID
@@ -24,8 +26,6 @@ EDGES: FloatArray = np.r_[-np.inf, np.arange(LAST) + 0.5, np.inf]
 #: The x that stands for each cell. The limits lie well outside the grid, so that a smooth model
 #: does not blur them into the measured values next to them.
 CENTRES: FloatArray = np.r_[-6.0, np.arange(1, LAST), LAST + 6.0]
-
-_THROUGH_CENTRES = PchipInterpolator(np.arange(-1, LAST + 2), np.pad(CENTRES, 1, mode="edge"))
 
 #: A model reaches this factor beyond the catalog's extremes in β and in |Δv|, and no further.
 MARGIN = 2.0
@@ -48,7 +48,23 @@ def cell_of(beta: ArrayLike) -> IntArray:
 
 def smooth_centre(x: FloatArray) -> FloatArray:
     """A curve through `CENTRES` with a continuous slope, which is flat beyond the grid."""
-    return _THROUGH_CENTRES(x.clip(-1, LAST + 1))
+    return _through_centres()(x)
+
+
+@cache
+def _through_centres() -> Callable[[FloatArray], FloatArray]:
+    return smooth_curve(np.pad(CENTRES, 1, mode="edge"), first=-1)
+
+
+def smooth_curve(values: FloatArray, first: int = 0) -> Callable[[FloatArray], FloatArray]:
+    """A curve through a value for each cell from `first` on, with no overshoot and flat ends."""
+    last = first + len(values) - 1
+    curve = scipy.interpolate.PchipInterpolator(np.arange(first, last + 1), values)
+    return partial(_held, curve, first, last)  # Samplers pickle their prior.
+
+
+def _held(curve: Callable, first: float, last: float, x: FloatArray) -> FloatArray:
+    return curve(np.fmin(np.fmax(x, first), last))
 
 
 def beta_at(x: FloatArray) -> FloatArray:

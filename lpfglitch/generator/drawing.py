@@ -3,19 +3,17 @@
 import math
 from numbers import Integral, Real
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from lpfglitch.catalog.published import calibration_factor
 from lpfglitch.errors import InputError
+from lpfglitch.generator.arrivals import Arrivals
+from lpfglitch.generator.model import Generator, choose_population
 from lpfglitch.io.files import PathLike
 from lpfglitch.io.tables import write_table
 from lpfglitch.series import DAY
-
-if TYPE_CHECKING:
-    from lpfglitch.generator.model import Generator
 
 ARRIVALS = ("poisson", "clustered")
 _MOST_GLITCHES, _MOST_SAMPLES = 20_000_000, 10_000_000_000
@@ -29,7 +27,7 @@ def generate(
     arrivals: str = "poisson",
     rate_factor: float = 1.0,
     out: PathLike | None = None,
-    model: "Generator | PathLike | None" = None,
+    model: Generator | PathLike | None = None,
     dt: float = 0.25,
     t0: float = 0.0,
     calibration: str = "impulse",
@@ -69,10 +67,6 @@ def generate(
     times, shapes, masses = random_stream(seed).spawn(3)
     duration = days * DAY
     glitch_file = out is not None and _is_glitch_file(Path(out), duration / dt)
-
-    # Torch takes seconds to load, so it waits until the options are known to be good.
-    from lpfglitch.generator.arrivals import Arrivals
-    from lpfglitch.generator.model import choose_population
 
     chosen = choose_population(model, population)
     rate = chosen.arrivals.rate * rate_factor

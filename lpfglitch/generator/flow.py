@@ -1,189 +1,145 @@
-"""A neural spline flow over (log β, log |Δv|), built from Pyro's rational-quadratic splines.
+"""A neural spline flow over (log β, log |Δv|). Pyro trains it, and NumPy alone evaluates it.
 
 The flow is autoregressive: one spline carries log β to a normal variable, and a second, whose knots
 a small network sets from β, carries log |Δv| to another. That order makes the probability of a grid
 cell exact, as a difference of two normal CDFs, and the open cells need no special case. The normal
 variables stop at ±3, where the splines meet the walls of the box, so no draw can leave it.
 
-A few hundred events are easy to memorise. So five copies train side by side, each without a fifth
-of the events, and stop at the step that best predicts the events left out. The model is their mean.
+The model is the mean of five copies, each trained without a fifth of the events.
 """
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
-from copy import deepcopy
+from functools import cached_property
+from statistics import NormalDist
 
 import numpy as np
-import torch
-from pyro.distributions.transforms import ConditionalSpline, Spline
-from scipy.special import ndtr, ndtri
-from torch import Tensor
 
-from lpfglitch.generator.cells import CENTRES, EDGES, MARGIN, STEP, Sample, cell_at, smooth_centre
-from lpfglitch.model.arrays import FloatArray
+from lpfglitch.errors import needing_extra
+from lpfglitch.generator.architecture import COPIES, HIDDEN, SIZE_BINS, TAIL, UNIT_SLOPE
+from lpfglitch.generator.cells import (
+    CENTRES,
+    EDGES,
+    LAST,
+    MARGIN,
+    STEP,
+    Sample,
+    cell_at,
+    smooth_centre,
+)
+from lpfglitch.generator.spline import BOUND, Splines
+from lpfglitch.model.arrays import FloatArray, IntArray
 
-COPIES = 5
-# Round numbers, not optimised. The book scores the result against a KDE and a Gaussian mixture.
-_BETA_BINS, _SIZE_BINS, _HIDDEN = 16, 8, 16
-_BOUND = 3.0  # Pyro's default
-_TAIL = float(ndtr(-_BOUND))
-_LOG_MASS = math.log1p(-2 * _TAIL)  # of a normal variable between the walls
-_UNIT_SLOPE = math.log(math.e - 1)  # softplus gives 1 here, so a new spline is the identity
-_LEARNING_RATE, _MOST_STEPS, _PATIENCE = 0.02, 600, 60
-_BLOCK = 4096  # draws of each copy at a time: few enough to stay in the processor's cache
-
-
-class _Knots(torch.nn.Module):
-    """For each copy, a network with one hidden layer from β to the knots of the size's spline."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        # Each hidden unit starts as a soft step at its own place along the β axis.
-        places = torch.linspace(-_BOUND, _BOUND, _HIDDEN, dtype=torch.float64)
-        self.place = torch.nn.Parameter(places.repeat(COPIES, 1))
-        self.slope = torch.nn.Parameter(torch.full((COPIES, _HIDDEN), _HIDDEN / (2 * _BOUND)))
-        self.weight = torch.nn.Parameter(torch.zeros(COPIES, _HIDDEN, 3 * _SIZE_BINS - 1))
-        self.bias = torch.nn.Parameter(torch.zeros(COPIES, 3 * _SIZE_BINS - 1))
-
-    def forward(self, x: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        hidden = torch.tanh(self.slope * (x[..., None] - self.place)) / _HIDDEN**0.5
-        knots = torch.einsum("nch,chk->nck", hidden, self.weight) + self.bias
-        widths, heights, slopes = knots.split(_SIZE_BINS, dim=-1)
-        return widths.flatten(1), heights.flatten(1), slopes.flatten(1) + _UNIT_SLOPE
+_BLOCK = 512  # points at a time: few enough for their splines to stay in the processor's cache
+_EACH_COPY = np.arange(COPIES)[:, None]
+_MASS = 1 - 2 * TAIL  # of a normal variable between the walls
+_NORMAL = NormalDist()  # SciPy's takes longer to load than a century of glitches takes to draw
+_OPEN_WIDTH = math.log(MARGIN) / STEP + 0.5  # of the hump in an open cell [cells]
 
 
-class Flow(torch.nn.Module):
-    """The density of events within `box`, as `Sample.box` gives it. It starts as a Gaussian."""
+class Flow:
+    """The density of events within `box`, as `Sample.box` gives it, for these trained `weights`."""
 
-    def __init__(self, box: FloatArray) -> None:
-        super().__init__()
-        self.box = box
-        self._middle, self._unit = box.mean(axis=0), (box[1] - box[0]) / (2 * _BOUND)
-        with torch.random.fork_rng(devices=[]):  # Pyro's random start must not move the user's seed
-            self.beta = Spline(COPIES, _BETA_BINS, bound=_BOUND, order="quadratic")
-        for name, values in self.beta.named_parameters():
-            torch.nn.init.constant_(values, _UNIT_SLOPE if "derivatives" in name else 0.0)
-        self.size = ConditionalSpline(_Knots(), COPIES, _SIZE_BINS, bound=_BOUND, order="quadratic")
-        self.double()
-
-    def terms(self, sample: Sample) -> Tensor:
-        """ln P(cell) and ln p(size | cell), with shape (2, events, copies)."""
-        mass = self._cell_masses()[sample.cell]
-        size = self.size.condition(self._scaled(CENTRES[sample.cell], 0))
-        return torch.stack([mass.log(), self._log_density(size, sample.size, 1)])
+    def __init__(self, box: FloatArray, weights: dict[str, FloatArray]) -> None:
+        self.box, self.weights = box, weights
+        self._middle = box.mean(axis=0).tolist()
+        self._unit = ((box[1] - box[0]) / (2 * BOUND)).tolist()
+        parts = ("widths", "heights", "derivatives")
+        self._beta = Splines(np.hstack([weights[f"beta.unnormalized_{part}"] for part in parts]))
+        # The network, rearranged to take x itself, and to give what `Splines` takes
+        slope, place = weights["size.nn.slope"][:, None], weights["size.nn.place"][:, None]
+        self._gain = slope / self._unit[0]
+        self._offset = -slope * (place + self._middle[0] / self._unit[0])
+        self._output = weights["size.nn.weight"] / math.sqrt(HIDDEN)
+        self._bias = weights["size.nn.bias"][:, None].copy()
+        self._bias[..., 2 * SIZE_BINS :] += UNIT_SLOPE
+        self._size_in_cells = self._size_splines(CENTRES)
 
     def log_likelihood(self, sample: Sample) -> FloatArray:
         """ln of each event's probability, per cell of β and per decade of |Δv|."""
-        with torch.no_grad(), _one_thread():
-            return self.terms(sample).sum(dim=0).logsumexp(dim=1).numpy() - np.log(COPIES)
+        which = _EACH_COPY * len(CENTRES) + sample.cell
+        each = self._density(self._size_in_cells, which, sample.size, 1)
+        with np.errstate(divide="ignore"):
+            return np.log(np.mean(self._cell_masses[:, sample.cell] * each, axis=0))
 
-    def log_density(self, x: FloatArray, size: FloatArray) -> FloatArray:
-        """ln of the density per cell and per decade, which unlike the likelihood is continuous."""
+    def density(self, x: FloatArray, size: FloatArray) -> FloatArray:
+        """The density per cell and per decade, which unlike the likelihood is continuous."""
         result = np.empty(len(x))
-        with torch.no_grad(), _one_thread():
-            for first in range(0, len(x), _BLOCK):
-                rows = slice(first, first + _BLOCK)
-                spline = self.size.condition(self._scaled(smooth_centre(x[rows]), 0))
-                each = self._density_of_x(x[rows]).log() + self._log_density(spline, size[rows], 1)
-                result[rows] = each.logsumexp(dim=1).numpy()
-        return result - np.log(COPIES)
+        for first in range(0, len(x), _BLOCK):
+            rows = slice(first, first + _BLOCK)
+            splines = self._size_splines(smooth_centre(x[rows]))
+            which = np.arange(splines.knots.shape[1]).reshape(COPIES, -1)
+            of_size = self._density(splines, which, size[rows], 1)
+            np.vecdot(self._density_of_x(x[rows]).T, of_size.T, out=result[rows])
+        return result / COPIES
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
         """`count` independent draws of x and of the size."""
         shares = rng.multinomial(count, np.full(COPIES, 1 / COPIES))
-        points = ndtri(rng.uniform(_TAIL, 1 - _TAIL, (2, shares.max(), COPIES)))
-        with torch.no_grad(), _one_thread():
-            for first in range(0, shares.max(), _BLOCK):
-                x, size = points[:, first : first + _BLOCK]
-                x[:] = self._plain(self.beta.inv(torch.from_numpy(x)), 0)
-                spline = self.size.condition(self._scaled(CENTRES[cell_at(x)], 0))
-                size[:] = self._plain(spline.inv(torch.from_numpy(size)), 1)
+        points = rng.uniform(TAIL, 1 - TAIL, (2, shares.max(), COPIES))
+        for first in range(0, shares.max(), _BLOCK):
+            block = points[:, first : first + _BLOCK]
+            normal = np.fromiter(map(_NORMAL.inv_cdf, block.ravel().tolist()), float)
+            block[:] = self.from_normal(normal.reshape(block.shape))
         wanted = np.arange(shares.max())[:, None] < shares
         x, size = points[:, wanted][:, rng.permutation(count)]
         return x, size
 
-    def weights(self) -> dict[str, FloatArray]:
-        """The trained numbers, by name."""
-        return {name: values.numpy().copy() for name, values in self.state_dict().items()}
+    def from_normal(self, normal: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The flow run backwards: x and the size, from an array of shape (2, points, copies)."""
+        copy = np.arange(COPIES)
+        x = self._beta.inverse(normal[0], copy) * self._unit[0] + self._middle[0]
+        size = self._size_in_cells.inverse(normal[1], copy * len(CENTRES) + cell_at(x))
+        return x, size * self._unit[1] + self._middle[1]
 
-    @classmethod
-    def restore(cls, box: FloatArray, weights: dict[str, FloatArray]) -> "Flow":
-        """The flow that had this box and these `weights`."""
-        flow = cls(box)
-        flow.load_state_dict({name: torch.from_numpy(values) for name, values in weights.items()})
-        return flow
+    def _size_splines(self, x: FloatArray) -> Splines:
+        """The size's spline at each x for the first copy, then for the second, and so on."""
+        hidden = np.tanh(self._gain * x[:, None] + self._offset)
+        return Splines((hidden @ self._output + self._bias).reshape(COPIES * len(x), -1))
 
-    def _cell_masses(self) -> Tensor:
-        edges = self._scaled(EDGES, 0).clamp(-_BOUND, _BOUND)
-        return torch.special.ndtr(self.beta(edges)).diff(dim=0) / math.exp(_LOG_MASS)
+    @cached_property
+    def _cell_masses(self) -> FloatArray:
+        """Each copy's probability of each cell."""
+        edges = ((EDGES - self._middle[0]) / self._unit[0]).clip(-BOUND, BOUND)
+        normal, _ = self._beta.forward(edges, _EACH_COPY)
+        return np.diff(np.vectorize(_NORMAL.cdf)(normal)) / _MASS
 
-    def _density_of_x(self, x: FloatArray) -> Tensor:
+    @cached_property
+    def _open_cells(self) -> FloatArray:
+        """For each copy and open cell: the hump's scale, and the tail's height and power."""
+        mean = self._cell_masses[:, [0, -1]] / _OPEN_WIDTH
+        start = self._density(self._beta, _EACH_COPY, EDGES[[1, -2]], 0)
+        power = np.divide(2 * start, mean, out=np.zeros_like(mean), where=mean > 0).clip(min=2)
+        return np.array([6 * (mean - start / (power + 1)), start, power])
+
+    def _density_of_x(self, x: FloatArray) -> FloatArray:
         """Each copy's density of x. Training sets an open cell's mass, but not its shape.
 
         So that mass becomes one hump, which ends a factor `MARGIN` beyond the limit, plus a
         tail that joins the density of the next cell and takes at most half of the mass.
         """
-        density = self._log_density(self.beta, x, 0).exp()
-        width = math.log(MARGIN) / STEP + 0.5
-        for cell, edge, side in ((0, EDGES[1], -1), (-1, EDGES[-2], 1)):
-            if (rows := side * (x - edge) > 0).any():
-                u = torch.from_numpy(side * (x[rows, None] - edge) / width).clamp(max=1)
-                mean = self._cell_masses()[cell] / width
-                start = self._log_density(self.beta, np.array([edge]), 0).exp()
-                power = (2 * start / mean).nan_to_num().clamp(min=2)
-                hump = (mean - start / (power + 1)) * 6 * u * (1 - u)
-                density[rows] = hump + start * (1 - u) ** power
+        density = self._density(self._beta, _EACH_COPY, x, 0)
+        depth = np.abs(x - LAST / 2) - (LAST - 1) / 2  # beyond the inner edge of an open cell
+        (rows,) = (depth > 0).nonzero()
+        if len(rows):
+            hump, start, power = self._open_cells.take(x[rows] > LAST / 2, axis=2)
+            u = np.minimum(depth[rows] / _OPEN_WIDTH, 1)
+            density[:, rows] = hump * u * (1 - u) + start * (1 - u) ** power
         return density
 
-    def _log_density(self, spline: Spline, values: FloatArray, axis: int) -> Tensor:
-        """The change of variables along one axis, for each copy."""
-        scaled = self._scaled(values, axis)
-        normal = spline(scaled)
-        density = spline.log_abs_det_jacobian(scaled, normal) - normal**2 / 2
-        density = density - np.log(np.sqrt(2 * np.pi) * self._unit[axis])
-        return density.masked_fill(scaled.abs() > _BOUND, -np.inf) - _LOG_MASS
-
-    def _scaled(self, values: FloatArray, axis: int) -> Tensor:
-        scaled = torch.from_numpy((values - self._middle[axis]) / self._unit[axis])
-        return scaled if scaled.ndim == 2 else scaled[:, None].repeat(1, COPIES)
-
-    def _plain(self, scaled: Tensor, axis: int) -> FloatArray:
-        return scaled.numpy() * self._unit[axis] + self._middle[axis]
+    def _density(
+        self, splines: Splines, which: IntArray, values: FloatArray, axis: int
+    ) -> FloatArray:
+        """The change of variables along one axis, with a row for each copy."""
+        scaled = (values - self._middle[axis]) / self._unit[axis]
+        inside = np.fmin(np.fmax(scaled, -BOUND), BOUND)
+        normal, slope = splines.forward(inside, which)
+        scale = (inside == scaled) / (math.sqrt(2 * math.pi) * _MASS * self._unit[axis])
+        return scale * slope * np.exp(-0.5 * normal * normal)
 
 
 def fit_flow(sample: Sample, box: FloatArray, rng: np.random.Generator) -> Flow:
     """Train a flow by maximum likelihood. `rng` only chooses the events that each copy omits."""
-    flow = Flow(box)
-    left_out = torch.from_numpy(rng.permutation(len(sample))[:, None] % COPIES == np.arange(COPIES))
-    optimizer = torch.optim.Adam(flow.parameters(), lr=_LEARNING_RATE)
-    # The two splines share no weight, so each keeps its own best step.
-    parts = (flow.beta, flow.size)
-    scores, steps = [-np.inf, -np.inf], [0, 0]
-    kept = [deepcopy(part.state_dict()) for part in parts]
-    with torch.enable_grad(), _one_thread():
-        for step in range(_MOST_STEPS):
-            terms = flow.terms(sample)
-            for index, score in enumerate(terms.detach()[:, left_out].mean(dim=1).tolist()):
-                if score > scores[index]:
-                    scores[index], steps[index] = score, step
-                    kept[index] = deepcopy(parts[index].state_dict())
-            if step > max(steps) + _PATIENCE:
-                break
-            optimizer.zero_grad()
-            (-terms[:, ~left_out].mean()).backward()
-            optimizer.step()
-    for part, state in zip(parts, kept, strict=True):
-        part.load_state_dict(state)
-    return flow
+    with needing_extra("train", "training a generator"):
+        from lpfglitch.generator.pyro_flow import train
 
-
-@contextmanager
-def _one_thread() -> Iterator[None]:
-    """Tensors this small gain nothing from threads, whose number would also change the sums."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)
+    return Flow(box, train(sample, box, rng))

@@ -1,18 +1,19 @@
 """A fitted generator, and its file: JSON that holds numbers and runs no code."""
 
 import json
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 
 from lpfglitch.catalog.published import DATA
 from lpfglitch.errors import InputError
+from lpfglitch.generator.architecture import WEIGHTS
 from lpfglitch.generator.arrivals import Arrivals
-from lpfglitch.generator.cells import CENTRES, LAST, STEP, beta_at, cell_at, x_of
+from lpfglitch.generator.cells import CENTRES, STEP, beta_at, cell_at, smooth_curve, x_of
 from lpfglitch.generator.flow import Flow
 from lpfglitch.io.files import PathLike, replacing
 from lpfglitch.model.arrays import FloatArray
@@ -22,6 +23,8 @@ STORED = DATA / "generator.json"
 
 FORMAT, FORMAT_VERSION = "lpfglitch generator", 1
 _LARGEST_FILE = 20_000_000  # bytes; a real one has about 50,000 for each population
+_LARGEST_WEIGHT = 100.0  # beyond the reach of training, and no spline overflows below it
+_CELL_AREA = STEP * np.log(10)  # of one cell by one decade, in ln β and ln |Δv|
 
 
 @dataclass(frozen=True)
@@ -46,15 +49,15 @@ class Population:
         sign = np.where(rng.random(count) < self.positive[cell_at(x)], 1.0, -1.0)
         return beta_at(x), sign * 10**size
 
-    def log_prob(self, beta: FloatArray, impulse: FloatArray) -> FloatArray:
-        """ln of the density of `draw` in ln β and ln |Δv|, without its steps from cell to cell."""
+    def density(self, beta: FloatArray, impulse: FloatArray) -> FloatArray:
+        """The density of `draw` in ln β and ln |Δv|, without its steps from cell to cell."""
         x = x_of(beta)
-        positive = PchipInterpolator(np.arange(LAST + 1), self.positive)(x.clip(0, LAST)).clip(0, 1)
-        with np.errstate(divide="ignore"):
-            sign = np.log(np.where(impulse > 0, positive, 1 - positive))
-        return (
-            self.flow.log_density(x, np.log10(np.abs(impulse))) + sign - np.log(STEP * np.log(10))
-        )
+        sign = np.abs(self._smooth_positive(x) - (impulse < 0))  # p if positive, else 1 − p
+        return self.flow.density(x, np.log10(np.abs(impulse))) * sign / _CELL_AREA
+
+    @cached_property
+    def _smooth_positive(self) -> Callable[[FloatArray], FloatArray]:
+        return smooth_curve(self.positive)
 
 
 @dataclass(frozen=True)
@@ -74,7 +77,7 @@ class Generator:
                 "box": each.flow.box,
                 "arrivals": asdict(each.arrivals),
                 "positive": each.positive,
-                "weights": each.flow.weights(),
+                "weights": each.flow.weights,
             }
             for name, each in self.populations.items()
         }
@@ -94,7 +97,7 @@ def load_generator(path: PathLike = STORED) -> Generator:
         version = record["format_version"] if record["format"] == FORMAT else None
         if version == FORMAT_VERSION:
             return Generator({name: _population(v) for name, v in record["populations"].items()})
-    except (ValueError, LookupError, TypeError, AttributeError, RuntimeError, OverflowError):
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError, OverflowError):
         version = None
     if isinstance(version, int):
         raise InputError(
@@ -130,7 +133,11 @@ def _population(record: dict[str, Any]) -> Population:
     if sizes.min() <= 0 or arrivals.pairs.min() < 0 or np.abs(positive - 0.5).max() > 0.5:
         raise ValueError("a value is out of range")
     weights = {name: _numbers(values) for name, values in record["weights"].items()}
-    return Population(Flow.restore(box, weights), positive, arrivals, str(record["notes"]))
+    if {name: values.shape for name, values in weights.items()} != WEIGHTS:
+        raise ValueError("the weights are not those of a flow")
+    if max(np.abs(values).max() for values in weights.values()) > _LARGEST_WEIGHT:
+        raise ValueError("a weight is out of range")
+    return Population(Flow(box, weights), positive, arrivals, str(record["notes"]))
 
 
 def _numbers(values: list) -> FloatArray:

@@ -40,16 +40,25 @@ def log_prob(
         nothing: beyond the flow's walls, at Δv = 0 and at β ≤ 0. NaN gives NaN.
     """
     try:
-        if any(np.iscomplexobj(value) or hasattr(value, "si") for value in (beta, impulse)):
-            raise TypeError
-        betas, impulses = np.broadcast_arrays(np.asarray(beta, float), np.asarray(impulse, float))
+        betas, impulses = _real(beta), _real(impulse)
+        if betas.shape != impulses.shape:
+            betas, impulses = np.broadcast_arrays(betas, impulses)
     except (TypeError, ValueError):
         raise InputError(
             "beta and impulse must be plain real numbers in SI units, in shapes that broadcast."
         ) from None
+    chosen = choose_population(model, population)
+    shape, betas, impulses = betas.shape, betas.ravel(), impulses.ravel()
     # At a fixed β the calibration only shifts ln |Δv|, so it has no Jacobian.
-    amplitudes = impulses / calibration_factor(betas.clip(*BETA_GRID[[0, -1]]), calibration)
-    valid = (betas > 0) & (amplitudes != 0) & np.isfinite(betas) & np.isfinite(amplitudes)
-    result = np.where(np.isnan(amplitudes) | np.isnan(betas), np.nan, -np.inf)
-    result[valid] = choose_population(model, population).log_prob(betas[valid], amplitudes[valid])
-    return result[()]
+    factor = calibration_factor(np.fmin(np.fmax(betas, BETA_GRID[0]), BETA_GRID[-1]), calibration)
+    with np.errstate(all="ignore"):  # What has no logarithm lies beyond the walls.
+        result = np.log(chosen.density(betas, impulses / factor))
+    result[np.isnan(np.maximum(betas, impulses))] = np.nan
+    return result.reshape(shape)[()]
+
+
+def _real(value: ArrayLike) -> FloatArray:
+    array = np.asarray(value)
+    if array.dtype.kind == "c" or hasattr(value, "si"):  # Astropy's quantities have `si`.
+        raise TypeError
+    return array.astype(float, copy=False)

@@ -49,7 +49,7 @@ def fit_generator(
     over the time searched; failing that, one over the mean interval; failing that, the paper's.
     With under 30 intervals, the clustering is that of the published ones. Print the result to see
     what it rests on. Disturbances, steps in Δg and glitches in position are no impulses, so they
-    are left out, with a warning that counts them.
+    are left out, with a warning that counts them. Training needs the extra `train`.
 
     Args:
         catalog: A table, its file, or a search's folder. It needs `beta_s` and `impulse_m_s`, and
@@ -185,7 +185,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     args.out = args.out or STORED
     try:
         print(fit_generator(**vars(args)))
-    except (InputError, OSError) as error:
+    except (InputError, OSError, ModuleNotFoundError) as error:
         parser.exit(1, f"{error}\n")
     print(f"Wrote {args.out}")
 

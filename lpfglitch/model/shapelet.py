@@ -7,8 +7,8 @@ import math
 from typing import Any
 
 import numpy as np
+import scipy  # Its parts load on first use, which keeps the quick commands quick.
 from numpy.typing import ArrayLike
-from scipy.special import eval_genlaguerre, gammainc
 
 from lpfglitch.errors import InputError
 from lpfglitch.model.arrays import ComplexArray, FloatArray
@@ -30,7 +30,9 @@ def basis(x: ArrayLike, *, order: int = 1) -> FloatArray:
     """
     n = _checked(order)
     u = 2 * np.maximum(np.asarray(x, dtype=float), 0) / n
-    return (-1) ** (n - 1) * n**-1.5 * u * np.exp(-u / 2) * eval_genlaguerre(n - 1, 1, u)
+    return (
+        (-1) ** (n - 1) * n**-1.5 * u * np.exp(-u / 2) * scipy.special.eval_genlaguerre(n - 1, 1, u)
+    )
 
 
 def basis_spectrum(frequency: ArrayLike, *, order: int = 1) -> ComplexArray:
@@ -95,7 +97,7 @@ def pulse(
         return -((order + 1) * value + np.where(np.isfinite(delay), delay, 0) * rate) / beta
     x = np.clip(delay / beta, 0, _UNDERFLOW)
     if order == -1:
-        return gammainc(2, x)
+        return scipy.special.gammainc(2, x)
     return (delay >= 0) * (x - order) * np.exp(-x) * (-1) ** order / beta ** (order + 1)
 
 

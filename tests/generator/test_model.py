@@ -4,7 +4,7 @@ import pickle
 import pandas as pd
 import pytest
 
-from lpfglitch import InputError, generate
+from lpfglitch import InputError, generate, log_prob
 from lpfglitch.generator.model import STORED, load_generator
 
 
@@ -13,6 +13,12 @@ def test_saving_and_loading_changes_no_draw(tmp_path):
     options = {"days": 50, "arrivals": "clustered"}
     copy = generate(model=tmp_path / "copy.json", **options)
     pd.testing.assert_frame_equal(copy, generate(**options), check_exact=True)
+
+
+def test_a_generator_in_use_can_be_sent_to_a_samplers_processes():
+    model = load_generator()
+    before = log_prob(5, 1e-13, model=model)
+    assert log_prob(5, 1e-13, model=pickle.loads(pickle.dumps(model))) == before
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
@@ -37,6 +43,8 @@ def test_other_files_are_refused(tmp_path, content):
     ("part", "change"),
     [
         ("weights", {"size.nn.bias": [0.0]}),
+        ("weights", {"size.nn.bias": [[1e3] * 23] * 5}),
+        ("weights", {"size.nn.other": [0.0]}),
         ("arrivals", {"means": [-1.0] * 5}),
         ("arrivals", {"shapes": [float("nan")] * 5}),
         ("arrivals", {"pairs": [[1.0]]}),
