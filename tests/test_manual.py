@@ -69,7 +69,7 @@ def test_examples_run(page, supposed, tmp_path, monkeypatch):
     monkeypatch.setitem(lpfglitch.refine.__kwdefaults__, "max_steps", 100)
     for command in ("book", "fetch"):
         monkeypatch.setattr(f"lpfglitch.cli.{command}.run", lambda args: 0)
-    names = {"lpfglitch": lpfglitch}
+    names = {}
     for kind, block in examples(page):
         if kind == "python":
             exec(compile(block, name(page), "exec"), names)
