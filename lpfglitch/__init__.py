@@ -4,8 +4,11 @@ The names below are the public interface. Each loads its module on first use, so
 pays only for the libraries that it needs.
 """
 
+from functools import partial
 from importlib import import_module
-from typing import Any
+from typing import Any, NoReturn
+
+from lpfglitch.errors import MissingExtraError
 
 __version__ = "0.1.0"
 
@@ -40,7 +43,14 @@ __all__ = list(_HOMES)
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    try:
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    except MissingExtraError as error:  # help() and `import *` touch every name. Only a call fails.
+        return partial(_refuse, error)
+
+
+def _refuse(error: MissingExtraError, /, *args: Any, **kwargs: Any) -> NoReturn:
+    raise error
 
 
 def __dir__() -> list[str]:

@@ -31,7 +31,7 @@ def needing_extra(extra: str, task: str) -> Iterator[None]:
         yield
     except ModuleNotFoundError as error:
         raise MissingExtraError(
-            f"{task} needs lpfglitch's extra '{extra}', for {error.name} is not installed. "
+            f"{task} needs lpfglitch's extra '{extra}' ({error.name} is not installed). "
             f"{_how_to_install(f'[{extra}]')}",
             name=error.name,
         ) from None

@@ -50,7 +50,7 @@ jobs:
         run: |
           git switch --orphan launch
           tar -xf "$RUNNER_TEMP/artifact.tar" --wildcards './downloads/*.ipynb' --transform 's,.*/,,'
-          echo "lpfglitch @ git+$GITHUB_SERVER_URL/$GITHUB_REPOSITORY@$GITHUB_SHA" > requirements.txt
+          echo "lpfglitch[book] @ git+$GITHUB_SERVER_URL/$GITHUB_REPOSITORY@$GITHUB_SHA" > requirements.txt
           echo python-3.11 > runtime.txt
           git add ./*.ipynb requirements.txt runtime.txt
           git -c user.name=github-actions -c user.email=github-actions@github.com \

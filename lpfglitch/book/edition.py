@@ -45,9 +45,14 @@ class Edition:
         return f"version {__version__}, {code}{' with changes' * self.edited}"
 
     @property
+    def url(self) -> str:
+        """Where pip finds this edition."""
+        return f"git+{self.address}" + f"@{self.commit}" * bool(self.commit)
+
+    @property
     def requirement(self) -> str:
-        """What pip needs to install this edition from its address."""
-        return f"lpfglitch @ git+{self.address}" + f"@{self.commit}" * bool(self.commit)
+        """What pip needs to install this edition, with all that its notebooks use."""
+        return f"lpfglitch[book] @ {self.url}"
 
     def launchers(self, chapter: str) -> dict[str, str]:
         """The addresses that open a chapter in Binder and Colab, for a repository on GitHub."""

@@ -121,7 +121,7 @@ def _downloads(edition: Edition, pdf: bool) -> str:
     words = f'<span class="links">{links}</span>\n\nThis is {edition.label}.'
     if edition.address:
         words += f" It also installs straight from [its repository]({edition.address}):\n\n"
-        words += f'```bash\npip install "{edition.requirement}"\n```'
+        words += f'```bash\npip install "lpfglitch @ {edition.url}"\n```'
     return words
 
 

@@ -62,7 +62,7 @@ def _rewrite(output: NotebookNode, words: LookUp) -> bool:
 
 
 def _preamble(edition: Edition) -> list[NotebookNode]:
-    how = f"unpack `{ARCHIVE}` from the book’s Install page, and run `pip install .` in it"
+    how = f'unpack `{ARCHIVE}` from the book’s Install page, and run `pip install ".[book]"` in it'
     cells = [
         v4.new_markdown_cell(
             f"> **To run this notebook,** {'start with the next cell' if edition.address else how}"
@@ -74,7 +74,8 @@ def _preamble(edition: Edition) -> list[NotebookNode]:
         )
     ]
     if edition.address:
-        code = 'from importlib.util import find_spec\n\nif not find_spec("lpfglitch"):\n'
+        code = "from importlib.util import find_spec\n\n"
+        code += 'if not (find_spec("lpfglitch") and find_spec("jupyter_book")):\n'
         cells.append(
             v4.new_code_cell(
                 f'{code}    %pip install --quiet "{edition.requirement}"', id="install"

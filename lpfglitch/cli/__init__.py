@@ -47,9 +47,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         message, status = str(error), 1
     except ModuleNotFoundError as error:
         message, status = missing_library(error, "this command"), 1
-        message += "\nThe book needs many more. In the source's folder: pip install ." * (
-            words[0] == "book"
-        )
     except MemoryError:
         message, status = "memory ran out. Ask for less data at a time, or fewer workers.", 1
     except BrokenPipeError:  # A reader such as `head` has seen enough.

@@ -149,7 +149,7 @@ def test_a_book_names_no_address_until_it_is_given_one(built, browser, monkeypat
     }
     assert f"{{{address}}}" in article(site, "book/index").pre.get_text()
     notebook = nbformat.read(site / "downloads" / "00_example" / "00_example.ipynb", 4)
-    assert f'%pip install --quiet "lpfglitch @ git+{address}' in notebook.cells[2].source
+    assert f'%pip install --quiet "lpfglitch[book] @ git+{address}' in notebook.cells[2].source
 
     # The same build had a chapter that lacks a library, and gave each chapter a line.
     words = article(site, "notebooks/02_b").get_text()
