@@ -97,7 +97,7 @@ def _mixture(intervals: FloatArray, count: int) -> tuple[float, FloatArray] | No
         scaled = column * shapes / means
         joint = shapes * np.log(scaled) - scaled - scipy.special.gammaln(shapes) - np.log(column)
         joint += np.log(membership.mean(axis=0))
-        each = scipy.special.logsumexp(joint, axis=1, keepdims=True)
+        each = np.logaddexp.reduce(joint, axis=1, keepdims=True)
         membership = np.exp(joint - each)
         if each.mean() - previous < 1e-6:
             break
@@ -113,7 +113,6 @@ def _gammas(intervals: FloatArray, membership: FloatArray) -> tuple[FloatArray, 
     shapes = 0.5 / spread
     for _ in range(4):  # Newton's method in 1/shape on ln k − ψ(k) = spread (Minka 2002)
         error = np.log(shapes) - scipy.special.digamma(shapes) - spread
-        shapes = 1 / (
-            1 / shapes + error / (shapes - shapes**2 * scipy.special.polygamma(1, shapes))
-        )
+        trigamma = scipy.special.zeta(2, shapes)
+        shapes = 1 / (1 / shapes + error / (shapes - shapes**2 * trigamma))
     return shapes, means

@@ -8,13 +8,13 @@ import resource
 import subprocess
 import sys
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory
 
 import h5py
 import numpy as np
 import pandas as pd
 import timing
-import torch
 from lisaglitch import Glitch, IntegratedShapeletGlitch
 
 from lpfglitch import fit_generator, generate, log_prob
@@ -29,16 +29,28 @@ def timed(label, job):
     return seconds, result
 
 
-def command(label, *words):
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    subprocess.run(
-        [sys.executable, "-m", "lpfglitch", "generate", *map(str, words)],
-        env=os.environ | {"OMP_NUM_THREADS": "1"},
-        stdout=subprocess.DEVNULL,
-        check=True,
-    )
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    print(f"{label:58} {sum(after[:2]) - sum(before[:2]):7.2f} s")
+def command(label, *words, repeats=1):
+    """The median CPU time of a new Python with these arguments."""
+    times = []
+    for _ in range(repeats):
+        before = resource.getrusage(resource.RUSAGE_CHILDREN)
+        subprocess.run(
+            [sys.executable, *words],
+            env=os.environ | {"OMP_NUM_THREADS": "1"},
+            stdout=subprocess.DEVNULL,
+            check=True,
+        )
+        times.append(sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - sum(before[:2]))
+    print(f"{label:58} {median(times):7.2f} s")
+
+
+def start_up(folder):
+    """A short draw, beside the least that it could load and what Pyro alone would add."""
+    day = ("-m", "lpfglitch", "generate", "--days=1")
+    command("Only importing NumPy and pandas", "-c", "import numpy, pandas", repeats=5)
+    command("Whole command: one day to .csv", *day, f"--out={folder}/day.csv", repeats=5)
+    command("Whole command: one day to .h5", *day, f"--out={folder}/day.h5", repeats=5)
+    command("Only importing NumPy, pandas and Pyro", "-c", "import numpy, pandas, pyro")
 
 
 def rewrite_with_lisaglitch(ours, theirs):
@@ -52,7 +64,8 @@ def rewrite_with_lisaglitch(ours, theirs):
 
 
 def main(folder):
-    torch.set_num_threads(1)
+    start_up(folder)
+    log_prob(5, 1e-13)  # The first call loads SciPy's interpolation.
     for arrivals in ("poisson", "clustered"):
         timed(
             f"A million glitches, {arrivals}",
@@ -60,9 +73,10 @@ def main(folder):
         )
     drawn = generate(days=MILLION_DAYS)
     timed("log_prob of a million at once", lambda: log_prob(drawn.beta_s, drawn.impulse_m_s))
-    timed("log_prob of a thousand, one by one", lambda: [log_prob(5, 1e-13) for _ in range(1000)])
-    command("Whole command: one day to .csv", "--days=1", f"--out={folder}/day.csv")
-    command("Whole command: a million to .csv", f"--days={MILLION_DAYS}", f"--out={folder}/m.csv")
+    points = drawn[["beta_s", "impulse_m_s"]].head(10_000).to_numpy().tolist()
+    timed("log_prob of ten thousand, one by one", lambda: [log_prob(*point) for point in points])
+    million = ("generate", f"--days={MILLION_DAYS}", f"--out={folder}/million.csv")
+    command("Whole command: a million to .csv", "-m", "lpfglitch", *million)
     timed("Retrain the stored generator", fit_generator)
 
     ours, theirs, year = folder / "ours.h5", folder / "theirs.h5", folder / "year.h5"

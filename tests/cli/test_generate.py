@@ -35,6 +35,14 @@ def test_command_sets_the_glitch_files_time_axis(tmp_path):
         assert len(file["tm_12"]) == file.attrs["size"] > 86400 / 5
 
 
+def test_a_draw_loads_no_library_that_is_slow_to_load(tmp_path):
+    code = "import sys, lpfglitch.cli as c; c.main(sys.argv[1:]); print(*sys.modules)"
+    command = [sys.executable, "-c", code, "generate", "--days=1", "--out=g.csv"]
+    loaded = set(subprocess.check_output(command, cwd=tmp_path, text=True).split())
+    assert (tmp_path / "g.csv").exists()
+    assert not loaded & {"torch", "scipy.special", "astropy", "h5py", "matplotlib"}
+
+
 def test_bad_input_gets_one_line_and_leaves_the_old_file(tmp_path, capsys):
     (tmp_path / "g.csv").write_text("mine")
     assert main(["generate", "--days", "-1", "--out", str(tmp_path / "g.csv")]) == 1
