@@ -14,6 +14,7 @@ import pandas as pd
 from lpfglitch.errors import InputError
 from lpfglitch.io.readers.columns import is_time
 from lpfglitch.io.readers.contents import MAX_COLUMNS, Column, array_columns, holds_columns
+from lpfglitch.io.readers.times import astropy_offline
 
 
 def columns_of(data: Any, name: str = "") -> dict[str, Column]:
@@ -87,10 +88,9 @@ def _column(data: Any) -> Column:
             time = _index(pd.Index(along[-1].values))
         return Column(inner.values, {**data.attrs, **inner.own}, time=time)
     if hasattr(data, "jd1"):  # Astropy's Time and TimeDelta
-        elapsed = hasattr(data, "sec")
-        return Column(
-            _plain(data.sec if elapsed else data.gps), {"unit": "s" if elapsed else "gps"}
-        )
+        with astropy_offline():
+            seconds, unit = (data.sec, "s") if hasattr(data, "sec") else (data.gps, "gps")
+        return Column(_plain(seconds), {"unit": unit})
     if hasattr(data, "stats"):  # ObsPy
         stats = {"fs": data.stats.sampling_rate, "start": str(data.stats.starttime)}
         return Column(_plain(data.data), stats)

@@ -3,10 +3,12 @@
 import re
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Any, cast
 
+import erfa
 import numpy as np
 import pandas as pd
 
@@ -22,18 +24,22 @@ MAX_SAMPLES = 500_000_000
 #: many for each row that is there. More nearly always come from one mistyped time.
 MAX_MISSING, MAX_MISSING_PER_ROW = 10_000_000, 100
 
-# A leap second came just before each of these months (IERS Bulletin C).
+# A leap second came just before each of these. ERFA's table is built in, and needs no network.
 _LEAPS = [
-    datetime(month // 100, month % 100, 1, tzinfo=UTC)
-    for months in [
-        (198107, 198207, 198307, 198507, 198801, 199001, 199101, 199207, 199307),
-        (199407, 199601, 199707, 199901, 200601, 200901, 201207, 201507, 201701),
-    ]
-    for month in months
+    datetime(year, month, 1, tzinfo=UTC)
+    for year, month, _ in erfa.leap_seconds.get().tolist()
+    if year > GPS_EPOCH.year
 ]
 # How far a time may lie from the grid [samples]. From 0.5, jitter could pass for a missing row.
 _MAX_JITTER = 0.3
 _BLOCK = 1 << 20
+
+
+def astropy_offline() -> AbstractContextManager[None]:
+    """Keep Astropy from downloading a newer table of leap seconds when it converts a time."""
+    from astropy.utils import iers
+
+    return iers.conf.set_temp("auto_download", False)
 
 
 def to_utc(moment: object) -> datetime:
@@ -42,7 +48,8 @@ def to_utc(moment: object) -> datetime:
         if isinstance(moment, str):
             moment = datetime.fromisoformat(moment.strip().upper().removesuffix("UTC").strip())
         elif hasattr(moment, "jd1"):  # Astropy's Time
-            moment = cast(Any, moment).utc.datetime
+            with astropy_offline():
+                moment = cast(Any, moment).utc.datetime
         elif isinstance(moment, np.datetime64 | pd.Timestamp):
             moment = pd.Timestamp(moment).round("us").to_pydatetime()
         if isinstance(moment, datetime) and moment is not pd.NaT:
