@@ -56,6 +56,15 @@ def test_a_refusal_names_the_file_and_the_cause(tmp_path, text, cause):
         read_table(path)
 
 
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [("Δg'", "utf-8"), ("b⁻²é", "utf-8"), ("測定−", "utf-16-le"), ("Größe°C", "cp1252")],
+)
+def test_a_name_keeps_its_letters_in_the_shortest_table(tmp_path, name, encoding):
+    (path := tmp_path / "table.csv").write_text(f"run,beta_s,impulse_m_s\n{name},1,2\n", encoding)
+    assert read_table(path)["run"].tolist() == [name]
+
+
 def test_a_formula_stays_text_and_a_number_stays_a_number(tmp_path):
     names = ["=1+1", "@SUM(A1)", "-2+3", "-3.5", "plain"]
     write_table(pd.DataFrame({"=run": names, "x": -1.5}), tmp_path / "t.csv")

@@ -158,7 +158,8 @@ def _reader(path: Path, blank_rows: str | None) -> Callable[[Wanted], Record]:
                 binary.check_memory(path.stat().st_size)
             return lambda wanted: reader(_unpacked(path) if packed else path, wanted)
     cells.check_size(path, 0)
-    opening = head.decode(cells.encoding_of(head), errors="ignore").lstrip().lower()
+    with cells.open_text(path) as decoded:
+        opening = decoded.read(2000).lstrip("\ufeff \t\n").lower()
     if opening.startswith("<") and ("<html" in opening or opening.startswith("<!doctype html")):
         raise InputError("this is a web page, perhaps an error message. Download the data again.")
     if opening.startswith(("<?xml", "<!", "<ltpda")) or ".xml" in path.suffixes:

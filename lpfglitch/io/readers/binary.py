@@ -84,9 +84,7 @@ def read_npz(source: Source, wanted: Wanted) -> Record:
     with _library(), zipfile.ZipFile(source) as archive:
         members = [info for info in archive.infolist() if info.filename.endswith(".npy")]
         if not members:
-            raise InputError(
-                "this is a workbook, or a zip of several files. Save as CSV, or unzip."
-            )
+            raise InputError(cells.WORKBOOK)
         if len(members) > MAX_ENTRIES:
             raise InputError(f"it passes the limit of {MAX_ENTRIES:,} arrays. Save Δg on its own.")
         check_memory(sum(member.file_size for member in members))

@@ -1,6 +1,5 @@
 """Text files as people save them: their encodings, lines, cells and numbers."""
 
-import codecs
 import csv
 import gzip
 import io
@@ -29,25 +28,19 @@ COMMENT_MARKS = ("#", "%")
 ERROR_VALUE = r"N/A|DIV/0!|VALUE!|NUM!|REF!|NULL!|NAME\?|(?<=1\.#)(?:IND|INF|QNAN)\d*"
 #: What programs and people write for a missing value, in lower case.
 MISSING = frozenset({"", "-", "--", "na", "n/a", "<na>", "null", "none", "missing", "-nan(ind)"})
+WORKBOOK = "this is a workbook, or a zip of several files. Save the table as CSV, or unzip it."
 
 # Before 3.1, pandas' own parser drops digits, and keeps only two of 0.0000000000000012345.
 _PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
 EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 
 _BLOCK = 1 << 21
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+_SAMPLE = 1 << 22  # The bytes that tell the encoding.
 _ERROR = re.compile(rf"(?:-?1\.)?#(?:{ERROR_VALUE})", re.IGNORECASE)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _GROUP_SPACE = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
 _SPACED_CELL = re.compile(r'"([^"]*)"|((?:\[[^]]*\]|\([^)]*\)|\S)+)')
-
-
-def _as_windows(error: UnicodeError) -> tuple[str, int]:
-    """Bytes that are not UTF-8 nearly always come from Windows, as the ² of "m/s²" does."""
-    fault = cast(UnicodeDecodeError, error)
-    return fault.object[fault.start : fault.end].decode("cp1252", "replace"), fault.end
-
-
-codecs.register_error("lpfglitch-windows", _as_windows)
 
 
 @contextmanager
@@ -110,35 +103,36 @@ def check_size(path: Path, unpacked: int) -> None:
         )
 
 
-def encoding_of(head: bytes) -> str:
-    """The encoding of a text that starts with these bytes."""
-    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 4 > 10 * min(even, odd):
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8-sig"
+@contextmanager
+def open_text(path: Path) -> Iterator[io.TextIOWrapper]:
+    """Open a text file in the encoding of its first megabytes. No other place decodes a file."""
+    from charset_normalizer import from_bytes
+
+    with open_bytes(path) as raw:
+        sample = raw.read(_SAMPLE)
+        if sample.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            raise InputError(WORKBOOK)
+        while not (more := raw.read(4)).isascii() and len(sample) < _SAMPLE + 400:
+            sample += more  # It must not end in the middle of a character.
+        # The library scores text as prose. A table is messier, and its best score may garble a Δ.
+        matches = from_bytes(sample, cp_isolation=_ENCODINGS, threshold=2, enable_fallback=False)
+        if not matches:
+            raise InputError(
+                "this is not text, nor another known format. Unpack it, or save it as CSV in UTF-8."
+            )
+        raw.seek(0)
+        match = min(matches, key=lambda match: match.encoding != "utf_8")
+        yield io.TextIOWrapper(raw, match.encoding, errors="replace")
 
 
 def line_blocks(path: Path) -> Iterator[list[str]]:
     """The lines of a text file without their ends, a few megabytes at a time."""
-    with open_bytes(path) as raw:
-        head = raw.read(512)
-        raw.seek(0)
-        if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-            raise InputError(
-                "this is a workbook, or a zip of several files. Save the table as CSV, or unzip it."
-            )
-        text = io.TextIOWrapper(raw, encoding_of(head), errors="lpfglitch-windows")
+    with open_text(path) as text:
         while block := text.read(_BLOCK):
             block += text.readline(MAX_LINE + 1)
-            check_size(path, raw.tell())
-            if "\0" in block:
-                raise InputError(
-                    "this is not text, nor another known format. Unpack it, or save it as CSV."
-                )
+            check_size(path, text.buffer.tell())
+            if "\0" in block:  # pandas would take the rest of the cell for empty.
+                raise InputError("it is damaged, or not text: it holds a zero byte. Save it again.")
             lines = block.rstrip("\x1a").removesuffix("\n").replace("\ufeff", "").split("\n")
             if "```" in block:  # The fences around a table that was copied from Markdown.
                 lines = ["#" if re.fullmatch(r"```\w*", line) else line for line in lines]

@@ -140,6 +140,14 @@ def test_a_spreadsheets_error_in_a_single_column_is_a_missing_sample(load):
     assert_array_equal(load("dg\n1.5\n#VALUE!\n# note\n2.5\n", fs=1).read(), [1.5, np.nan, 2.5])
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+def test_the_encoding_holds_wherever_its_sample_ends(load, encoding, monkeypatch):
+    text = "t;dg [µm/s²];note\n" + rows("{t};{x};20 °C – 21 °C", 1e6)
+    for size in range(1000, 1100, 4):
+        monkeypatch.setattr(cells, "_SAMPLE", size)
+        assert_allclose(load(text.encode(encoding)).read(), DG, rtol=1e-15)
+
+
 def test_each_column_has_its_own_decimal_mark(load):
     series = load("time;dg\n0.0;188,595\n0.1;1.956,0\n0.2;157,35\n")
     assert_array_equal(series.read(), [188.595, 1956, 157.35])
@@ -200,6 +208,8 @@ def test_options_settle_what_the_file_leaves_open(load):
         (gzip.compress(PAIRS.encode() + b"# padding\n" * 1_000_000, mtime=0), "unpacks to more"),
         (rows("{t},{x}") + "".join(f"{30 + i / 9},1\n" for i in range(300)), "uneven"),
         (bytes(range(256)), "not text"),
+        (PAIRS.replace("\n20.0,", "\n20.0,\0"), "zero byte"),
+        (b"\xd0\xcf\x11\xe0" + bytes(500), "workbook"),
     ],
     ids=lambda value: repr(value)[:25],
 )
