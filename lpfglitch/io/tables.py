@@ -3,7 +3,6 @@
 import csv
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -44,13 +43,17 @@ def read_table(
         lines = _lines(path)
         top, separator, names = _header(lines, numeric)
         rows = dict(_rows(lines, top, separator, names, numeric))
-        columns = list(zip(*rows.values(), strict=True)) or [()] * len(names)
+        width, as_text = len(names), {"dtype": object, "keep_default_na": False, "na_values": [""]}
+        found = cells.table(list(rows.values()), rows, separator, width, least=width, **as_text)
+        columns = [cells.words(column) for _, column in found.items()]
         needed = [cell for name in numeric for cell in columns[names.index(name)]]
         decimal = cells.file_decimal_mark(needed, separator)
         table = {}
         for index, (name, column) in enumerate(zip(names, columns, strict=True)):
             if name in numeric:
-                parsed = pd.DataFrame({name: _numbers(column, decimal)}, dtype=object)
+                pairs = zip(column, cells.numbers(column, decimal), strict=True)
+                shown = [repr(cell) if x is None else x if cell else cell for cell, x in pairs]
+                parsed = pd.DataFrame({name: shown}, dtype=object)
                 if "quality" in names:
                     parsed["quality"] = columns[names.index("quality")]
                 table[name] = number_column(parsed, name, lines=list(rows), blanks=blanks)
@@ -153,9 +156,10 @@ def _header(lines: list[str], numeric: Sequence[str]) -> tuple[int, str, list[st
         raise InputError("the file is empty. It needs a header row, and a row for each glitch.")
     names = [_name(label, numeric) for label in labels]
     if absent := [name for name in numeric if name not in names]:
+        limit = f", within the limit of {MAX_TITLE_LINES:,} lines" * (len(lines) > MAX_TITLE_LINES)
         raise InputError(
             f"there is no column {' or '.join(absent)} in the header {lines[index][:80]!r}. "
-            f"Name the columns {', '.join(numeric)}."
+            f"Name the columns {', '.join(numeric)}{limit}."
         )
     if repeated := [name for name in names if name and names.count(name) > 1]:
         raise InputError(f"two columns are called {repeated[0]!r}. Rename or remove one.")
@@ -164,70 +168,34 @@ def _header(lines: list[str], numeric: Sequence[str]) -> tuple[int, str, list[st
 
 def _rows(
     lines: list[str], top: int, separator: str, names: list[str], numeric: Sequence[str]
-) -> Iterator[tuple[int, list[str]]]:
-    """The line number and the cells of each row of data."""
-    width = len(names)
+) -> Iterator[tuple[int, str]]:
+    """The line number and the text of each row of data. A quoted cell may go on over lines."""
     needed = [names.index(name) for name in numeric]
+    quoted = re.compile(rf'(?:^|[{separator}]) *"(?:[^"]|"")*+("?)')
     rest = enumerate(lines[top + 1 :], start=top + 2)
     for number, line in rest:
-        comment = line.lstrip().startswith(cells.COMMENT_MARKS)
-        if not comment and '"' in line and separator != " ":
-            row = _quoted_row(number, line, rest, separator)
-        else:
-            row = cells.split(line, separator)
-        # A row may start with a name such as "#3", which is no comment.
-        if comment and (
-            line.lstrip()[1:2].isspace()
-            or len(row) != width
-            or any(cells.number(row[index]) is None for index in needed)
-        ):
+        if (bare := line.lstrip()).startswith(cells.COMMENT_MARKS):
+            row = cells.split(line, separator)  # It may start with a name such as "#3".
+            is_row = len(row) == len(names) and not bare[1:2].isspace()
+            if not is_row or any(cells.number(row[index]) is None for index in needed):
+                continue
+        if not bare.strip(f'" \t\u00a0{separator}') or line == lines[top]:
             continue
-        if (
-            not any(row)
-            or line == lines[top]
-            or (number == top + 2 and _are_units(row, names, needed))
-        ):
+        if number == top + 2 and _are_units(cells.split(line, separator), names, needed):
             continue
-        if any(row[width:]) or (separator == " " and len(row) < width):
-            raise InputError(
-                f"line {number} has {len(row)} cells under a header of {width}. "
-                "Give each row one cell for each column, and quote any that holds the separator."
-            )
-        yield number, row[:width] + [""] * (width - len(row))
+        parts, last = [line], line
+        while '"' in last and "" in quoted.findall(last):
+            if (following := next(rest, None)) is None:
+                raise InputError(f"line {number} opens a quote that never ends. Close it.")
+            parts.append(following[1])
+            last = f'"{following[1]}'
+        yield number, "\n".join(parts)
 
 
 def _are_units(row: list[str], names: list[str], needed: list[int]) -> bool:
     """Whether a row only repeats the units in the names of the columns that are needed."""
     found = [(names[i], cells.key(row[i])) for i in needed if i < len(row) and cells.key(row[i])]
     return bool(found) and all(name.partition("_")[2] == unit for name, unit in found)
-
-
-def _quoted_row(
-    number: int, line: str, rest: Iterator[tuple[int, str]], separator: str
-) -> list[str]:
-    """The cells of a row with quotes, which may go on over the next lines."""
-
-    def lines() -> Iterator[str]:
-        yield f"{line}\n"
-        for _, text in rest:
-            yield f"{text}\n"
-        raise csv.Error
-
-    try:
-        row = next(csv.reader(lines(), delimiter=separator, skipinitialspace=True))
-    except csv.Error:
-        raise InputError(f"line {number} opens a quote that never ends. Close it.") from None
-    return [cell.strip() for cell in row]
-
-
-def _numbers(column: Sequence[str], decimal: str) -> list[float | str]:
-    """The number in each cell, or the cell itself if it holds none."""
-    decimal = cells.decimal_mark(column) or decimal
-    if decimal == "." and "_" not in "".join(column):
-        with suppress(ValueError):
-            return list(map(float, column))
-    numbers = (cells.number(cell, decimal) for cell in column)
-    return [repr(c) if x is None else x if c else c for c, x in zip(column, numbers, strict=True)]
 
 
 def _text(column: Sequence[str], decimal: str) -> pd.Series:

@@ -4,6 +4,7 @@ Usage: python tests/benchmarks/reading.py [--samples N] [--rows N] [--days N]
 """
 
 import argparse
+import re
 import subprocess
 import sys
 import tempfile
@@ -60,10 +61,12 @@ def text(folder, rows):
     dates = np.datetime64("2017-02-13T08:00") + np.arange(rows) * np.timedelta64(100, "ms")
     (path := folder / "run.csv").write_text(plain)
     numpy = measure("numpy.loadtxt, GPS times", path, 'np.loadtxt(path, delimiter=",")')
+    iso = "".join(map("{}Z,{!r}\n".format, dates.astype(str), values))
     for label, content in {
         "CSV, GPS times": plain,
         "Semicolons, decimal commas": plain.replace(",", ";").replace(".", ","),
-        "CSV, ISO dates": "".join(map("{}Z,{!r}\n".format, dates.astype(str), values)),
+        "CSV, ISO dates": iso,
+        "CSV, the day first": re.sub(r"(\d{4})-(\d\d)-(\d\d)T", r"\3.\2.\1 ", iso),
     }.items():
         path.write_text(content)
         measure(label, path, OURS, against=numpy)

@@ -39,6 +39,8 @@ def test_every_spelling_gives_the_clean_table(tmp_path, spelling):
     ("text", "cause"),
     [
         ("", "empty"),
+        ("title\n" * 1000 + CLEAN, "limit of 1,000 lines"),
+        ('beta_s impulse_m_s id\n1 2 a\n3 "b c"\n', "line 3 has 2 cells"),
         ("beta_s,size\n1,2\n", "no column impulse_m_s"),
         ("beta_s,impulse_m_s [pm/s]\n1,2\n", "no column impulse_m_s"),
         ("beta_s,impulse_m_s\ns,pm/s\n1,2\n", "line 2 has beta_s = 's'"),
@@ -49,6 +51,7 @@ def test_every_spelling_gives_the_clean_table(tmp_path, spelling):
         ("beta_s\timpulse_m_s\n1,096\t2e-12\n", "decimal comma or a thousands separator"),
         ('beta_s,impulse_m_s,note\n1,2,"open\n3,4,b\n', "line 2 opens a quote"),
     ],
+    ids=lambda value: value[-30:],
 )
 def test_a_refusal_names_the_file_and_the_cause(tmp_path, text, cause):
     (path := tmp_path / "table.csv").write_text(text)

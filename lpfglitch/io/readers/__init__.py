@@ -149,7 +149,7 @@ def _reader(path: Path, blank_rows: str | None) -> Callable[[Wanted], Record]:
         (b"CDF\x01", [0], binary.read_netcdf3),
         (b"CDF\x02", [0], binary.read_netcdf3),
         (b"PAR1\x15", [0], binary.read_parquet),
-        (b"SIMPLE  =", [0], partial(binary.read_astropy, form="fits")),
+        (b"SIMPLE  =", [0], binary.read_fits),
         (b"# %ECSV", [0], partial(binary.read_astropy, form="ascii.ecsv")),
     ]
     for magic, offsets, reader in formats:

@@ -17,9 +17,9 @@ import numpy as np
 from numpy.lib import format as npy
 
 from lpfglitch.errors import InputError
-from lpfglitch.io.readers import cells, times
-from lpfglitch.io.readers.columns import Wanted
-from lpfglitch.io.readers.contents import Column, layout, record_of, select
+from lpfglitch.io.readers import cells, times, units
+from lpfglitch.io.readers.columns import Wanted, is_time
+from lpfglitch.io.readers.contents import Column, array_columns, layout, record_of, select
 from lpfglitch.io.readers.objects import columns_of
 from lpfglitch.io.readers.record import Record
 
@@ -30,6 +30,7 @@ OPAQUE = (
     "it holds objects that only MATLAB can open, and no plain array. Export XML with "
     "save(obj, 'run.xml'), or text with export(obj, 'run.txt')."
 )
+_FITS_CLOCK = re.compile("TIME(SYS|UNIT|ZER|OFFS)|M?JDREF|DATEREF")  # They hold for each table.
 _NETCDF_FILL = 9.969209968386869e36  # What the library writes where no value was.
 
 #: A file, or what came out of a packed one.
@@ -142,15 +143,47 @@ def read_netcdf3(source: Source, wanted: Wanted) -> Record:
     return record_of(found, wanted, copy)
 
 
+def read_fits(source: Source, wanted: Wanted) -> Record:
+    """Read the tables of a FITS file. Of several, each column is named with its table's name."""
+    from astropy.io import fits
+
+    found, places = {}, {}
+    with _astropy(source) as file:
+        parts = fits.open(file, memmap=False)
+        tables = [part for part in parts if isinstance(part, fits.BinTableHDU | fits.TableHDU)]
+        names = [table.name for table in tables]
+        for table in tables:
+            index = parts.index(table)
+            name = table.name if table.name and names.count(table.name) == 1 else f"HDU{index}"
+            for label, column in _fits_columns(table, parts[0].header).items():
+                whole = f"{name}/{label}" if len(tables) > 1 else label
+                found[whole], places[whole] = column, (index, label)
+    if not tables:
+        raise InputError("the FITS file holds no table, or is cut off. Save the series as a table.")
+
+    @contextmanager
+    def copy(out: Path) -> Iterator[Mapping[str, Any]]:
+        with _opened(source) as file, fits.open(file, memmap=False) as new:
+            stored = {}
+            for whole in record.labels:
+                index, label = places[whole]
+                fields = {name: new[index].data[name] for name in new[index].columns.names}
+                arrays = (array_columns(x, name) for name, x in fields.items() if name in label)
+                stored[whole] = next(views[label] for views in arrays if label in views)
+            yield stored
+            summed = any("CHECKSUM" in part.header for part in new)
+            new.writeto(out, output_verify="ignore", overwrite=True, checksum=summed)
+
+    record = record_of(found, wanted, copy)
+    return record
+
+
 def read_astropy(source: Source, wanted: Wanted, form: str, **options: Any) -> Record:
-    """Read a table in one of Astropy's formats, with its units, masks and times."""
+    """Read a table in another of Astropy's formats, with its units, masks and times."""
     from astropy.table import Table
 
-    with _library(), _opened(source) as file, warnings.catch_warnings(action="ignore"):
-        if form == "fits":
-            table = _fits_table(file)
-        else:
-            table = Table.read(_hdf5(file) if form == "hdf5" else file, format=form, **options)
+    with _astropy(source) as file:
+        table = Table.read(_hdf5(file) if form == "hdf5" else file, format=form, **options)
 
     @contextmanager
     def copy(out: Path) -> Iterator[Mapping[str, Any]]:
@@ -197,16 +230,41 @@ def read_parquet(source: Source, wanted: Wanted) -> Record:
     return record
 
 
-def _fits_table(file: IO[bytes]) -> Any:
-    from astropy.io import fits
+def _fits_columns(table: Any, primary: Any) -> dict[str, Column]:
+    """The columns of one table. Astropy reads its clock, but for the keywords handled here."""
     from astropy.table import Table
 
-    for part in fits.open(file, memmap=False):
-        if isinstance(part, fits.BinTableHDU | fits.TableHDU):
-            # With no clock in the header, Astropy would count a TIME column from the year 1858.
-            dated = any(re.match("TREFPOS|TIMESYS|M?JDREF|DATEREF", key) for key in part.header)
-            return Table.read(part, astropy_native=dated)
-    raise InputError("the FITS file holds no table, or is cut off. Save the series as a table.")
+    header = table.header
+    header.extend((card for card in primary.cards if _FITS_CLOCK.match(card.keyword)), unique=True)
+    for name in ("MJDREF", "JDREF"):
+        if f"{name}I" in header:
+            header[name] = header[f"{name}I"] + header.get(f"{name}F", 0)
+    time_unit = header.get("TIMEUNIT", "s")
+    for column in table.columns:
+        if column.name.upper() == "TIME" and not column.unit and {"MJDREF", "TIMEUNIT"} & {*header}:
+            column.unit = time_unit
+    # With no clock in the header, Astropy would count a TIME column from the year 1858.
+    dated = any(re.match("TREFPOS|TIMESYS|M?JDREF|DATEREF", key) for key in header)
+    found = columns_of(Table.read(table, astropy_native=dated))
+    zero = header.get("TIMEZERO", header.get("TIMEZERI", 0) + header.get("TIMEZERF", 0))
+    if offset := (header.get("TIMEOFFS") or zero) * units.time_factor(time_unit):
+        for label in filter(is_time, found):
+            step = units.time_factor(found[label].own.get("unit", ""))
+            found[label] = replace(
+                found[label], own={**found[label].own, "add_offset": offset / step}
+            )
+    return found
+
+
+@contextmanager
+def _astropy(source: Source) -> Iterator[IO[bytes]]:
+    with (
+        _library(),
+        times.astropy_offline(),
+        warnings.catch_warnings(action="ignore"),
+        _opened(source) as file,
+    ):
+        yield file
 
 
 def _hdf5(file: IO[bytes]) -> Any:

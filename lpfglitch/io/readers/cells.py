@@ -7,7 +7,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, cast
 
@@ -35,7 +35,8 @@ _PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
 EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 
 _BLOCK = 1 << 21
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+# Latin-1 stands for any other code page: it garbles their letters, but keeps their numbers.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
 _SAMPLE = 1 << 22  # The bytes that tell the encoding.
 _ERROR = re.compile(rf"(?:-?1\.)?#(?:{ERROR_VALUE})", re.IGNORECASE)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
@@ -130,7 +131,7 @@ def line_blocks(path: Path) -> Iterator[list[str]]:
     with open_text(path) as text:
         while block := text.read(_BLOCK):
             block += text.readline(MAX_LINE + 1)
-            check_size(path, text.buffer.tell())
+            check_size(path, cast(IO[bytes], text.buffer).tell())
             if "\0" in block:  # pandas would take the rest of the cell for empty.
                 raise InputError("it is damaged, or not text: it holds a zero byte. Save it again.")
             lines = block.rstrip("\x1a").removesuffix("\n").replace("\ufeff", "").split("\n")
@@ -152,6 +153,50 @@ def split(line: str, separator: str) -> list[str]:
         return [cell.strip() for cell in line.split(separator)]
     cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     return [cell.strip() for cell in cells]
+
+
+def table(
+    lines: Sequence[str], places: Any, separator: str, width: int, *, least: int, **parsing: Any
+) -> pd.DataFrame:
+    """Cut rows into `width` columns. Those that pandas cannot read as numbers stay text.
+
+    Args:
+        lines: The text of each row.
+        places: The number of each row's line, for a message.
+        separator: What stands between cells.
+        width: The number of columns. A shorter row ends in empty cells.
+        least: The fewest cells between spaces, where an empty one would shift the next.
+        parsing: Options of `pandas.read_csv`.
+    """
+    text, least = "\n".join(lines), least if separator == " " else 0
+    with suppress(pd.errors.ParserError):
+        # The first line sets the parser's width. Its spare column shows any cell too many.
+        found = pd.read_csv(
+            io.BytesIO((separator.join(["0"] * (width + 1)) + f"\n{text}").encode()),
+            sep=r"\s+" if separator == " " else separator,
+            header=None,
+            skipinitialspace=True,
+            skip_blank_lines=False,
+            low_memory=False,
+            **EXACT | parsing,
+        ).iloc[1:]
+        short = least > 1 and found[least - 1].isna().any()
+        short = short and ('"' in text or len(text.split()) < least * len(lines))
+        if len(found) == len(lines) and found.pop(width).isna().all() and not short:
+            return found
+    rows = [split(line, separator) for line in lines]
+    for place, row in zip(places, rows, strict=True):
+        if any(row[width:]) or len(row) < least:
+            raise InputError(
+                f"line {place} has {len(row)} cells, where the lines above have {width}. Mend or "
+                "remove it: write NaN for a missing number, and quote text that holds a separator."
+            )
+    return pd.DataFrame([(row + [""] * width)[:width] for row in rows], dtype=object)
+
+
+def words(column: pd.Series) -> list[str]:
+    """The text of each cell in a column of `table`."""
+    return [cell.strip() for cell in column.fillna("").astype(str).tolist()]
 
 
 def labels(line: str, separator: str) -> list[str]:
@@ -196,6 +241,15 @@ def file_decimal_mark(cells: Sequence[str], separator: str) -> str:
             "Save the numbers with a decimal point."
         )
     return "," if doubtful else "."
+
+
+def numbers(column: Sequence[str], decimal: str) -> list[float | None]:
+    """The `number` in each cell, by the column's own decimal mark if it shows one."""
+    decimal = decimal_mark(column) or decimal
+    if decimal == "." and "_" not in "".join(column):
+        with suppress(ValueError):
+            return list(map(float, column))
+    return [number(cell, decimal) for cell in column]
 
 
 def number(cell: str, decimal: str = ".") -> float | None:

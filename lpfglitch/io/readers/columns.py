@@ -10,7 +10,7 @@ import numpy as np
 
 from lpfglitch.errors import InputError
 from lpfglitch.io.readers import times, units
-from lpfglitch.io.readers.cells import key, number
+from lpfglitch.io.readers.cells import file_decimal_mark, key, number
 from lpfglitch.io.readers.record import COUNTER, Record
 
 _DG = re.compile(r"(d|δ|delta)_?g")
@@ -191,12 +191,15 @@ def describe(record: Record, notes: Mapping[str, Any]) -> Record:
         for name in ("dx", "dt", "delta_t", "deltat", "xspacing"):
             if name in said:
                 step = units.in_unit(said[name], "s") * units.time_factor(said.get("xunit", ""))
-                record.fs = times.simplest_rate(step, 1e-15 * step, record.t0)[0]
+                single = getattr(by_key(notes)[name], "dtype", None) == np.float32
+                error = step * (1e-7 if single else 1e-15)
+                record.fs = times.simplest_rate(step, error, record.t0)[0]
         for name in reversed(_RATES):
             if isinstance(rate := said.get(name), str):
-                rate = rate.lower().removesuffix("hz").replace(",", ".")
+                rate = rate.lower().removesuffix("hz").strip()
+                rate = rate.replace(file_decimal_mark([rate], ""), ".")
             record.fs = record.fs if rate is None else units.in_unit(rate, "Hz")
-    except (ValueError, TypeError, ZeroDivisionError):
+    except (ValueError, TypeError, ArithmeticError):
         raise InputError(f"{name} = {said[name]!r} gives no sampling rate. Correct it.") from None
     if isinstance(said.get("x0"), int | float):
         record.start = times.start_from(said["x0"], "gps")

@@ -1,6 +1,7 @@
 """What arrays, files and objects have in common: labelled columns, with attributes."""
 
 import math
+import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from lpfglitch.errors import InputError
-from lpfglitch.io.readers import columns, times, units
+from lpfglitch.io.readers import columns, conventions, dates, units
 from lpfglitch.io.readers.record import Record, Scaled, Stacked
 
 #: The most columns and rows in an array.
@@ -52,6 +53,9 @@ def record_of(
     # A few parameters, saved beside the samples, are not another series.
     long = [label for label in found if len(found[label].values) >= _HEAD or columns.is_time(label)]
     labels = long if wanted.column is None and not all(map(columns.is_time, long)) else list(found)
+    if wanted.column is None:
+        ancillary = {name for label in labels for name in _ancillary(label, found)}
+        labels = [label for label in labels if label not in ancillary or columns.is_time(label)]
     heads = [np.asarray(found[label].values[:_HEAD]) for label in labels]
     if not any(head.dtype.kind in "iuf" for head in heads):
         kinds = " and ".join(sorted({str(head.dtype) for head in heads})) or "no series"
@@ -66,15 +70,14 @@ def record_of(
         raise InputError(f"it passes the limit of {MAX_ROWS:,} samples. Split it.")
     record, *others = (
         columns.describe(
-            Record(_unpacked(c.values, c.attributes), units.split_label(name)[1]), c.attributes
+            Record(conventions.unpacked(c.values, c.attributes), units.split_label(name)[1]),
+            c.attributes,
         )
         for name, c in zip(names, chosen, strict=True)
     )
     for name, each in zip(names, (record, *others), strict=True):
-        if (mask := found.get(f"{name}.mask")) and len(mask.values) == len(
-            each.values
-        ):  # Astropy's
-            each.values = Scaled(each.values, 1, mask=mask.values)
+        for mask in _masks(name, found):
+            each.values = Scaled(each.values, 1, mask=mask)
     for other, column in zip(others, chosen[1:], strict=True):
         facts = [(len(each.values), each.fs, each.start, each.unit) for each in (record, other)]
         own_times = [each.time[1].values if each.time else () for each in (chosen[0], column)]
@@ -90,6 +93,8 @@ def record_of(
     )
     if time is not None and (len(time.values) == len(record.values) or columns.is_time(label)):
         own = columns.by_key(time.own)
+        if not re.fullmatch(conventions.CALENDARS, str(own.get("calendar", "utc")).lower()):
+            raise InputError(f"{label} has the calendar {own['calendar']!r}. Use 'standard'.")
         unit = own.get("unit", own.get("units"))
         record.time_label = f"{units.split_label(label)[0]} [{unit}]" if unit else label
         if np.asarray(time.values[:1]).dtype.kind in "SUO":
@@ -97,41 +102,43 @@ def record_of(
                 w.decode(errors="replace") if isinstance(w, bytes) else str(w)
                 for w in time.values[:]
             ]
-            record.time = times.from_iso(words, record.where)
+            record.time = dates.settled([dates.readings(words, record.where)], record.where)
         else:
-            record.time = _unpacked(time.values, own)
+            record.time = conventions.unpacked(time.values, own)
     return record
 
 
 def _packing(copy: Any, labels: list[str], chosen: list[Column]) -> Iterator[list[Any]]:
     with copy as stored:
-        yield [_unpacked(stored[n], c.attributes) for n, c in zip(labels, chosen, strict=True)]
+        yield [
+            conventions.unpacked(stored[n], c.attributes)
+            for n, c in zip(labels, chosen, strict=True)
+        ]
 
 
-def _unpacked(values: Any, attributes: Mapping[str, Any]) -> Any:
-    """Values without the packing and the fill values of netCDF's CF conventions."""
-
-    def numbers(name: str, *default: float) -> list[float]:
-        try:
-            return np.ravel(attributes.get(name, default)).astype(float).tolist() or list(default)
-        except (ValueError, TypeError):
-            raise InputError(
-                f"{name} = {attributes[name]!r} is not a number. Correct it."
-            ) from None
-
-    valid = numbers(
-        "valid_range", numbers("valid_min", -np.inf)[0], numbers("valid_max", np.inf)[0]
+def _ancillary(label: str, found: Mapping[str, Column]) -> list[str]:
+    """The columns that one names as its ancillary variables, in its own group or above."""
+    names = str(found[label].attributes.get("ancillary_variables", "")).split()
+    parts = label.split("/")
+    places = (  # Each column of an array has its own column in the array of flags.
+        "/".join([*parts[:depth], name, *column]).strip("/")
+        for name in names
+        for depth in range(len(parts))
+        for column in ([], parts[-1:])
     )
-    fills = numbers("fillvalue") + numbers("fill_value") + numbers("missing_value")
-    packing = (
-        numbers("scale_factor", 1)[0],
-        numbers("add_offset", 0)[0],
-        fills,
-        (valid[0], valid[-1]),
-    )
-    if packing == (1, 0, [], (-np.inf, np.inf)) or np.asarray(values[:1]).dtype.kind in "mM":
-        return values
-    return Scaled(values, *packing)
+    return [place for place in places if place in found and place != label]
+
+
+def _masks(label: str, found: Mapping[str, Column]) -> Iterator[Any]:
+    """All that marks samples of a column as missing: Astropy's mask, and netCDF's flags."""
+    length = len(found[label].values)
+    if (mask := found.get(f"{label}.mask")) and len(mask.values) == length:
+        yield mask.values
+    for name in _ancillary(label, found):
+        if flags := conventions.flagged(name, found[name].values, found[name].attributes):
+            if len(flags) != length:
+                raise InputError(f"{label} and its flags {name} differ in length. Align them.")
+            yield flags
 
 
 def array_columns(array: Any, name: str = "") -> dict[str, Any]:

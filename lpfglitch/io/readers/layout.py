@@ -7,26 +7,19 @@ from dataclasses import dataclass
 from itertools import pairwise, product
 
 from lpfglitch.errors import InputError
-from lpfglitch.io.readers import cells, units
+from lpfglitch.io.readers import cells, dates, units
 
 #: The most lines above the first sample.
 MAX_TITLE_LINES = 5000
 
-DATE = re.compile(
-    r"\d{4}[-/]\d\d?[-/]\d\d?(?:[T ][\d:]+(?:[.,]\d+)?)? ?(?:Z|UTC|[+-][\d:]+)?\Z", re.I
-)
-CLOCK = re.compile(r"(?:\d+ days?,? )?\d+:\d\d:\d\d(?:[.,]\d+)?\Z")
 _SAMPLE = 200  # The rows that tell the layout: enough to outvote a few damaged ones.
 _COMMENT = re.compile(rf"#(?!{cells.ERROR_VALUE})|%")
-_SPACED_DATE = re.compile(r"(\d{4}[-/]\d\d[-/]\d\d) +(?=\d\d?:\d\d)")
-_SPACED_ZONE = re.compile(r"(?<=\d) +UTC\b")
 _NOTE = re.compile(
-    r"""\b(fs|dt|sampl(?:e|ing)[ _](?:rate|frequency)|simulated|start(?:[ _]time)?|t0)\s*[:=]\s*(
-        \d{4}-\d\d-\d\d(?:[T ][\d:.]+(?:Z|[+-][\d:]+)?)?  # A date,
-        |\d[\d.,]*(?:e[+-]?\d+)?(?=\s*(?:hz|s)?\s*(?:$|[,;]))  # a number of Hz or of seconds,
-        |true|yes  # or a flag.
-    )""",
-    re.IGNORECASE | re.VERBOSE,
+    r"\b(fs|dt|sampl(?:e|ing)[ _](?:rate|frequency)|simulated|start(?:[ _]time)?|t0)\s*[:=]\s*("
+    rf"{dates.DAY}(?:(?:T|,? +){dates.TIME}(?:[+-]\d+)?)?"  # A date,
+    r"|\d[\d.,]*(?:e[+-]?\d+)?(?=\s*(?:hz|s)?\s*(?:$|[,;]))"  # a number of Hz or of seconds,
+    r"|true|yes)",  # or a flag.
+    re.IGNORECASE,
 )
 
 
@@ -56,10 +49,15 @@ class Layout:
         found = (_NOTE.findall(line[:1000]) for line in self.title)
         return {name: value.rstrip(",.") for pairs in found for name, value in pairs}
 
-
-def join_dates(text: str) -> str:
-    """Make one word of each date and its time of day."""
-    return _SPACED_ZONE.sub("", _SPACED_DATE.sub(r"\1T", text))
+    def data(self, line: str) -> str:
+        """A row without its comment. In quotes or before the last cell, a # or a % is text."""
+        if "#" not in line and "%" not in line:
+            return line
+        bare, mark = _without_comment(line), self.separator
+        if bare.count('"') % 2 > line.count('"') % 2:
+            return line
+        short = mark != " " and len(cells.split(bare, mark)) < len(self.rows[0])
+        return line if short and len(cells.split(line, mark)) == len(self.rows[0]) else bare
 
 
 def is_comment(line: str) -> bool:
@@ -67,21 +65,20 @@ def is_comment(line: str) -> bool:
     return bool(_COMMENT.match(line.lstrip(' \t"')))
 
 
-def without_comment(line: str) -> str:
-    """A line of data without the comment at its end."""
+def _without_comment(line: str) -> str:
     return _COMMENT.split(line, maxsplit=1)[0].rstrip(" ")
 
 
 def sniff(lines: list[str]) -> Layout:
     """The layout of a file that starts with these lines."""
     content = {
-        index: join_dates(without_comment(line))
+        index: dates.joined(_without_comment(line))
         for index, line in enumerate(lines[: MAX_TITLE_LINES + _SAMPLE])
         if line.strip(" \t,;|") and not is_comment(line)
     }
     sample = [line for line in content.values() if re.search(r"\d|nan", line, re.I)][-_SAMPLE:]
     if not sample:
-        raise InputError("there are no samples: the file has no rows of numbers.")
+        raise _no_samples(lines)
     separator = max(cells.SEPARATORS, key=lambda mark: _fit(sample, mark))
     rows = [cells.split(line, separator) for line in sample]
     width = Counter(map(len, rows)).most_common(1)[0][0]
@@ -103,10 +100,7 @@ def sniff(lines: list[str]) -> Layout:
 
     top = next((index for index, line in content.items() if is_data(line)), None)
     if top is None or top > MAX_TITLE_LINES:
-        raise InputError(
-            f"there are no rows of numbers in the first {min(len(lines), MAX_TITLE_LINES)} lines. "
-            "Save Δg as a column, alone or beside seconds or ISO dates."
-        )
+        raise _no_samples(lines)
     # Between a header and the data, a row with a fraction in it is damaged, and no title.
     above = [
         (index, cells.split(line, separator)) for index, line in content.items() if index < top
@@ -125,10 +119,21 @@ def sniff(lines: list[str]) -> Layout:
     return Layout(separator, decimal, top, labels, rows, lines[:top])
 
 
-def _is_value(cell: str) -> bool:
-    return any(cells.number(cell, mark) is not None for mark in ".,") or any(
-        form.match(cell) for form in (DATE, CLOCK)
+def _no_samples(lines: list[str]) -> InputError:
+    if len(lines) > MAX_TITLE_LINES:
+        return InputError(
+            f"there are no rows of numbers in the first {MAX_TITLE_LINES:,} lines, which is the "
+            "limit for a header. Shorten it."
+        )
+    return InputError(
+        "there are no samples: the file has no rows of numbers. "
+        "Save Δg as a column, alone or beside seconds or ISO dates."
     )
+
+
+def _is_value(cell: str) -> bool:
+    numeric = any(cells.number(cell, mark) is not None for mark in ".,")
+    return numeric or dates.is_date(cell) or dates.is_clock(cell)
 
 
 def _fit(sample: list[str], separator: str) -> float:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from lpfglitch.errors import InputError
-from lpfglitch.io.readers import times, units
+from lpfglitch.io.readers import dates, times, units
 from lpfglitch.io.readers.cells import key
 from lpfglitch.model.arrays import BoolArray, FloatArray, IntArray
 from lpfglitch.series import Samples, Series
@@ -31,7 +32,7 @@ class Record:
         unit: Their unit, or "" for m/s².
         fs: The stated sampling rate [Hz].
         start: The stated time of the first sample, as a datetime, ISO text or GPS seconds.
-        time: The time of each sample, as seconds, datetime64 or timedelta64.
+        time: The time of each sample, as seconds, datetime64, timedelta64 or `dates.Ambiguous`.
         time_label: What those times are called, which may tell their unit and clock.
         simulated: Whether the file says that it is a simulation.
         where: Names a row, counted from 0, as the user would look for it.
@@ -74,17 +75,15 @@ class Record:
         values, t0 = self.values, self.t0
         if (factor := self.factor(unit)) != 1:
             values = Scaled(values, factor)
+        if isinstance(self.time, dates.Ambiguous):
+            stated = start or (self.start if isinstance(self.start, str) else None)
+            self.time = self.time.starting(times.to_utc(stated) if stated else None)
         rate = self.fs
         if grid := self.grid:
             values = Gapped(values, grid) if len(grid.samples) > 1 else values
             # A column that counts the samples shows the missing ones, but gives no rate.
             if not (grid.fs == 1 and COUNTER.fullmatch(key(self.time_label))):
-                if rate is not None and not math.isclose(rate, grid.fs, rel_tol=1e-4):
-                    raise InputError(
-                        f"the stated rate is {rate:g} Hz, but the times give {grid.fs:g} Hz. "
-                        "Correct one of them."
-                    )
-                rate, t0 = grid.fs, float(self._seconds[:1][0]) or t0
+                rate, t0 = self._rate(grid.fs, len(values)), float(self._seconds[:1][0]) or t0
         if rate is None:
             if fs is None:
                 raise InputError(
@@ -97,6 +96,18 @@ class Record:
             )
         first = self._start() if start is None else times.to_utc(start)
         return Series(values, float(rate), first, name, self.simulated, self.channels, t0)
+
+    def _rate(self, inferred: float, count: int) -> float:
+        """The stated rate, if it keeps `count` samples within one of their times [Hz]."""
+        if self.fs is None:
+            return inferred
+        conflict = f"the stated rate is {self.fs:.10g} Hz, but the times give {inferred:.10g} Hz."
+        if not math.isclose(self.fs, inferred, rel_tol=1e-4):
+            raise InputError(f"{conflict} Correct one of them.")
+        if math.isclose(self.fs, inferred, rel_tol=1 / count):
+            return self.fs
+        warnings.warn(f"{conflict} They drift apart, so the times are followed.", stacklevel=2)
+        return inferred
 
     @cached_property
     def _seconds(self) -> Samples:
@@ -120,8 +131,8 @@ class Record:
             len(self.time) > 1
             and 0 < np.median(np.diff(np.asarray(self.time[:100], dtype=float))) < 5e-4
         )
-        dates = re.fullmatch("utc|date(time)?|m?jd", name.lower())
-        if not unit and (dates or tiny) and 1e4 < head[0] < 1e7:
+        named = re.fullmatch("utc|date(time)?|m?jd", name.lower())
+        if not unit and (named or tiny) and 1e4 < head[0] < 1e7:
             raise InputError(
                 f"the time {head[0]:g} looks like a count of days, as a spreadsheet's or MJD. "
                 "Save times as seconds, in a column called 'time [s]', or as ISO dates."
@@ -149,7 +160,7 @@ class Record:
             return times.to_utc(self.start) if self.start else None
         except InputError:
             raise InputError(
-                f"the stated start, {str(self.start)[:40]!r}, is not an ISO date. "
+                f"the stated start, {str(self.start)[:40]!r}, is no date, or could be two. "
                 "Give --start, as in 2017-02-13T08:00:00."
             ) from None
 
@@ -158,7 +169,8 @@ class Record:
 class Scaled:
     """Stored numbers times a factor, plus an offset, computed slice by slice.
 
-    Those among `fills`, outside the `valid` range, or true in `mask` are missing.
+    Those among `fills`, outside the `valid` range, or true in `mask` are missing. Integers are
+    first taken as of `dtype`, if they are stored with the wrong sign.
     """
 
     values: Any
@@ -167,12 +179,13 @@ class Scaled:
     fills: Sequence[float] = ()
     valid: tuple[float, float] = (-math.inf, math.inf)
     mask: Samples | None = None
+    dtype: np.dtype | None = None
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, index: slice) -> FloatArray:
-        stored = np.asarray(self.values[index])
+        stored = np.asarray(self.values[index], self.dtype)
         values = stored.astype(float) * self.factor
         if self.offset:
             values += self.offset
@@ -187,11 +200,12 @@ class Scaled:
 
     def __setitem__(self, index: slice, values: FloatArray) -> None:
         """Store values in the same way. In place of NaN, the stored number stays."""
-        old = np.asarray(self.values[index])
-        new = (values - self.offset) / self.factor
+        stored = np.asarray(self.values[index])
+        old, new = np.asarray(stored, self.dtype), (values - self.offset) / self.factor
         if old.dtype.kind in "iu":
             new = np.rint(new).clip(np.iinfo(old.dtype).min, np.iinfo(old.dtype).max)
-        self.values[index] = np.where(np.isfinite(new), new, old).astype(old.dtype)
+        new = np.where(np.isfinite(new), new, old).astype(old.dtype)
+        self.values[index] = new.astype(stored.dtype, copy=False)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,5 @@
 """Text files with a column of Δg, and perhaps one of times."""
 
-import io
 import math
 import re
 from collections.abc import Iterator
@@ -13,20 +12,10 @@ import numpy as np
 import pandas as pd
 
 from lpfglitch.errors import InputError
-from lpfglitch.io.readers import cells, columns, times, units
-from lpfglitch.io.readers.layout import (
-    CLOCK,
-    DATE,
-    Layout,
-    is_comment,
-    join_dates,
-    sniff,
-    without_comment,
-)
+from lpfglitch.io.readers import cells, columns, dates, times, units
+from lpfglitch.io.readers.layout import Layout, is_comment, sniff
 from lpfglitch.io.readers.record import Record
 from lpfglitch.model.arrays import IntArray
-
-_FORTRAN = str.maketrans("dD", "eE")
 
 
 def read_text(path: Path, wanted: columns.Wanted, blank_rows: str | None) -> Record:
@@ -44,7 +33,7 @@ def read_text(path: Path, wanted: columns.Wanted, blank_rows: str | None) -> Rec
         )
     if clock is not None and heads[clock].dtype.kind == "U":
         raise InputError(
-            f"line {layout.top + 1} has the time {layout.rows[0][clock][:40]!r}. "
+            f"line {layout.top + 1} has the time {dates.parted(layout.rows[0][clock])[:40]!r}. "
             "Save times as seconds, or as ISO dates such as 2017-02-13T08:00:00.1."
         )
     dated = [clock] if clock is not None and heads[clock].dtype.kind in "mM" else []
@@ -84,8 +73,9 @@ def read_text(path: Path, wanted: columns.Wanted, blank_rows: str | None) -> Rec
     )
     record.copy = lambda out: _copy(path, out, layout, indices, line, rows)
     if clock is not None:
-        record.time, record.time_label = np.concatenate(time), labels[clock]
-        record.where = lambda row: f"line {line[row]}"
+        record.where, record.time_label = lambda row: f"line {line[row]}", labels[clock]
+        has_dates = heads[clock].dtype.kind == "M"
+        record.time = dates.settled(time, record.where) if has_dates else np.concatenate(time)
     return columns.describe(record, layout.notes)
 
 
@@ -107,8 +97,8 @@ def _copy(
 
 
 def _rewritten(line: str, layout: Layout, indices: list[int], values: list[float]) -> str:
-    data, mark = without_comment(line) if "#" in line or "%" in line else line, layout.separator
-    row = cells.split(join_dates(data) if mark == " " and ":" in data else data, mark)
+    data, mark = layout.data(line), layout.separator
+    row = cells.split(dates.joined(data) if mark == " " and ":" in data else data, mark)
     for index, value in zip(indices, values, strict=True):
         if math.isfinite(value):
             row[index] = repr(value).replace(".", layout.decimal)
@@ -116,7 +106,7 @@ def _rewritten(line: str, layout: Layout, indices: list[int], values: list[float
         row = [
             '"' + c.replace('"', '""') + '"' if mark in c or '"' in c or not c else c for c in row
         ]
-    return mark.join(row) + line[len(data) :]
+    return dates.parted(mark.join(row)) + line[len(data) :]
 
 
 def _unit_in_title(layout: Layout) -> str:
@@ -130,11 +120,10 @@ def _unit_in_title(layout: Layout) -> str:
 
 def _head(column: tuple[str, ...], decimal: str) -> Any:
     """The first cells of a column as numbers, or an empty array that stands for dates or text."""
-    for form, dtype in ((DATE, "datetime64[ns]"), (CLOCK, "timedelta64[ns]")):
-        if 2 * sum(bool(form.match(cell)) for cell in column) > len(column):
+    for has_form, dtype in ((dates.is_date, "datetime64[ns]"), (dates.is_clock, "timedelta64[ns]")):
+        if 2 * sum(map(has_form, column)) > len(column):
             return np.empty(0, dtype)
-    decimal = cells.decimal_mark(column) or decimal
-    values = [cells.number(cell, decimal) for cell in column]
+    values = cells.numbers(column, decimal)
     return np.empty(0, str) if 2 * values.count(None) > len(values) else np.array(values, float)
 
 
@@ -151,58 +140,39 @@ def _data_lines(
     titles = {line for line in layout.title[-20:] if line.strip(padding) and line in text}
     if "#" in text or "%" in text or titles:
         skipped |= [is_comment(line) or line in titles for line in block]
-        block = [without_comment(line) if "#" in line or "%" in line else line for line in block]
+        block = list(map(layout.data, block))
     if skipped.any():
         block = [line for line, skip in zip(block, skipped.tolist(), strict=True) if not skip]
     return block, numbers[~skipped], numbers[blank]
 
 
-def _table(lines: list[str], numbers: IntArray, layout: Layout, dates: list[int]) -> pd.DataFrame:
-    """Cut lines into columns. Those that the C parser cannot read as numbers stay text."""
-    text = "\n".join(lines)
-    spaced = layout.separator == " "
-    width = len(layout.rows[0])
-    if spaced and dates:
-        text = join_dates(text)
-    if any(sign in text for sign in ("D+", "D-", "d+", "d-")):
-        text = text.translate(_FORTRAN)
-    # Between spaces, an empty cell would shift the next into its place.
-    aligned = not (
-        spaced and width > 2 and '"' not in text and len(text.split()) < width * len(lines)
+def _table(lines: list[str], numbers: IntArray, layout: Layout, dated: list[int]) -> pd.DataFrame:
+    text, width = "\n".join(lines), len(layout.rows[0])
+    if '"' in text:
+        odd = np.array([line.count('"') % 2 for line in lines], dtype=bool)
+        for row in np.flatnonzero(odd[:-1] & odd[1:])[:1]:
+            if f'{layout.separator}"' in layout.separator + lines[row]:
+                raise InputError(f"line {numbers[row]} has a line break in a cell. Remove it.")
+    if layout.separator == " " and dated:
+        lines = (text := dates.joined(text)).split("\n")
+    for exponent in ("D+", "D-", "d+", "d-"):  # Fortran's
+        if exponent[0] in text and exponent in text:
+            lines = (text := text.replace(exponent, f"e{exponent[1]}")).split("\n")
+    return cells.table(
+        lines,
+        numbers,
+        layout.separator,
+        width,
+        least=width if width > 2 else 1,  # A time alone is a missing sample.
+        decimal=layout.decimal if layout.separator != "," else ".",
+        dtype=dict.fromkeys(dated, object),
     )
-    try:
-        # The first line sets the parser's width. Its spare column shows any cell too many.
-        table = pd.read_csv(
-            io.BytesIO((layout.separator.join(["0"] * (width + 1)) + f"\n{text}").encode()),
-            sep=r"\s+" if spaced else layout.separator,
-            decimal=layout.decimal if layout.separator != "," else ".",
-            header=None,
-            skipinitialspace=True,
-            skip_blank_lines=False,
-            dtype=dict.fromkeys(dates, object),
-            low_memory=False,
-            **cells.EXACT,
-        ).iloc[1:]
-        if aligned and len(table) == len(lines) and table[width].isna().all():
-            return table
-    except pd.errors.ParserError:
-        pass
-    rows = [cells.split(line, layout.separator) for line in text.split("\n")]
-    for number, row in zip(numbers, rows, strict=True):
-        if any(row[width:]) or (spaced and width > 2 and len(row) < width):
-            raise InputError(
-                f"line {number} has {len(row)} cells, where the lines above have {width}. "
-                "Mend or remove it, and write NaN for a missing sample."
-            )
-    return pd.DataFrame([(row + [""] * width)[:width] for row in rows], dtype=object)
 
 
 def _numbers(column: pd.Series, numbers: IntArray, decimal: str) -> Any:
     if column.dtype.kind in "iuf":
         return column.to_numpy(dtype=float)
-    words = column.fillna("").astype(str).tolist()
-    decimal = cells.decimal_mark(words) or decimal
-    values = [cells.number(word, decimal) for word in words]
+    values = cells.numbers(words := cells.words(column), decimal)
     if None in values:
         row = values.index(None)
         raise InputError(
@@ -214,8 +184,8 @@ def _numbers(column: pd.Series, numbers: IntArray, decimal: str) -> Any:
 
 def _times(table: pd.DataFrame, parts: list[int], numbers: IntArray, heads: list[Any]) -> Any:
     """The times in a column of dates, of hours:minutes:seconds, or in one of each."""
-    words = [table[part].fillna("").astype(str).tolist() for part in parts]
-    parse = times.from_iso if heads[parts[0]].dtype.kind == "M" else times.from_clock
+    words = [cells.words(table[part]) for part in parts]
+    parse = dates.readings if heads[parts[0]].dtype.kind == "M" else dates.elapsed
     stamps = words[0] if len(parts) == 1 else list(map(" ".join, zip(*words, strict=True)))
     return parse(stamps, lambda row: f"line {numbers[row]}")
 

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from lpfglitch.errors import InputError
+from lpfglitch.io.readers import dates
 from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.series import DAY, Samples
 
@@ -43,10 +44,10 @@ def astropy_offline() -> AbstractContextManager[None]:
 
 
 def to_utc(moment: object) -> datetime:
-    """A datetime or ISO text as a UTC datetime. One with no zone is taken as UTC."""
+    """A datetime or a date's text as a UTC datetime. One with no zone is taken as UTC."""
     try:
         if isinstance(moment, str):
-            moment = datetime.fromisoformat(moment.strip().upper().removesuffix("UTC").strip())
+            moment = dates.moment(moment.strip())
         elif hasattr(moment, "jd1"):  # Astropy's Time
             with astropy_offline():
                 moment = cast(Any, moment).utc.datetime
@@ -57,32 +58,6 @@ def to_utc(moment: object) -> datetime:
     except (ValueError, OverflowError):
         pass
     raise InputError(f"{moment!r} is not a start time. Write it as in 2017-02-13T08:00:00.")
-
-
-def from_iso(words: list[str], where: Callable[[Any], str]) -> Any:
-    """ISO dates as datetime64 in UTC. A leap second repeats the one before, as in Unix time."""
-    text = "\n".join(words).upper().replace("UTC", "").replace(",", ".").replace("/", "-")
-    plain = text.replace("23:59:60", "23:59:59").replace("Z", "").replace("+00:00", "")
-    stamps = [word.strip() for word in plain.split("\n")]
-    dates = pd.to_datetime(stamps, format="ISO8601", utc=True, errors="coerce").tz_convert(None)
-    for row in np.flatnonzero(dates.isna() | (dates.year < 1700) | (dates.year > 2250))[:1]:
-        raise InputError(
-            f"{where(row)} has {words[row][:40]!r} where a date should be. "
-            "Write it as in 2017-02-13T08:00:00.1, or remove the row."
-        )
-    return dates.to_numpy(dtype="datetime64[ns]")
-
-
-def from_clock(words: list[str], where: Callable[[Any], str]) -> Any:
-    """Times such as "8:00:00.1" or "2 days 08:00:00.1" as timedelta64."""
-    elapsed = pd.to_timedelta(
-        [word.replace(", ", " ").replace(",", ".") for word in words], errors="coerce"
-    )
-    for row in np.flatnonzero(elapsed.isna())[:1]:
-        raise InputError(
-            f"{where(row)} has {words[row][:40]!r} where a time should be. Mend or remove the row."
-        )
-    return elapsed.to_numpy(dtype="timedelta64[ns]")
 
 
 def with_leap_seconds(seconds: Samples, epoch: datetime) -> Samples:
@@ -138,11 +113,14 @@ def after(epoch: datetime, seconds: float) -> datetime:
 
 def epoch_of(label: str) -> datetime | None:
     """The date that times count from, by a label such as "unix" or "t [s since 2017-02-13]"."""
-    if since := re.search(r"\bsince (\d{4}-[^]]*)", label):
+    if since := re.search(rf"\bsince ((?:{dates.DAY}|\d+[-/]\d)[^])]*)", label, re.IGNORECASE):
         try:
-            return to_utc(pd.Timestamp(since[1]))
-        except ValueError:
-            raise InputError(f"the times count from {since[1]!r}, which is not a date.") from None
+            return to_utc(since[1])
+        except InputError:
+            raise InputError(
+                f"the times count from {since[1]!r}, which is no date, or could be two. "
+                "Write it as in 2017-02-13 08:00:00 +00:00."
+            ) from None
     return UNIX_EPOCH if re.search("unix|posix", label.lower()) else None
 
 
@@ -250,10 +228,20 @@ def simplest_rate(step: float, error: float, first: float) -> tuple[float, float
     `numpy.arange` and GWpy round the step once, at the `first` time, and then repeat that error:
     near 1e9 s, their 0.1 s is 0.0999999 s. Every nth sample of such a series has n times the error.
     """
+    if _is_exact(step):
+        return 1 / step, step
     strides = np.arange(1, 101)
     for digits in range(12):
         for fs in (float(f"{1 / step:.{digits}e}"), 1 / float(f"{step:.{digits}e}")):
             written = np.r_[1 / fs, strides * ((first + 1 / fs / strides) - first)]
             for match in written[abs(written - step) <= min(error, 1e-3 * step)]:
-                return fs, float(match)
+                if _is_exact(match):
+                    return 1 / float(match), float(match)
+                if abs(match * fs - 1) < 1e-3:
+                    return fs, float(match)
     return 1 / step, step
+
+
+def _is_exact(step: float) -> bool:
+    """Whether a step is a short binary fraction such as 1/4096 s, which no time has rounded."""
+    return step.as_integer_ratio()[0] < 100
