@@ -6,8 +6,11 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -93,32 +96,26 @@ def run_chapters(
     """
     folders = {each.name: run_folder(each, values[each.name], cache) for each in chapters}
     waiting = [chapter for chapter in chapters if not (folders[chapter.name] / EXECUTED).exists()]
-    waiting.sort(key=lambda chapter: longest_first(chapter.name))
-    running: list[_Run] = []
-    done = len(chapters) - len(waiting)
-    for name in sorted(folders.keys() - {chapter.name for chapter in waiting}):
-        report(f"{name}: unchanged since its last run")
-    for chapter in [chapter for chapter in chapters if chapter.missing]:
-        report(f"{chapter.name}: left out after its opening, as it needs {chapter.missing}")
+    for chapter in chapters:
+        if chapter not in waiting:
+            report(f"{chapter.name}: unchanged since its last run")
+        if chapter.missing:
+            report(f"{chapter.name}: left out after its opening, as it needs {chapter.missing}")
+    total, kept = len(chapters), len(chapters) - len(waiting)
     layout = "Notebooks {n}/{total} |{bar:20}| {elapsed}  {desc}"
-    with tqdm(total=len(chapters), initial=done, bar_format=layout, disable=None) as progress:
+    with tqdm(total=total, initial=kept, bar_format=layout, disable=None) as progress:
+        pool, papermill = ThreadPoolExecutor(workers), _Papermill(cache.resolve(), progress)
         try:
-            while waiting or running:
-                while waiting and len(running) < workers:
-                    chapter = waiting.pop(0)
-                    running.append(_Run(chapter, values[chapter.name], cache))
-                progress.set_description_str(", ".join(run.name for run in running))
-                time.sleep(0.2)
-                for run in [run for run in running if run.process.poll() is not None]:
-                    running.remove(run)
-                    run.finish(folders[run.name])
-                    progress.update()
-                    done, seconds = done + 1, time.monotonic() - run.started
-                    report(f"{run.name}: ran in {seconds:.0f} s ({done} of {len(chapters)})")
-            progress.set_description_str("")
+            jobs = [
+                pool.submit(papermill.run, each, values[each.name], folders[each.name])
+                for each in sorted(waiting, key=lambda chapter: longest_first(chapter.name))
+            ]
+            for done, job in enumerate(as_completed(jobs), kept + 1):
+                report(f"{job.result()} ({done} of {total})")
+                progress.update()
         finally:
-            for run in running:
-                run.abandon()
+            papermill.stop()
+            pool.shutdown(cancel_futures=True)
     for folder in folders.values():
         os.utime(folder)
         for old in runs_by_age(folder.parent)[_RUNS_KEPT:]:
@@ -131,66 +128,81 @@ def runs_by_age(folder: Path) -> list[Path]:
     return sorted(folder.glob("*-*"), key=lambda run: run.stat().st_mtime, reverse=True)
 
 
-class _Run:
-    """One papermill process, which writes to a scratch folder."""
+class _Papermill:
+    """Runs each chapter in a process of its own, for any number of threads, until it is stopped."""
 
-    def __init__(self, chapter: Chapter, values: Mapping[str, Any], cache: Path) -> None:
-        self.name, self.source, self.cache = chapter.name, chapter.path, cache.resolve()
-        self.started = time.monotonic()
-        (self.cache / "scratch").mkdir(parents=True, exist_ok=True)
-        self.scratch = Path(tempfile.mkdtemp(dir=self.cache / "scratch"))
-        (self.scratch / "downloads").mkdir()
-        kernel = self.scratch / "kernels" / "lpfglitch" / "kernel.json"
-        kernel.parent.mkdir(parents=True)
-        kernel.write_text(json.dumps(_KERNEL))
-        nbformat.write(chapter.notebook, self.scratch / "source.ipynb")
-        (self.scratch / "values.yml").write_text(yaml.safe_dump(dict(values)))
-        places = {
-            "JUPYTER_PATH": str(self.scratch),
-            DOWNLOADS_VARIABLE: str(self.scratch / "downloads"),
-            WORK_VARIABLE: str(self.cache / "work"),
-        }
-        command = [sys.executable, "-P", "-m", "papermill", "source.ipynb", EXECUTED]
-        command += ["-f", "values.yml", "-k", "lpfglitch", "--cwd", str(Path.cwd())]
-        command += ["--no-progress-bar", "--no-request-save-on-cell-execute"]
-        command += ["--start-timeout", "300"]
-        with (self.scratch / "log.txt").open("w") as log:
-            self.process = subprocess.Popen(
-                command,
-                cwd=self.scratch,
-                env=os.environ | _ONE_THREAD | places,
-                stdin=subprocess.DEVNULL,
-                stdout=log,
-                stderr=log,
-            )
+    def __init__(self, cache: Path, progress: tqdm) -> None:
+        self.cache, self.progress = cache, progress
+        self.running: dict[str, subprocess.Popen[bytes]] = {}
+        self.lock, self.stopped = threading.Lock(), False
 
-    def finish(self, folder: Path) -> None:
-        """Move a good run to `folder`, or say why the run failed."""
-        failed = self.process.returncode != 0
-        target = self.cache / "failed" / self.name if failed else folder
-        cause = self._cause() if failed else ""
+    def run(self, chapter: Chapter, values: Mapping[str, Any], folder: Path) -> str:
+        """Move a good run to `folder` and say how long it took, or raise why it failed."""
+        started = time.monotonic()
+        with self.lock:
+            if self.stopped:
+                return ""
+            (self.cache / "scratch").mkdir(parents=True, exist_ok=True)
+            scratch = Path(tempfile.mkdtemp(dir=self.cache / "scratch"))
+            self.running[chapter.name] = _start(chapter, values, scratch, self.cache / "work")
+            self.progress.set_description_str(", ".join(self.running))
+        failed = self.running[chapter.name].wait() != 0
+        with self.lock:
+            if self.stopped:
+                shutil.rmtree(scratch, ignore_errors=True)
+                return ""
+            del self.running[chapter.name]
+            self.progress.set_description_str(", ".join(self.running))
+        target = self.cache / "failed" / chapter.name if failed else folder
         shutil.rmtree(target, ignore_errors=True)
         target.parent.mkdir(parents=True, exist_ok=True)
-        self.scratch.rename(target)
+        scratch.rename(target)
         if failed:
-            raise InputError(f"{self.source.name} failed{cause}\nDetails: {target / 'log.txt'}")
+            details = f"Details: {target / 'log.txt'}"
+            raise InputError(f"{chapter.path.name} failed{_cause(target)}\n{details}")
+        return f"{chapter.name}: ran in {time.monotonic() - started:.0f} s"
 
-    def abandon(self) -> None:
-        """Stop the process. Its kernel goes with it."""
-        self.process.terminate()
-        try:
-            self.process.wait(timeout=10)
-        except subprocess.TimeoutExpired:
-            self.process.kill()
-            self.process.wait()
-        shutil.rmtree(self.scratch, ignore_errors=True)
+    def stop(self) -> None:
+        """End the processes, each with its kernel, and start no more."""
+        with self.lock:
+            self.stopped = True
+        for process in self.running.values():
+            process.terminate()
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(timeout=10)
+            process.kill()
 
-    def _cause(self) -> str:
-        if (self.scratch / EXECUTED).exists():
-            for cell in code_cells(nbformat.read(self.scratch / EXECUTED, 4)):
-                for output in cell.outputs:
-                    if output.output_type == "error":
-                        kind = "" if output.ename == "InputError" else f"{output.ename}: "
-                        return f" in code cell {cell.execution_count}: {kind}{output.evalue}"
-        lines = (self.scratch / "log.txt").read_text(errors="replace").strip().splitlines()
-        return f": {lines[-1] if lines else 'papermill was killed'}"
+
+def _start(
+    chapter: Chapter, values: Mapping[str, Any], scratch: Path, work: Path
+) -> subprocess.Popen[bytes]:
+    (scratch / "downloads").mkdir()
+    kernel = scratch / "kernels" / "lpfglitch" / "kernel.json"
+    kernel.parent.mkdir(parents=True)
+    kernel.write_text(json.dumps(_KERNEL))
+    nbformat.write(chapter.notebook, scratch / "source.ipynb")
+    (scratch / "values.yml").write_text(yaml.safe_dump(dict(values)))
+    places = {
+        "JUPYTER_PATH": str(scratch),
+        DOWNLOADS_VARIABLE: str(scratch / "downloads"),
+        WORK_VARIABLE: str(work),
+    }
+    command = [sys.executable, "-P", "-m", "papermill", "source.ipynb", EXECUTED]
+    command += ["-f", "values.yml", "-k", "lpfglitch", "--cwd", str(Path.cwd())]
+    command += ["--no-progress-bar", "--no-request-save-on-cell-execute", "--start-timeout", "300"]
+    environment = os.environ | _ONE_THREAD | places
+    with (scratch / "log.txt").open("w") as log:
+        return subprocess.Popen(
+            command, cwd=scratch, env=environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log
+        )
+
+
+def _cause(run: Path) -> str:
+    if (run / EXECUTED).exists():
+        for cell in code_cells(nbformat.read(run / EXECUTED, 4)):
+            for output in cell.outputs:
+                if output.output_type == "error":
+                    kind = "" if output.ename == "InputError" else f"{output.ename}: "
+                    return f" in code cell {cell.execution_count}: {kind}{output.evalue}"
+    lines = (run / "log.txt").read_text(errors="replace").strip().splitlines()
+    return f": {lines[-1] if lines else 'papermill was killed'}"
