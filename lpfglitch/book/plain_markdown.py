@@ -1,39 +1,50 @@
 """Turn the book's MyST into the Markdown that Jupyter, Colab and GitHub show."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+
+from markdown_it import MarkdownIt
+from markdown_it.token import Token
+from mdit_py_plugins import colon_fence, dollarmath, myst_blocks, myst_role
 
 #: Gives the words for a role and its target, such as ("eq", "glitch"), or None if it has none.
 LookUp = Callable[[str, str], str | None]
 
-# Code is matched so that it stays as it is. So is an escaped character, which may be a user's.
-_INLINE = re.compile(
-    r"\\.|\{(?P<role>[\w:-]+)\}`(?P<target>[^`]+)`|(?P<ticks>`+).+?(?P=ticks)"
-    r"|\$\$(?P<formula>.+?)\$\$(?: *\((?P<label>[\w-]+)\))?|\$[^$\n]+\$"
-    r"|(?<!!)\[(?P<words>(?:\\.|[^\]\\])*)\]\((?!https?:)[^)\s]+\)",
-    re.DOTALL,
-)
-_FENCED = re.compile(
-    r"^(?P<fence>```+|:::+)(?:\{(?P<name>[\w-]+)\})? *(?P<title>[^\n]*)\n"
-    r"(?P<body>.*?)^(?P=fence) *$",
-    re.DOTALL | re.MULTILINE,
+# It parses only what must change, and what hides markup: code, formulae and escapes. The rest is
+# text to it, and stays as it was written.
+_PARSER = (
+    MarkdownIt("zero")
+    .enable(["backticks", "escape", "fence", "image", "link"])
+    .disable("text_join")
+    .use(colon_fence.colon_fence_plugin)
+    .use(dollarmath.dollarmath_plugin)
+    .use(myst_blocks.myst_block_plugin)
+    .use(myst_role.myst_role_plugin)
 )
 
 
 def plain_markdown(myst: str, look_up: LookUp = lambda *_: None) -> str:
     """The same text with each role as its words, and links within the book as plain words."""
-    parts, done = [], 0
-    for block in _FENCED.finditer(myst):
-        parts += [_prose(myst[done : block.start()], look_up), _block(block, look_up)]
-        done = block.end()
-    return "".join([*parts, _prose(myst[done:], look_up)]).strip()
+    lines, blocks = myst.split("\n"), []
+    for token in _PARSER.parse(myst):
+        source = "\n".join(lines[slice(*token.map or (0, 0))])
+        if token.type == "inline":
+            source = re.sub(r"(?m)^(\{test\}`[^`]+` *)+$\n?", "", source)
+            source = source.replace("\n: ", ": ")  # A term and its definition
+            blocks.append("".join(_inline(source, look_up)).rstrip())
+        elif token.type == "math_block_label":
+            number = (look_up("eq", token.info) or token.info).strip("()")
+            blocks.append(f"$${token.content.rstrip()}\n\\tag{{{number}}}\n$$")
+        elif token.info.startswith("{"):
+            blocks.append(_directive(token, look_up))
+        elif token.type in ("fence", "colon_fence", "math_block"):
+            blocks.append(source)
+    return "\n\n".join(filter(None, blocks))
 
 
-def _block(block: re.Match[str], look_up: LookUp) -> str:
-    name, title = block["name"], block["title"]
-    if name is None:
-        return block[0]
-    body = re.sub(r"\A(:[\w-]+:.*\n)+", "", block["body"])
+def _directive(token: Token, look_up: LookUp) -> str:
+    name, _, title = (part.strip() for part in token.info[1:].partition("}"))
+    body = re.sub(r"\A(:[\w-]+:.*\n)+", "", token.content)
     if name in ("code", "code-block"):
         return f"```{title}\n{body}```"
     if name == "math":
@@ -42,22 +53,29 @@ def _block(block: re.Match[str], look_up: LookUp) -> str:
     return "\n".join(f"> {line}".rstrip() for line in words.splitlines())
 
 
-def _prose(myst: str, look_up: LookUp) -> str:
-    def replace(match: re.Match[str]) -> str:
-        if match["role"]:
-            return look_up(match["role"], match["target"]) or _words(match["role"], match["target"])
-        if match["label"]:
-            number = (look_up("eq", match["label"]) or match["label"]).strip("()")
-            return f"$${match['formula'].rstrip()}\n\\tag{{{number}}}\n$$"
-        return match[0] if match["words"] is None else _prose(match["words"], look_up)
-
-    myst = re.sub(r"^(\([\w-]+\)=|(\{test\}`[^`]+` *)+)$\n?", "", myst, flags=re.MULTILINE)
-    myst = myst.replace("\n: ", ": ")  # A term and its definition
-    return re.sub(r"\n{3,}", "\n\n", _INLINE.sub(replace, myst))
+def _inline(source: str, look_up: LookUp) -> Iterator[str]:
+    for token in _PARSER.parseInline(source)[0].children or []:
+        match token.type:
+            case "myst_role":
+                role = token.meta["name"]
+                yield look_up(role, token.content) or _words(role, token.content)
+            case "link_open":
+                address = str(token.attrs["href"])
+                outside = address.startswith(("http:", "https:"))
+                yield "[" * outside
+            case "link_close":
+                yield f"]({address})" * outside
+            case "image":
+                yield f"![{token.content}]({token.attrs['src']})"
+            case "text_special":
+                yield token.markup
+            case _:
+                space = " " * ("`" in token.content and token.type == "code_inline")
+                yield token.markup + space + token.content + space + token.markup
 
 
 def _words(role: str, target: str) -> str:
-    if titled := re.fullmatch(r"(.+?)\s*<[^<>]+>", target, re.DOTALL):
+    if titled := re.fullmatch(r"(.+?)\s*<[^<>]+>", target):
         return titled[1]
     if role == "eq" or role.startswith("cite"):
         return f"({target})"

@@ -16,7 +16,7 @@ KNOWN = {("eq", "snr"): "(2.1)", ("glue:text", "peak"): "12.5"}
         ),
         ("Term\n: Meaning", "Term: Meaning"),
         ("(here)=\n## Title", "## Title"),
-        ("{bdg-success-line}`agrees` {source}`the\nmodel <a.py::b>`", "agrees the\nmodel"),
+        ("{bdg-success-line}`agrees` {source}`the\nmodel <a.py::b>`", "agrees the model"),
         (
             "[Eq. {eq}`snr`](#a), [b](../b.md), [c](https://c.org)",
             "Eq. (2.1), b, [c](https://c.org)",
@@ -30,7 +30,13 @@ def test_markup_becomes_words(myst, plain):
 
 
 @pytest.mark.parametrize(
-    "kept", ["`f[0](x)` and $g[1](t)$", "```python\nf[0](x)\n```", text("{eq}`snr` [a](b) $")]
+    "kept",
+    [
+        "`f[0](x)` and $g[1](t)$",
+        "```python\nf[0](x)\n```",
+        text("{eq}`snr` [a](b) $"),
+        "- *One*, `` `two` ``\n\n  ![three](3.png) &amp; <b>four</b>\n\n$$\nx[0](1)\n$$",
+    ],
 )
 def test_code_formulae_and_a_users_text_stay_as_they_are(kept):
     assert plain_markdown(kept) == kept
