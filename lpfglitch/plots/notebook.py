@@ -1,15 +1,11 @@
 """How Jupyter shows a search, a census or a refinement. None of it reads the data again."""
 
-from collections.abc import Callable
-from html import escape
-from importlib.util import find_spec
-from types import ModuleType
-from typing import Any
-
 import pandas as pd
+from matplotlib.figure import Figure
 
 from lpfglitch.detection.result import SearchResult
-from lpfglitch.plots import words
+from lpfglitch.plots import summary, words
+from lpfglitch.plots.markup import TEMPLATES, picture
 from lpfglitch.results.search_folder import Census
 
 _ROWS = 12
@@ -22,7 +18,7 @@ def search_html(result: SearchResult) -> str:
         series.name + " (simulated)" * series.simulated,
         words.findings(events, result.searched_s),
         list(result.warnings),
-        lambda plots: plots.timeline_figure(
+        summary.timeline_figure(
             events, result.gaps, series.duration, name=series.name, simulated=series.simulated
         ),
         events,
@@ -37,7 +33,7 @@ def census_html(census: Census) -> str:
         + f" ({simulated} simulated)" * bool(simulated),
         words.findings(census.events, runs["searched_s"].sum()),
         words.census_warnings(census),
-        lambda plots: plots.census_figure(census),
+        summary.census_figure(census),
         census.events,
     )
 
@@ -50,32 +46,23 @@ def refinement_html(table: pd.DataFrame, *, disturbances: int, simulated: bool) 
         f"{words.count(len(table), 'event')}{left_out}. "
         "τ and β are medians for each one’s loudest component.",
         [],
-        lambda plots: plots.intervals_figure(table, simulated=simulated),
+        summary.intervals_figure(table, simulated=simulated),
         table,
     )
 
 
 def _display(
-    title: str,
-    sentence: str,
-    notes: list[str],
-    draw: Callable[[ModuleType], Any],
-    table: pd.DataFrame,
+    title: str, sentence: str, notes: list[str], figure: Figure, table: pd.DataFrame
 ) -> str:
-    parts = [f"<p><b>{escape(title)}</b>: {escape(sentence)}</p>", words.list_html(notes[:_ROWS])]
-    if len(notes) > _ROWS:
-        parts.append(f"<p>There are {len(notes) - _ROWS:,} more warnings.</p>")
-    if find_spec("matplotlib"):
-        from lpfglitch.plots import summary
-
-        parts.append(words.image_html(draw(summary), sentence))
-    if len(table) > _ROWS:
-        loudest = "snr" in table
-        parts.append(
-            f"<p>The {'loudest' if loudest else 'first'} {_ROWS} of {len(table):,} rows:</p>"
-        )
-        table = table.nlargest(_ROWS, "snr").sort_index() if loudest else table.head(_ROWS)
-    if len(table):
-        parts.append(words.table_html(table))
-    # These classes keep Jupyter from reading a name with dollar signs as mathematics.
-    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+    shown = table.head(_ROWS)
+    if len(table) > _ROWS and "snr" in table:
+        shown = table.nlargest(_ROWS, "snr").sort_index()
+    return TEMPLATES.get_template("notebook.html").render(
+        title=title,
+        sentence=sentence,
+        notes=notes,
+        picture=picture(figure),
+        table=shown,
+        total=len(table),
+        most=_ROWS,
+    )

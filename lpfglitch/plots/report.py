@@ -2,10 +2,8 @@
 
 import base64
 import hashlib
-import json
 import math
 import warnings
-from html import escape
 from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -21,6 +19,7 @@ from lpfglitch.io.output_folder import OutputFolder
 from lpfglitch.model.arrays import FloatArray
 from lpfglitch.plots import summary, words
 from lpfglitch.plots.close_up import CloseUps
+from lpfglitch.plots.markup import TEMPLATES, picture
 from lpfglitch.results.search_folder import Census, load_search
 from lpfglitch.running.progress import progress
 
@@ -31,11 +30,6 @@ NAME = "report.html"
 
 _POINTS = 240  # of a curve, and of a posterior: a few kB for each event
 _LEVELS = 999  # to which they are rounded, more than a panel has pixels
-_CAPTION = (
-    "Top: each event at its onset. Middle: the data, whitened by the search’s noise model, where "
-    "a glitch is a bright vertical line and missing data are white. Bottom: the spectrum before "
-    "and after the glitches are taken out. Disturbances stay in both."
-)
 
 
 def report(directory: PathLike | Census) -> Path:
@@ -56,25 +50,25 @@ def report(directory: PathLike | Census) -> Path:
     """
     census = directory if isinstance(directory, Census) else load_search(directory)
     notes = words.census_warnings(census)
-    sections: list[str] = []
+    runs = []
     panels: dict[tuple[str, int], dict[str, Any]] = {}
     for run in progress(
         census.runs.itertuples(), total=len(census.runs), label="Drawing", unit="run"
     ):
         events = census.events[census.events["run"] == run.run]
+        gaps = census.gaps[census.gaps["run"] == run.run]
         try:
             result = census.result(run.run)
         except InputError as error:
             notes.append(f"{run.run} is shown without its data: {error}")
             warnings.warn(notes[-1], stacklevel=2)
-            gaps = census.gaps[census.gaps["run"] == run.run]
             figure = summary.timeline_figure(
                 events, gaps, run.duration_s, name=run.run, simulated=run.simulated
             )
         else:
             figure = summary.search_figure(result)
             panels |= _close_ups(result)
-        sections.append(_run_html(run, events, census, figure, shown=not sections))
+        runs.append(_section(run, events, gaps, figure))
     keys = list(zip(census.events["run"], census.events["event"], strict=True))
     posteriors = _posteriors(census)
     details = [
@@ -85,17 +79,26 @@ def report(directory: PathLike | Census) -> Path:
         }
         for run, event in keys
     ]
-    table = census.events.assign(posterior=["yes" * (key in posteriors) for key in keys])
-    page = _page(census, notes, sections, table, details)
+    script = files(__package__).joinpath("templates", "report.js").read_text("utf-8")
+    page = TEMPLATES.get_template("report.html").render(
+        census=census,
+        name=census.directory.resolve().name,
+        notes=notes,
+        overview=picture(summary.census_figure(census)) if len(runs) > 1 else None,
+        runs=runs,
+        table=census.events.assign(posterior=["yes" * (key in posteriors) for key in keys]),
+        details=details,
+        script=script,
+        digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        version=__version__,
+    )
     folder = OutputFolder(census.directory)
     with folder.writing(NAME, {}) as partial:
         partial.write_text(page, "utf-8", errors="backslashreplace")
     return folder.path / NAME
 
 
-def _run_html(run: Any, events: pd.DataFrame, census: Census, figure: Any, *, shown: bool) -> str:
-    found = words.findings(events, run.searched_s)
-    gaps = census.gaps[census.gaps["run"] == run.run]
+def _section(run: Any, events: pd.DataFrame, gaps: pd.DataFrame, figure: Any) -> dict[str, Any]:
     lost = (gaps["stop_s"] - gaps["start_s"]).groupby(gaps["reason"].replace("", "missing"))
     facts = [
         f"{run.duration_s:,.0f} s at {run.fs_hz:g} Hz"
@@ -105,16 +108,14 @@ def _run_html(run: Any, events: pd.DataFrame, census: Census, figure: Any, *, sh
             for reason, x in lost
         ),
     ]
-    name = f"<b>{escape(run.run)}</b>{_badge(run.simulated)}"
-    return (
-        f"<details{' open' * shown}><summary>{name}: {found}"
-        f"</summary><p>{escape('. '.join(facts))}.</p><figure>{words.image_html(figure, found)}"
-        f"<figcaption>{_CAPTION * (len(figure.axes) > 1)}</figcaption></figure></details>"
-    )
-
-
-def _badge(simulated: bool, text: str = "simulated") -> str:
-    return f' <span class="stamp">{text}</span>' if simulated else ""
+    return {
+        "name": run.run,
+        "simulated": run.simulated,
+        "found": words.findings(events, run.searched_s),
+        "facts": facts,
+        "picture": picture(figure),
+        "has_data": len(figure.axes) > 1,
+    }
 
 
 def _close_ups(result: SearchResult) -> dict[tuple[str, int], dict[str, Any]]:
@@ -215,47 +216,3 @@ def _interval(name: str, median: float, low: float, high: float) -> list[str]:
     else:
         texts = [f"{x:,.{max(digits, 0)}f}" for x in (median, low, high)]
     return [name, *(text.replace("-", "−") for text in texts)]
-
-
-def _page(
-    census: Census, notes: list[str], sections: list[str], table: pd.DataFrame, details: list[Any]
-) -> str:
-    css, script = (
-        files(__package__).joinpath(f"report.{x}").read_text("utf-8") for x in ("css", "js")
-    )
-    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; "
-    policy += f"script-src 'sha256-{digest}'"
-    # With no "<" in it, nothing in the data can end their element.
-    data = json.dumps(details, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
-    runs, simulated = census.runs, census.runs["simulated"]
-    title = f"Glitch search: {escape(census.directory.resolve().name)}"
-    badge = _badge(simulated.any(), "simulated" if simulated.all() else "partly simulated")
-    chosen = {name: value for name, value in census.record["settings"].items() if value is not None}
-    settings = ", ".join(
-        f"{name} {' '.join(x) if isinstance(x, list) else x}" for name, x in chosen.items()
-    )
-    if len(runs) > 1:
-        alt = "Each glitch’s SNR against its damping time, and each run’s rate."
-        sections = [words.image_html(summary.census_figure(census), alt), *sections]
-    events = f"""<p class="tools" hidden><input type="search" aria-label="Filter the events"
-placeholder="Filter, as by poor or a run’s name"> <span id="count" role="status"></span></p>
-<div class="events"><div id="table" tabindex="0">{words.table_html(table)}</div>
-<aside id="event"><noscript>Sorting, and the events’ fits, need JavaScript.</noscript></aside>
-</div>"""
-    return f"""<!doctype html>
-<html lang="en"><head><meta charset="utf-8">
-<meta http-equiv="Content-Security-Policy" content="{policy}">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>{title}</title><style>{css}</style></head><body>
-<h1>{title}{badge}</h1>
-<p>{words.count(len(runs), "run")}: {words.findings(census.events, runs["searched_s"].sum())}
-<a href="#events">Go to the events.</a></p>
-<h2>Warnings</h2><div id="warnings">{words.list_html(notes) or "<p>None.</p>"}</div>
-<h2>Runs</h2>{"".join(sections)}
-<h2 id="events">Events</h2>{events if len(table) else "<p>None.</p>"}
-<footer>Searched by lpfglitch {escape(str(census.record["lpfglitch_version"]))} with
-{escape(settings)}. Drawn by lpfglitch {__version__}.</footer>
-<script type="application/json" id="details">{data}</script>
-<script>{script}</script></body></html>
-"""

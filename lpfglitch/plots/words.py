@@ -1,9 +1,6 @@
-"""What figures and pages say of a result, and its tables as HTML. Users' text is escaped here."""
+"""What figures and pages say of a result, and how they show its tables."""
 
-import base64
-import io
 import math
-from html import escape
 from typing import Any
 
 import pandas as pd
@@ -82,8 +79,8 @@ def cell(value: Any, column: str) -> str:
     return format(value, form).replace("-", "−") if form else str(value)
 
 
-def table_html(table: pd.DataFrame) -> str:
-    """The columns that have a heading and say something. A number keeps its value for sorting."""
+def shown_columns(table: pd.DataFrame) -> pd.DataFrame:
+    """The columns that have a heading and say something."""
     shown = {
         x: table[x] for x in HEADINGS if x in table and table[x].replace("", None).notna().any()
     }
@@ -96,27 +93,4 @@ def table_html(table: pd.DataFrame) -> str:
         and (table["amplitude"].isna() | (table["amplitude"] == table["impulse_m_s"])).all()
     ):
         del shown["amplitude"]
-    columns = [
-        [f'<td data-value="{x:.15g}">{cell(x, name)}</td>' for x in values]
-        if HEADINGS[name][1]
-        else [f"<td>{escape(cell(x, name))}</td>" for x in values]
-        for name, values in shown.items()
-    ]
-    head = "".join(f'<th scope="col">{HEADINGS[name][0]}</th>' for name in shown)
-    body = "\n".join(f"<tr>{''.join(row)}</tr>" for row in zip(*columns, strict=True))
-    return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
-
-
-def list_html(lines: list[str]) -> str:
-    """Plain texts as a list."""
-    return f"<ul>{''.join(f'<li>{escape(line)}</li>' for line in lines)}</ul>" if lines else ""
-
-
-def image_html(figure: Any, alt: str) -> str:
-    """A figure as an image that the page holds in itself."""
-    image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=150)
-    return (
-        f'<img alt="{escape(alt)}" width="{115 * figure.get_figwidth():.0f}" '
-        f'src="data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}">'
-    )
+    return table[list(shown)]
