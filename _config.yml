@@ -37,6 +37,7 @@ sphinx:
       - sphinxarg.ext
       - sphinxcontrib.bibtex
       - lpfglitch.book.extension
+      - lpfglitch.cli.manual
     include_patterns: [book/**, notebooks/*.ipynb]
     language: en
     nitpicky: true

@@ -15,12 +15,12 @@ from lpfglitch.book.chapters import Chapter
 from lpfglitch.book.edition import Edition
 from lpfglitch.book.execution import EXECUTED
 from lpfglitch.book.fingerprints import versions
-from lpfglitch.book.pages import anchor, origin_badges, records
+from lpfglitch.book.markup import PARTS
+from lpfglitch.book.pages import records
 from lpfglitch.book.parameters import declared, input_paths
 from lpfglitch.book.pdf import PDF
 from lpfglitch.book.takeaway import ARCHIVE
-from lpfglitch.book.wording import markdown_table, text
-from lpfglitch.cli import COMMANDS
+from lpfglitch.book.wording import markdown_table
 from lpfglitch.io.checksums import PACKAGE, files_under, sha256
 
 Values = Mapping[str, Mapping[str, Any]]
@@ -55,8 +55,7 @@ def section(
     writers = {
         "api": _api,
         "bibtex": lambda: f"```bibtex\n{edition.bibtex()}```",
-        "downloads": lambda: _downloads(edition, pdf),
-        "commands": _commands,
+        "downloads": lambda: PARTS.downloads(edition, ARCHIVE, pdf and PDF),
         "map": lambda: _map(runs),
         "parameters": lambda: _parameters(chapters, {}, "Default"),
         "build": lambda: _build(edition),
@@ -64,7 +63,7 @@ def section(
         "inputs": lambda: _inputs(values),
         "versions": lambda: _table(list(versions().items()), ["Package", "Version"]),
     }
-    return writers[name]()
+    return str(writers[name]())
 
 
 def _table(rows: Sequence[Sequence[object]], names: list[str], markdown: Sequence[str] = ()) -> str:
@@ -81,7 +80,7 @@ def _map(runs: Mapping[str, Path]) -> str:
     for paper, title in _IN_THE_PAPER.items():
         row = [paper.replace(" ", "\N{NO-BREAK SPACE}"), title, "Not drawn for these data"]
         if answer := answers.get(paper):
-            row[1:] = f"[{title}](#{anchor(answer)})", origin_badges(answer)
+            row[1:] = f"[{title}](#{PARTS.anchor(answer)})", PARTS.badges(answer)
         rows.append(row)
     return _table(rows, ["Paper", "Here", "Data"], markdown=["Here", "Data"])
 
@@ -97,40 +96,14 @@ def public_names() -> dict[str, Any]:
 
 
 def _api() -> str:
-    blocks = []
-    for path, thing in sorted(public_names().items(), key=lambda x: _place_in_api(x[1])):
-        name = path.rpartition(".")[2]
-        directive = f".. autofunction:: {path}"
-        if isinstance(thing, type):
-            # A class that is only returned has no constructor for users.
-            directive = f".. autoclass:: {path}{'()' * (name not in lpfglitch.__all__)}"
-            directive += "\n   :members:"
-        where = Path(inspect.getfile(thing)).relative_to(PACKAGE.parent).as_posix()
-        link = f'<span class="links">{{source}}`Code <{where}::{name}>`</span>'
-        blocks.append(f"## {text(name)}\n\n```{{eval-rst}}\n{directive}\n```\n\n{link}")
-    return "\n\n".join(blocks)
-
-
-def _place_in_api(thing: Any) -> tuple[bool, str]:
-    return isinstance(thing, type), thing.__name__
-
-
-def _downloads(edition: Edition, pdf: bool) -> str:
-    links = f'<a href="../downloads/{ARCHIVE}" download>The source, as a zip file</a>'
-    links += f' <a href="../{PDF}" download>The chapters, as one PDF</a>' * pdf
-    words = f'<span class="links">{links}</span>\n\nThis is {edition.label}.'
-    if edition.address:
-        words += f" It also installs straight from [its repository]({edition.address}):\n\n"
-        words += f'```bash\npip install "lpfglitch @ {edition.url}"\n```'
-    return words
-
-
-def _commands() -> str:
+    """Functions first, and then classes, each by name."""
+    entries = [
+        (isinstance(thing, type), thing.__name__, path, Path(inspect.getfile(thing)))
+        for path, thing in public_names().items()
+    ]
     return "\n\n".join(
-        f"(command-{name})=\n## {name}\n\n{text(summary[0].upper() + summary[1:])}.\n\n"
-        f"```{{eval-rst}}\n.. argparse::\n   :ref: lpfglitch.cli.{name}.configure\n"
-        f"   :prog: lpfglitch {name}\n   :passparser:\n   :nodefault:\n```"
-        for name, summary in COMMANDS.items()
+        PARTS.reference(path, name, is_class, file.relative_to(PACKAGE.parent).as_posix())
+        for is_class, name, path, file in sorted(entries)
     )
 
 

@@ -7,7 +7,6 @@ may stand for the name. A link to something that does not exist fails the build.
 
 import ast
 from functools import cache
-from html import escape
 from pathlib import Path
 
 from docutils import nodes
@@ -17,33 +16,10 @@ from pygments.lexers import get_lexer_by_name
 from sphinx.util import logging
 from sphinx.util.docutils import ReferenceRole
 
+from lpfglitch.book.markup import fill
 from lpfglitch.io.checksums import PACKAGE, files_under
 
 _LEXERS = {".py": "python", ".md": "markdown", ".txt": "text", ".js": "javascript"}
-_PAGE = """<!DOCTYPE html>
-<html lang="en"><head><meta charset="utf-8"><title>{title}</title>
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<link rel="icon" href="data:,"><link rel="stylesheet" href="{root}source/listing.css">
-<script>
-const mode = localStorage.getItem("mode"), system = matchMedia("(prefers-color-scheme: dark)");
-const dark = mode === "dark" || (mode !== "light" && system.matches);
-document.documentElement.dataset.theme = dark ? "dark" : "light";
-</script></head>
-<body><header><a href="{root}index.html">Book</a> / <a href="{root}source/index.html">Source</a>
-/ <b>{title}</b></header>
-{body}</body></html>
-"""
-_CSS = """[data-theme="dark"] { color-scheme: dark; }
-body { margin: 0; font: 15px/1.6 system-ui, sans-serif; }
-header { position: sticky; top: 0; padding: .6em 1em; background: Canvas;
-  border-bottom: 1px solid #8884; overflow-wrap: anywhere; }
-a { color: light-dark(#14609f, #7db8ee); }
-.highlight { background: none !important; }
-pre { margin: 0; padding: 1em 0; overflow-x: auto; font-size: 13.5px; line-height: 1.5 !important; }
-pre > span[id] { display: block; scroll-margin-top: 6em; }
-pre > span:target { background: #e8b33944; }
-span.linenos { color: #888 !important; margin: 0 1em 0 .5em; user-select: none; }
-"""
 
 
 @cache
@@ -100,25 +76,17 @@ class SourceRole(ReferenceRole):
 
 def write_listings(source: Path, html: Path) -> None:
     """Write a highlighted page for each source file, and an index of them, under `html/source`."""
-    files = published_files(source)
+    files, folder = published_files(source), html / "source"
     formatter = HtmlFormatter(linenos="inline", linespans="line")
-    bodies = {
-        name: highlight(
-            path.read_text("utf-8"),
-            get_lexer_by_name(_LEXERS[path.suffix], stripnl=False),
-            formatter,
-        )
-        for name, path in files.items()
-    }
-    items = (f'<li><a href="{escape(name)}.html">{escape(name)}</a></li>' for name in files)
-    bodies["index"] = f"<ul>{''.join(items)}</ul>"
-    for name, body in bodies.items():
-        target = html / "source" / f"{name}.html"
-        target.parent.mkdir(parents=True, exist_ok=True)
-        root = "../" * (name.count("/") + 1)
-        target.write_text(_PAGE.format(title=escape(name), root=root, body=body), "utf-8")
-    styles = [
-        HtmlFormatter(style=style).get_style_defs(f'[data-theme="{theme}"] .highlight')
+    for name, path in files.items():
+        lexer = get_lexer_by_name(_LEXERS[path.suffix], stripnl=False)
+        code = highlight(path.read_text("utf-8"), lexer, formatter)
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        page = fill("listing.html", name=name, highlighted=code)
+        (folder / f"{name}.html").write_text(page, "utf-8")
+    (folder / "index.html").write_text(fill("listing.html", name="index", files=files), "utf-8")
+    styles = {
+        theme: HtmlFormatter(style=style).get_style_defs(f'[data-theme="{theme}"] .highlight')
         for theme, style in {"light": "xcode", "dark": "github-dark"}.items()
-    ]
-    (html / "source" / "listing.css").write_text("\n".join([*styles, _CSS]))
+    }
+    (folder / "listing.css").write_text(fill("listing.css", **styles))

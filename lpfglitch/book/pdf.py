@@ -4,13 +4,13 @@ import os
 import posixpath
 import shutil
 from collections.abc import Sequence
-from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bs4 import Tag
 
 from lpfglitch.book.edition import Edition
+from lpfglitch.book.markup import fill
 from lpfglitch.book.site_search import article
 from lpfglitch.errors import InputError
 
@@ -30,20 +30,6 @@ _SCREEN_ONLY = (
     "script, .headerlink, .links, section > p:has(> .links), .chapter-files, details.hide, "
     ".test-link, .backrefs"
 )
-_PAGE = """<!DOCTYPE html>
-<html lang="en" data-theme="light"><head><meta charset="utf-8">
-<title>Glitches in LISA Pathfinder</title>
-<link rel="stylesheet" href="_static/pygments.css"><link rel="stylesheet" href="_static/print.css">
-<script>MathJax = {{options: {{processHtmlClass: "math", enableMenu: false}}}};</script>
-<script src="_static/book.js"></script><script src="_static/mathjax/tex-chtml-full.js"></script>
-</head><body><header><img src="_static/logo.svg" alt=""><h1>Glitches in LISA Pathfinder</h1>
-<p class="subtitle">An executable companion to Baghi et al. (2022)</p>
-<p>The lpfglitch contributors<br>{edition}</p>
-<p class="about">These are the chapters of a book that is independent of the paper’s authors. Each
-figure and table says whether its numbers are <b>measured</b>, <b>simulated</b>, or <b>computed</b>
-from a formula. The book’s site has their data and code, the notebooks, and the manual.</p>
-<nav>{contents}</nav></header><main>{chapters}</main></body></html>
-"""
 
 
 def find_browser(playwright: "Playwright") -> str | None:
@@ -100,20 +86,16 @@ def _one_page(html: Path, pages: list[str], edition: Edition) -> str:
     if (html / "book" / "cite.html").exists():
         parts["book/cite"] = article(html, "book/cite").select_one("#references")
     found = {page: part for page, part in parts.items() if part}
-    contents = []
     for page, part in found.items():
         for element in part.select(_SCREEN_ONLY):
             element.extract()
-        for element in part.select(
-            "div.cell, p"
-        ):  # An empty one would part a heading from its text.
+        # An empty cell or paragraph would part a heading from its text.
+        for element in part.select("div.cell, p"):
             if not element.get_text().strip() and not element.img:
                 element.extract()
         for element in [part, *part.select("[id]")]:
             element["id"] = _anchor(page, str(element["id"]))
-        heading = part.select("h1, h2")[0]
-        heading.name = "h1"
-        contents.append(f'<a href="#{part["id"]}">{escape(heading.get_text())}</a>')
+        part.select("h1, h2")[0].name = "h1"
     anchors = {str(each["id"]) for part in found.values() for each in part.select("[id]")}
     for page, part in found.items():
         for image in part.select("img"):
@@ -122,9 +104,7 @@ def _one_page(html: Path, pages: list[str], edition: Edition) -> str:
             details["open"] = ""
         for link in part.select("a[href]"):
             _relink(link, page, found, anchors)
-    label = escape(", ".join(filter(None, [edition.label.capitalize(), edition.address])))
-    chapters = "".join(map(str, found.values()))
-    return _PAGE.format(edition=label, contents="".join(contents), chapters=chapters)
+    return fill("print.html", edition=edition, parts=found.values())
 
 
 def _anchor(page: str, name: str) -> str:
