@@ -86,10 +86,12 @@ def test_two_thousand_events_sort_by_value_and_filter(folder, loaded, opened, mo
     for order in (1, -1):
         page.click("#table th:has-text('Net Δv')")
         assert list(map(int, column(page, "Event"))) == number[np.argsort(order * impulse)].tolist()
-    page.fill("input", "30,985")
-    page.click("#table tr:not([hidden]) td")
-    assert column(page, "Event") == ["1999"]
-    assert "event 1999" in page.inner_text("#event h3")
+    for words, event in [("30,985", "1999"), ("30970", "1998")]:
+        page.fill("input", words)
+        assert column(page, "Event") == [event]
+        assert f"event {event}" in page.inner_text("#event h3")
+    page.fill("input", "no such event")
+    assert page.locator("#event").is_hidden()
 
 
 def test_without_the_data_it_says_so_and_lists_the_events(census, folder, opened, monkeypatch):
@@ -119,6 +121,8 @@ def test_a_search_of_lisa_shows_three_channels_and_its_warnings(tmp_path, opened
     heights = [each.bounding_box()["height"] for each in page.locator("#event .fit").all()]
     assert heights[0] < 10 < 50 < min(heights[1:])  # X does not use the arm 23.
     assert page.inner_text("h1 .stamp").lower() == "simulated"
+    assert page.viewport_size["width"] == 1280
+    assert page.eval_on_selector("#table", "(x) => x.scrollWidth - x.clientWidth") == 0
 
 
 def test_a_users_own_page_is_kept_and_a_folder_with_no_search_is_refused(folder, tmp_path, capsys):

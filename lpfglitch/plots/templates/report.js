@@ -109,9 +109,13 @@
     const { title, fit, posterior } = detailOf.get(row);
     const stamp = fit?.simulated ? [" ", html("span", { class: "stamp" }, "simulated")] : [];
     document.getElementById("event").replaceChildren(
-      html("h3", {}, title, ...stamp),
-      ...(fit ? fitPanels(fit) : [note("This run’s data were not at hand, so there is no picture.")]),
-      ...(posterior ? posteriorPanels(posterior) : []),
+      html(
+        "div",
+        {},
+        html("h3", {}, title, ...stamp),
+        ...(fit ? fitPanels(fit) : [note("This run’s data were not at hand, so there is no picture.")]),
+      ),
+      html("div", {}, ...(posterior ? posteriorPanels(posterior) : [])),
     );
   }
   body.addEventListener("click", (event) => choose(event.target.closest("tr") ?? chosen));
@@ -141,17 +145,27 @@
   });
 
   const input = document.querySelector(".tools input");
-  const plain = (text) => text.toLowerCase().replaceAll("−", "-");
+  const plain = (text) => text.toLowerCase().replaceAll("−", "-").replace(/(?<=\d),(?=\d)/g, "");
   const texts = rows.map((row) => plain([...row.cells].map((cell) => cell.textContent).join(" ")));
   function filter() {
     const wanted = plain(input.value).split(/\s+/);
     rows.forEach((row, k) => (row.hidden = !wanted.every((word) => texts[k].includes(word))));
-    const count = rows.filter((row) => !row.hidden).length;
+    const shown = [...body.rows].filter((row) => !row.hidden);
+    if (chosen.hidden && shown.length) choose(shown[0]);
+    document.getElementById("event").hidden = !shown.length;
     document.getElementById("count").textContent =
-      `${count} of ${rows.length} rows. Click a heading to sort, and a row (or press ↑ ↓) to see its fit.`;
+      `${shown.length} of ${rows.length} rows. Click a heading to sort, and a row (or press ↑ ↓) to see its fit.`;
   }
   input.addEventListener("input", filter);
   input.parentElement.hidden = false;
   filter();
   choose(chosen);
+
+  // The event stands beside the table only if that leaves room for every column.
+  function arrange() {
+    box.parentElement.classList.remove("stacked");
+    box.parentElement.classList.toggle("stacked", box.scrollWidth > box.clientWidth);
+  }
+  addEventListener("resize", arrange);
+  arrange();
 })();
