@@ -5,6 +5,7 @@ const Search = (() => {
   const SAME = {
     annual: "year", annually: "year", yearly: "year", daily: "day", citation: "cite", citing: "cite",
     catalogue: "catalog", installation: "install", fig: "figure", τ: "tau", β: "beta", χ: "chi", ρ: "rho",
+    α: "alpha", σ: "sigma", ψ: "psi", θ: "theta",
   };
   const WORD = /\d+(?:[.,]\d+)*|\p{L}+/gu;
   const EXCERPT = 220; // characters

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from bs4 import BeautifulSoup, Tag
+from docutils.utils.math.math2html import math2html
 
 # Code cells and long tables would answer every query.
 _LEFT_OUT = (
@@ -34,6 +35,8 @@ def write_index(html: Path, pages: Iterable[str]) -> None:
 def _entries(content: Tag, page: str) -> list[dict[str, str]]:
     for element in content.select(_LEFT_OUT):
         element.extract()
+    for element in content.select("span.math"):
+        element.string = _formula(element.get_text()[2:-2])
     for element in content.select("td, th, dt"):
         element.append(" ")
     title = _text(content.h1)
@@ -49,6 +52,16 @@ def _entries(content: Tag, page: str) -> list[dict[str, str]]:
         address = f"{page}.html#{anchor}"
         entries.append({"page": title, "heading": heading, "address": address, "text": words})
     return entries[::-1]
+
+
+def _formula(tex: str) -> str:
+    """A formula as one line of plain text, such as β^2 or 10^(−13)."""
+    formula = BeautifulSoup(math2html(tex), "html.parser")
+    for script in reversed(formula.select("sup, sub")):
+        words = "".join(script.get_text().split())
+        sign = "^" if script.name == "sup" else "_"
+        script.string = sign + (words if words.isalnum() else f"({words})")
+    return formula.get_text()
 
 
 def _text(element: Tag | None) -> str:
