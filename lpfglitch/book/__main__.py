@@ -43,7 +43,8 @@ def preview(source: Path, name: str, given: dict[str, str], *, reuse: bool = Fal
     (out / "_config.yml").write_text(yaml.safe_dump(config))
     (out / "_toc.yml").write_text(yaml.safe_dump(toc))
     options = ["--config", str(out / "_config.yml"), "--toc", str(out / "_toc.yml")]
-    for fault in render(source, out, runs, assign(chapters, given), options):
+    cache = source / "_build" / CACHE
+    for fault in render(source, out, cache, runs, assign(chapters, given), options):
         if not fault.startswith("book/cite.md"):
             print(fault, file=sys.stderr)
     return out / "_build" / "html" / f"{page}.html"

@@ -75,7 +75,7 @@ def build_book(
             _tidy(cache)
             runs = run_chapters(chapters, values, cache, workers=workers)
             report("Writing the pages")
-            faults = render(text, cache / "scratch", runs, values, pdf=pdf)
+            faults = render(text, cache / "scratch", cache, runs, values, pdf=pdf)
             if faults:
                 listed = "\n".join(faults[:_FAULTS_SHOWN])
                 raise InputError(f"the book was not written. Mend these in {text}:\n{listed}")

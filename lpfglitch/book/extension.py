@@ -41,16 +41,17 @@ class _Build:
         self.source, self.html = Path(app.srcdir), Path(app.outdir)
         self.foreign = publishing.foreign_files(self.html)
         self.edition, self.pdf = Edition.of(self.source), False
+        self.cache = self.html.parent / CACHE
         if PLAN_VARIABLE in os.environ:
             plan = json.loads(os.environ[PLAN_VARIABLE])
-            self.values, self.pdf = plan["values"], plan["pdf"]
+            self.values, self.pdf, self.cache = plan["values"], plan["pdf"], Path(plan["cache"])
             self.runs = {name: Path(folder) for name, folder in plan["runs"].items()}
             self.chapters = [each for each in read_chapters(self.source) if each.name in self.runs]
             return
         try:
             self.chapters = read_chapters(self.source)
             self.values = assign(self.chapters, {})
-            self.runs = run_chapters(self.chapters, self.values, self.html.parent / CACHE)
+            self.runs = run_chapters(self.chapters, self.values, self.cache)
         except InputError as error:
             raise ExtensionError(str(error)) from None
 
@@ -88,7 +89,7 @@ class _Build:
         if error is None:
             self.write_downloads(app, self.html / "downloads")
             site_search.write_index(self.html, sorted(app.env.found_docs, key=_chapters_first))
-            write_listings(self.source, self.html)
+            write_listings(self.source, self.html, self.cache)
             _copy_mathjax(self.html / "_static" / "mathjax")
             # Without this file, GitHub Pages leaves out the folders whose names start with "_".
             (self.html / ".nojekyll").touch()

@@ -6,20 +6,39 @@ may stand for the name. A link to something that does not exist fails the build.
 """
 
 import ast
+import json
 from functools import cache
 from pathlib import Path
 
 from docutils import nodes
 from pygments import highlight
 from pygments.formatters import HtmlFormatter
-from pygments.lexers import get_lexer_by_name
+from pygments.lexer import bygroups, inherit, using
+from pygments.lexers import HtmlLexer, JavascriptLexer, MarkdownLexer, PythonLexer, TextLexer
+from pygments.token import Comment
 from sphinx.util import logging
 from sphinx.util.docutils import ReferenceRole
 
+from lpfglitch.book.fingerprints import versions
 from lpfglitch.book.markup import fill
-from lpfglitch.io.checksums import PACKAGE, files_under
+from lpfglitch.io.checksums import PACKAGE, digest, files_under
+from lpfglitch.io.files import replacing
 
-_LEXERS = {".py": "python", ".md": "markdown", ".txt": "text", ".js": "javascript"}
+
+class _MystLexer(MarkdownLexer):
+    """Markdown, whose code cells are Python."""
+
+    _CELL = r"^(```\{code-cell\}.*\n)([\s\S]*?)(^```$)"
+    tokens = {"root": [(_CELL, bygroups(Comment, using(PythonLexer), Comment)), inherit]}  # noqa: RUF012
+
+
+_LEXERS = {
+    ".py": PythonLexer,
+    ".md": _MystLexer,
+    ".txt": TextLexer,
+    ".js": JavascriptLexer,
+    ".html": HtmlLexer,
+}
 
 
 @cache
@@ -74,13 +93,26 @@ class SourceRole(ReferenceRole):
         return [nodes.reference("", "", label, refuri=address, classes=[f"{self.name}-link"])], []
 
 
-def write_listings(source: Path, html: Path) -> None:
+def _highlighted(files: dict[str, Path], kept: Path) -> dict[str, str]:
+    """Each file's code as HTML. Pygments is slow, so the file `kept` holds the last build's."""
+    formatter = HtmlFormatter(linenos="inline", linespans="line")
+    tools = digest(Path(__file__), versions())
+    keys = {name: digest(name, path, tools) for name, path in files.items()}
+    old = json.loads(kept.read_text()) if kept.exists() else {}
+    new = {
+        keys[name]: old.get(keys[name])
+        or highlight(path.read_text("utf-8"), _LEXERS[path.suffix](stripnl=False), formatter)
+        for name, path in files.items()
+    }
+    with replacing(kept) as partial:
+        partial.write_text(json.dumps(new))
+    return {name: new[key] for name, key in keys.items()}
+
+
+def write_listings(source: Path, html: Path, cache: Path) -> None:
     """Write a highlighted page for each source file, and an index of them, under `html/source`."""
     files, folder = published_files(source), html / "source"
-    formatter = HtmlFormatter(linenos="inline", linespans="line")
-    for name, path in files.items():
-        lexer = get_lexer_by_name(_LEXERS[path.suffix], stripnl=False)
-        code = highlight(path.read_text("utf-8"), lexer, formatter)
+    for name, code in _highlighted(files, cache / "listings.json").items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         page = fill("listing.html", name=name, highlighted=code)
         (folder / f"{name}.html").write_text(page, "utf-8")

@@ -15,6 +15,7 @@ PLAN_VARIABLE = "LPFGLITCH_PLAN"
 def render(
     source: Path,
     out: Path,
+    cache: Path,
     runs: Mapping[str, Path],
     values: Mapping[str, Mapping[str, Any]],
     options: Sequence[str] = (),
@@ -26,6 +27,7 @@ def render(
     Args:
         source: The folder that holds `_config.yml`.
         out: A folder of our own.
+        cache: The folder that keeps work for the next build.
         runs: Each chapter's run, by its name.
         values: Each chapter's parameter values, by its name.
         options: More words for `jupyter-book build`.
@@ -35,7 +37,7 @@ def render(
         What went wrong, one fault a line. A sound book has none.
     """
     folders = {name: str(run.resolve()) for name, run in runs.items()}
-    plan = {"runs": folders, "values": values, "pdf": pdf}
+    plan = {"runs": folders, "values": values, "pdf": pdf, "cache": str(cache.resolve())}
     command = [sys.executable, "-P", "-c", "from jupyter_book.cli.main import main; main()"]
     command += ["build", str(source), "--path-output", str(out), "-q", "-W", "--keep-going"]
     done = subprocess.run(

@@ -201,6 +201,9 @@ def test_plain_jupyter_book_builds_and_lpfglitch_can_follow_it(tiny):
     tiny.add("01_a", "print(seed + 4100)", prose="Edited since.")
     build_book(tiny.source / "_build", source=tiny.source)
     assert "Edited since." in page.read_text("utf-8")
+    listing = (page.parents[1] / "source" / "notebooks" / "01_a.md.html").read_text("utf-8")
+    assert "Edited" in listing
+    assert '<span class="nb">print</span>' in listing  # A cell is set as Python.
     assert len(list(tiny.source.glob("_build/.lpfglitch-cache/runs/01_a/*"))) == 1
 
 
