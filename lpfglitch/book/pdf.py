@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 PDF = "lpfglitch.pdf"
 
 _BROWSERS = (
+    "chromium-headless-shell",  # The same engine with no windows to build, in half the time
     "chromium",
     "chromium-browser",
     "google-chrome",

@@ -15,7 +15,7 @@ def install():
     if Path("/etc/debian_version").exists() and os.geteuid() == 0:
         subprocess.run(["apt-get", "update", "-qq"], check=False)
         quiet = os.environ | {"DEBIAN_FRONTEND": "noninteractive"}
-        command = ["apt-get", "install", "-y", "-qq", "chromium"]
+        command = ["apt-get", "install", "-y", "-qq", "chromium-headless-shell"]
         if subprocess.run(command, env=quiet, check=False).returncode == 0:
             return
     subprocess.run([sys.executable, "-m", "playwright", "install", "chromium"], check=False)

@@ -22,6 +22,7 @@ from lpfglitch.book.execution import CACHE
 from lpfglitch.book.pdf import launch
 
 ROOT = Path(__file__).parents[3]
+DEVICES = {"desk": ("folder", 1360, "light"), "phone": ("host", 360, "dark")}
 
 
 @pytest.fixture(scope="module")
@@ -32,8 +33,8 @@ def site(tmp_path_factory):
     pip = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
     subprocess.run([*pip, "wheel", "--no-deps", "-w", wheels, ROOT], check=True)
     venv.create(home)
-    install = ["--python", home / "bin" / "python", "install", "--no-deps", *wheels.glob("*.whl")]
-    subprocess.run([*pip, *install], check=True)
+    install = ["--python", home / "bin" / "python", "install", "--no-deps", "--no-compile"]
+    subprocess.run([*pip, *install, *wheels.glob("*.whl")], check=True)
     # This lends the new environment our libraries, but not the link to the checkout among them.
     # test_dependencies.py checks that the package declares those that it uses.
     (packages,) = home.glob("lib/python*/site-packages")
@@ -69,35 +70,64 @@ def browser():
         yield launch(playwright)
 
 
+class Reader:
+    """Opens pages in a tab of its own, and notes each error and each request for another place."""
+
+    def __init__(self, browser, base, width, theme):
+        self.base, self.faults = base, []
+        self.tab = browser.new_page(viewport={"width": width, "height": 850}, color_scheme=theme)
+        self.tab.route(re.compile(f"^(?!{re.escape(base)}/)"), self.refuse)
+        self.tab.on("console", lambda x: x.type == "error" and self.faults.append(x.text))
+        self.tab.on("pageerror", lambda error: self.faults.append(str(error)))
+
+    def refuse(self, route):
+        self.faults.append(f"request for {route.request.url}")
+        route.abort()
+
+    def __call__(self, name):
+        self.tab.goto(f"{self.base}/{name}")
+        return self.tab
+
+
+@pytest.fixture(scope="module")
+def new_reader(browser, site, host):
+    def new_reader(place="folder", width=1360, theme="light"):
+        return Reader(browser, site.as_uri() if place == "folder" else host, width, theme)
+
+    return new_reader
+
+
 @pytest.fixture
-def reader(browser, site, host):
-    """Gives a function that opens pages. An error on one, or a request for another place, fails."""
-    tabs, faults = [], []
+def reader(new_reader):
+    """Gives a function that makes a `Reader`. A fault that one meets fails the test."""
+    readers = []
 
-    def reader(place="folder", width=1360, theme="light"):
-        base = site.as_uri() if place == "folder" else host
-        tab = browser.new_page(viewport={"width": width, "height": 850}, color_scheme=theme)
-        tabs.append(tab)
-
-        def refuse(route):
-            faults.append(f"request for {route.request.url}")
-            route.abort()
-
-        def visit(name):
-            tab.goto(f"{base}/{name}")
-            return tab
-
-        tab.route(re.compile(f"^(?!{re.escape(base)}/)"), refuse)
-        tab.on("console", lambda entry: entry.type == "error" and faults.append(entry.text))
-        tab.on("pageerror", lambda error: faults.append(str(error)))
-        return visit
+    def reader(*args, **options):
+        readers.append(new_reader(*args, **options))
+        return readers[-1]
 
     yield reader
-    for tab in tabs:
-        tab.close()
-    assert faults == []
+    for each in readers:
+        each.tab.close()
+    assert [fault for each in readers for fault in each.faults] == []
 
 
-@pytest.fixture(params=[("folder", 1360, "light"), ("host", 360, "dark")], ids=["desk", "phone"])
+@pytest.fixture(params=DEVICES)
 def visit(request, reader):
-    return reader(*request.param)
+    return reader(*DEVICES[request.param])
+
+
+@pytest.fixture(scope="module", params=DEVICES)
+def lasting_reader(request, new_reader):
+    reader = new_reader(*DEVICES[request.param])
+    yield reader
+    reader.tab.close()
+    assert reader.faults == []
+
+
+@pytest.fixture
+def leaf(lasting_reader):
+    """As `visit`, in one tab for all the tests that only look. A new tab is dear."""
+    yield lasting_reader
+    faults, lasting_reader.faults = lasting_reader.faults, []
+    assert faults == []

@@ -4,14 +4,15 @@ They are in one file, so that one process builds the book for all of them.
 """
 
 import io
+import json
 import os
 import re
 import subprocess
 import zipfile
-from html.parser import HTMLParser
 from pathlib import Path
 from urllib.parse import unquote, urlencode, urlsplit
 
+import lxml.html
 import nbformat
 import pandas as pd
 import pybtex
@@ -42,8 +43,8 @@ def save(link):
 
 
 @pytest.mark.parametrize("name", [*PAGES, "genindex", "source/lpfglitch/model/shapelet.py"])
-def test_page_reads_offline(visit, name):
-    assert visit(f"{name}.html").evaluate(INSPECT) == []
+def test_page_reads_offline(leaf, name):
+    assert leaf(f"{name}.html").evaluate(INSPECT) == []
 
 
 def test_the_inspection_sees_faults(visit):
@@ -86,6 +87,14 @@ def test_the_search_leads_to_a_section_and_quotes_it(reader, query, page, excerp
     ).to_be_visible()
     results.nth(rank).locator("a").click()
     expect(tab.locator(":target")).to_be_in_viewport()
+
+
+def test_the_search_quotes_formulae_as_plain_text(site):
+    index = (site / "searchindex.js").read_text("utf-8").removeprefix("Search.setIndex(")[:-1]
+    chapters = [x for x in json.loads(index)["sections"] if x["address"].startswith("notebooks/")]
+    words = " ".join(f"{x['heading']} {x['text']}" for x in chapters)
+    assert re.findall(r".{0,20}\\[(a-zA-Z].{0,20}", words) == []
+    assert "10^(−13)" in words
 
 
 def test_a_query_stays_text(reader):
@@ -201,6 +210,7 @@ def test_source_pages_follow_the_theme_switch(reader, system, chosen):
     tab = visit("source/lpfglitch/model/shapelet.py.html")
     ground = Image.open(io.BytesIO(tab.screenshot())).convert("L").getpixel((1300, 400))
     assert (ground < 100) == (chosen == "dark")
+    expect(tab.locator(".linenos").first).to_have_css("background-color", "rgba(0, 0, 0, 0)")
 
 
 def test_a_tables_code_button_opens_its_cell(reader):
@@ -304,29 +314,18 @@ def test_a_table_of_simulated_data_says_so(site):
     assert unlabelled == []
 
 
-class Links(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.ids, self.addresses = {""}, set()
-        self.feed(path.read_text("utf-8"))
-
-    def handle_starttag(self, tag, attrs):
-        self.ids |= {value for name, value in attrs if name == "id"}
-        self.addresses |= {value for name, value in attrs if name in ("href", "src") and value}
-
-
 def test_no_link_is_broken(site):
-    pages = {path: Links(path) for path in site.rglob("*.html") if "_static" not in path.parts}
+    paths = [path for path in site.rglob("*.html") if "_static" not in path.parts]
+    pages = {path: lxml.html.parse(path, lxml.html.HTMLParser(encoding="utf-8")) for path in paths}
+    ids = {path: {"", *page.xpath("//@id")} for path, page in pages.items()}
     broken = []
     for path, page in pages.items():
-        for address in map(urlsplit, page.addresses):
+        for address in map(urlsplit, set(page.xpath("//@href | //@src"))):
             if address.scheme in ("http", "https", "data"):
                 continue
             target = (path.parent / unquote(address.path)).resolve() if address.path else path
             sound = target.is_file() and target.is_relative_to(site)
-            if not sound or (
-                target in pages and unquote(address.fragment) not in pages[target].ids
-            ):
+            if not sound or (target in ids and unquote(address.fragment) not in ids[target]):
                 broken.append(f"{path.relative_to(site)}: {address.geturl()}")
     assert broken == []
 
