@@ -12,7 +12,7 @@ import lpfglitch
 from lpfglitch.book.chapters import Chapter, find_source
 from lpfglitch.book.execution import CACHE, EXECUTED, code_key, run_chapters, runs_by_age
 from lpfglitch.book.parameters import assign
-from lpfglitch.book.rendering import render
+from lpfglitch.book.rendering import Plan, render
 from lpfglitch.errors import InputError
 
 
@@ -43,8 +43,8 @@ def preview(source: Path, name: str, given: dict[str, str], *, reuse: bool = Fal
     (out / "_config.yml").write_text(yaml.safe_dump(config))
     (out / "_toc.yml").write_text(yaml.safe_dump(toc))
     options = ["--config", str(out / "_config.yml"), "--toc", str(out / "_toc.yml")]
-    cache = source / "_build" / CACHE
-    for fault in render(source, out, cache, runs, assign(chapters, given), options):
+    plan = Plan(source / "_build" / CACHE, runs, assign(chapters, given))
+    for fault in render(source, out, plan, options):
         if not fault.startswith("book/cite.md"):
             print(fault, file=sys.stderr)
     return out / "_build" / "html" / f"{page}.html"

@@ -12,9 +12,9 @@ from lpfglitch.book.edition import Edition
 from lpfglitch.book.execution import CACHE, report, run_chapters
 from lpfglitch.book.fingerprints import software
 from lpfglitch.book.parameters import READING, assign
-from lpfglitch.book.pdf import check_browser, write_pdf
+from lpfglitch.book.pdf import chromium, write_pdf
 from lpfglitch.book.publishing import publish
-from lpfglitch.book.rendering import render
+from lpfglitch.book.rendering import Plan, render
 from lpfglitch.errors import InputError
 from lpfglitch.io.files import PathLike
 
@@ -63,7 +63,8 @@ def build_book(
     _check_data({name: value for each in values.values() for name, value in each.items()})
     edition = Edition.of(text)
     if pdf:
-        check_browser()
+        with chromium():  # Better to learn now that there is none.
+            pass
     folder = Path(out).expanduser()
     for place in (folder, folder / "html"):
         if place.exists() and not place.is_dir():
@@ -75,7 +76,7 @@ def build_book(
             _tidy(cache)
             runs = run_chapters(chapters, values, cache, workers=workers)
             report("Writing the pages")
-            faults = render(text, cache / "scratch", cache, runs, values, pdf=pdf)
+            faults = render(text, cache / "scratch", Plan(cache, runs, values, pdf))
             if faults:
                 listed = "\n".join(faults[:_FAULTS_SHOWN])
                 raise InputError(f"the book was not written. Mend these in {text}:\n{listed}")

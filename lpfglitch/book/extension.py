@@ -19,7 +19,6 @@ from docutils import nodes
 from pybtex.richtext import Text
 from sphinx.application import Sphinx
 from sphinx.config import Config
-from sphinx.errors import ExtensionError
 from sphinx.util import logging
 
 from lpfglitch import __version__
@@ -30,8 +29,7 @@ from lpfglitch.book.execution import CACHE, EXECUTED, run_chapters
 from lpfglitch.book.listings import SourceRole, write_listings
 from lpfglitch.book.pages import glued_values, page
 from lpfglitch.book.parameters import assign
-from lpfglitch.book.rendering import PLAN_VARIABLE
-from lpfglitch.errors import InputError
+from lpfglitch.book.rendering import PLAN_VARIABLE, Plan
 
 
 class _Build:
@@ -40,44 +38,32 @@ class _Build:
     def start(self, app: Sphinx) -> None:
         self.source, self.html = Path(app.srcdir), Path(app.outdir)
         self.foreign = publishing.foreign_files(self.html)
-        self.edition, self.pdf = Edition.of(self.source), False
-        self.cache = self.html.parent / CACHE
+        self.edition, self.chapters = Edition.of(self.source), read_chapters(self.source)
         if PLAN_VARIABLE in os.environ:
-            plan = json.loads(os.environ[PLAN_VARIABLE])
-            self.values, self.pdf, self.cache = plan["values"], plan["pdf"], Path(plan["cache"])
-            self.runs = {name: Path(folder) for name, folder in plan["runs"].items()}
-            self.chapters = [each for each in read_chapters(self.source) if each.name in self.runs]
-            return
-        try:
-            self.chapters = read_chapters(self.source)
-            self.values = assign(self.chapters, {})
-            self.runs = run_chapters(self.chapters, self.values, self.cache)
-        except InputError as error:
-            raise ExtensionError(str(error)) from None
+            self.plan = Plan.from_json(os.environ[PLAN_VARIABLE])
+            self.chapters = [each for each in self.chapters if each.name in self.plan.runs]
+        else:
+            cache, values = self.html.parent / CACHE, assign(self.chapters, {})
+            self.plan = Plan(cache, run_chapters(self.chapters, values, cache), values)
 
     def executed(self, chapter: Chapter) -> nbformat.NotebookNode:
-        return chapter.with_outputs(nbformat.read(self.runs[chapter.name] / EXECUTED, 4))
+        return chapter.with_outputs(nbformat.read(self.plan.runs[chapter.name] / EXECUTED, 4))
 
     def read(self, app: Sphinx, docname: str, text: list[str]) -> None:
         for chapter in self.chapters:
             if docname == f"notebooks/{chapter.name}":
                 text[0] = json.dumps(page(self.executed(chapter), chapter, self.edition))
                 return
-        text[0] = re.sub(
-            r"^<!-- generated: (\S+) -->$",
-            lambda match: generated.section(
-                match[1], self.edition, self.chapters, self.values, self.runs, pdf=self.pdf
-            ),
-            text[0],
-            flags=re.MULTILINE,
-        )
+        section = partial(generated.section, self.edition, self.chapters, self.plan)
+        text[0] = re.sub(r"(?m)^<!-- generated: (\S+) -->$", lambda x: section(x[1]), text[0])
 
     def write_downloads(self, app: Sphinx, downloads: Path) -> None:
         notebooks = {chapter.name: self.executed(chapter) for chapter in self.chapters}
         glued = {name: glued_values(each) for name, each in notebooks.items()}
         everywhere = {key: value for each in glued.values() for key, value in each.items()}
         for name, executed in notebooks.items():
-            shutil.copytree(self.runs[name] / "downloads", downloads / name, dirs_exist_ok=True)
+            made = self.plan.runs[name] / "downloads"
+            shutil.copytree(made, downloads / name, dirs_exist_ok=True)
             values = everywhere | glued[name]
             notebook = takeaway.readable(executed, self.edition, values, partial(_look_up, app))
             nbformat.write(notebook, downloads / name / f"{name}.ipynb")
@@ -89,7 +75,7 @@ class _Build:
         if error is None:
             self.write_downloads(app, self.html / "downloads")
             site_search.write_index(self.html, sorted(app.env.found_docs, key=_chapters_first))
-            write_listings(self.source, self.html, self.cache)
+            write_listings(self.source, self.html, self.plan.cache)
             _copy_mathjax(self.html / "_static" / "mathjax")
             # Without this file, GitHub Pages leaves out the folders whose names start with "_".
             (self.html / ".nojekyll").touch()

@@ -19,6 +19,7 @@ from lpfglitch.book.markup import PARTS
 from lpfglitch.book.pages import records
 from lpfglitch.book.parameters import declared, input_paths
 from lpfglitch.book.pdf import PDF
+from lpfglitch.book.rendering import Plan
 from lpfglitch.book.takeaway import ARCHIVE
 from lpfglitch.book.wording import markdown_table
 from lpfglitch.io.checksums import PACKAGE, files_under, sha256
@@ -42,25 +43,17 @@ _IN_THE_PAPER = {
 }
 
 
-def section(
-    name: str,
-    edition: Edition,
-    chapters: Sequence[Chapter],
-    values: Values,
-    runs: Mapping[str, Path],
-    *,
-    pdf: bool = False,
-) -> str:
-    """The Markdown that stands for one marker. `runs` has the folder of each chapter's run."""
+def section(edition: Edition, chapters: Sequence[Chapter], plan: Plan, name: str) -> str:
+    """The Markdown that stands for one marker."""
     writers = {
         "api": _api,
         "bibtex": lambda: f"```bibtex\n{edition.bibtex()}```",
-        "downloads": lambda: PARTS.downloads(edition, ARCHIVE, pdf and PDF),
-        "map": lambda: _map(runs),
+        "downloads": lambda: PARTS.downloads(edition, ARCHIVE, plan.pdf and PDF),
+        "map": lambda: _map(plan.runs),
         "parameters": lambda: _parameters(chapters, {}, "Default"),
         "build": lambda: _build(edition),
-        "values": lambda: _parameters(chapters, values, "Value"),
-        "inputs": lambda: _inputs(values),
+        "values": lambda: _parameters(chapters, plan.values, "Value"),
+        "inputs": lambda: _inputs(plan.values),
         "versions": lambda: _table(list(versions().items()), ["Package", "Version"]),
     }
     return str(writers[name]())

@@ -3,19 +3,17 @@
 import os
 import posixpath
 import shutil
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from bs4 import Tag
+from playwright.sync_api import Browser, sync_playwright
 
 from lpfglitch.book.edition import Edition
 from lpfglitch.book.markup import fill
 from lpfglitch.book.site_search import article
 from lpfglitch.errors import InputError
-
-if TYPE_CHECKING:
-    from playwright.sync_api import Browser, Playwright
 
 PDF = "lpfglitch.pdf"
 
@@ -33,41 +31,28 @@ _SCREEN_ONLY = (
 )
 
 
-def find_browser(playwright: "Playwright") -> str | None:
-    """The program named by $CHROMIUM, one on the PATH, or Playwright's own. None if none is."""
-    names = [*_BROWSERS, playwright.chromium.executable_path]
-    if "CHROMIUM" in os.environ:
-        names = [os.environ["CHROMIUM"]]
-    return next(filter(None, map(shutil.which, names)), None)
-
-
-def launch(playwright: "Playwright") -> "Browser":
-    """Start Chromium, without a window."""
-    program = find_browser(playwright)
-    if program is None:
-        raise InputError(
-            "the PDF needs Chromium or Chrome: run `playwright install chromium`, or set CHROMIUM "
-            "to the program's path"
-        )
-    return playwright.chromium.launch(executable_path=program, args=["--disable-quic"])
-
-
-def check_browser() -> None:
-    """Raise `InputError` if there is no browser to print with."""
-    from playwright.sync_api import sync_playwright
-
+@contextmanager
+def chromium() -> Iterator[Browser]:
+    """Start the browser named by $CHROMIUM, one on the PATH, or Playwright's own, unseen."""
     with sync_playwright() as playwright:
-        launch(playwright).close()
+        names = [*_BROWSERS, playwright.chromium.executable_path]
+        if "CHROMIUM" in os.environ:
+            names = [os.environ["CHROMIUM"]]
+        program = next(filter(None, map(shutil.which, names)), None)
+        if program is None:
+            raise InputError(
+                "the PDF needs Chromium or Chrome: run `playwright install chromium`, or set "
+                "CHROMIUM to the program's path"
+            )
+        yield playwright.chromium.launch(executable_path=program, args=["--disable-quic"])
 
 
 def write_pdf(html: Path, chapters: Sequence[str], edition: Edition) -> None:
     """Print these chapters of the site in `html`, and the references, to `html/lpfglitch.pdf`."""
-    from playwright.sync_api import sync_playwright
-
     page = html / "print.html"
     page.write_text(_one_page(html, [f"notebooks/{name}" for name in chapters], edition), "utf-8")
-    with sync_playwright() as playwright:
-        tab = launch(playwright).new_page()
+    with chromium() as browser:
+        tab = browser.new_page()
         tab.goto(page.resolve().as_uri(), timeout=0)
         tab.evaluate("Book.fitFormulae()")
         if tab.locator(".math:not(:has(mjx-container))").count():

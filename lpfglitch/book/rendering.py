@@ -5,44 +5,41 @@ import os
 import re
 import subprocess
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import Any
 
 PLAN_VARIABLE = "LPFGLITCH_PLAN"
 
 
-def render(
-    source: Path,
-    out: Path,
-    cache: Path,
-    runs: Mapping[str, Path],
-    values: Mapping[str, Mapping[str, Any]],
-    options: Sequence[str] = (),
-    *,
-    pdf: bool = False,
-) -> list[str]:
-    """Write the book's pages to `out/_build/html`.
+@dataclass(frozen=True)
+class Plan:
+    """What Sphinx's process is told. `runs` and `values` go by the names of chapters."""
 
-    Args:
-        source: The folder that holds `_config.yml`.
-        out: A folder of our own.
-        cache: The folder that keeps work for the next build.
-        runs: Each chapter's run, by its name.
-        values: Each chapter's parameter values, by its name.
-        options: More words for `jupyter-book build`.
-        pdf: Whether the pages may link to a PDF of the chapters.
+    cache: Path
+    runs: dict[str, Path]
+    values: dict[str, dict[str, Any]]
+    pdf: bool = False
 
-    Returns:
-        What went wrong, one fault a line. A sound book has none.
+    @classmethod
+    def from_json(cls, text: str) -> "Plan":
+        """The plan that `render` put in the environment."""
+        cache, runs, values, pdf = json.loads(text)
+        return cls(Path(cache), {name: Path(run) for name, run in runs.items()}, values, pdf)
+
+
+def render(source: Path, out: Path, plan: Plan, options: Sequence[str] = ()) -> list[str]:
+    """Write the pages of the book in `source` to `out/_build/html`.
+
+    `options` are more words for `jupyter-book build`. Returns what went wrong, one fault a line.
     """
-    folders = {name: str(run.resolve()) for name, run in runs.items()}
-    plan = {"runs": folders, "values": values, "pdf": pdf, "cache": str(cache.resolve())}
+    told = json.dumps(astuple(plan), default=str)
     command = [sys.executable, "-P", "-c", "from jupyter_book.cli.main import main; main()"]
     command += ["build", str(source), "--path-output", str(out), "-q", "-W", "--keep-going"]
     done = subprocess.run(
         [*command, *options],
-        env=os.environ | {PLAN_VARIABLE: json.dumps(plan), "NO_COLOR": "1", "PYTHONUTF8": "1"},
+        env=os.environ | {PLAN_VARIABLE: told, "NO_COLOR": "1", "PYTHONUTF8": "1"},
         stdin=subprocess.DEVNULL,
         capture_output=True,
         encoding="utf-8",

@@ -3,11 +3,11 @@
 import os
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
-from playwright.sync_api import sync_playwright
-
-from lpfglitch.book.pdf import find_browser
+from lpfglitch import InputError
+from lpfglitch.book.pdf import chromium
 
 
 def install():
@@ -21,10 +21,15 @@ def install():
     subprocess.run([sys.executable, "-m", "playwright", "install", "chromium"], check=False)
 
 
+def version():
+    """That of the browser which starts, or None if there is none."""
+    with suppress(InputError), chromium() as browser:
+        return browser.version
+
+
 if __name__ == "__main__":
-    with sync_playwright() as playwright:
-        if not find_browser(playwright):
-            install()
-        if not find_browser(playwright):
-            sys.exit("No browser was found: install Chromium, or set CHROMIUM to its path.")
-        print(f"Browser: {find_browser(playwright)}")
+    if not (found := version()):
+        install()
+    if not (found := found or version()):
+        sys.exit("No browser was found: install Chromium, or set CHROMIUM to its path.")
+    print(f"Browser: Chromium {found}")

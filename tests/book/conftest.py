@@ -3,10 +3,9 @@ from functools import cache
 from pathlib import Path
 
 import pytest
-from playwright.sync_api import sync_playwright
 
 from lpfglitch.book.chapters import Chapter
-from lpfglitch.book.pdf import launch
+from lpfglitch.book.pdf import chromium
 
 ROOT = Path(__file__).parents[2]
 HEADER = (Path(__file__).parent / "00_example.md").read_text().partition("# An example")[0]
@@ -59,8 +58,8 @@ def shared_tiny(tmp_path_factory):
 
 @pytest.fixture
 def browser():
-    with sync_playwright() as playwright:
-        yield launch(playwright)
+    with chromium() as browser:
+        yield browser
 
 
 @pytest.fixture(scope="session")

@@ -6,17 +6,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from playwright.sync_api import sync_playwright
 
 import lpfglitch
-from lpfglitch.book.pdf import launch
+from lpfglitch.book.pdf import chromium
 from lpfglitch.cli import main
 
 
 @pytest.fixture(scope="module")
 def browser():
-    with sync_playwright() as playwright:
-        yield launch(playwright)
+    with chromium() as browser:
+        yield browser
 
 
 @pytest.fixture

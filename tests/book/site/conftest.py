@@ -16,10 +16,9 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import pytest
-from playwright.sync_api import sync_playwright
 
 from lpfglitch.book.execution import CACHE
-from lpfglitch.book.pdf import launch
+from lpfglitch.book.pdf import chromium
 
 ROOT = Path(__file__).parents[3]
 DEVICES = {"desk": ("folder", 1360, "light"), "phone": ("host", 360, "dark")}
@@ -66,8 +65,8 @@ def host(site):
 
 @pytest.fixture(scope="module")
 def browser():
-    with sync_playwright() as playwright:
-        yield launch(playwright)
+    with chromium() as browser:
+        yield browser
 
 
 class Reader:
