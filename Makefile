@@ -9,17 +9,18 @@ TORCH := $(shell grep '^torch==' requirements.txt)+cpu
 TORCH_INDEX ?= https://download.pytorch.org/whl/cpu
 # Two processes share the work, so each keeps to one thread.
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest
-NOTEBOOKS := $(PYTEST) -n 2 --dist loadscope --no-loadscope-reorder --nbval --nbval-current-env
+# A file stays on one worker, and files start in the order that conftest.py gives: longest first.
+SHARED := $(PYTEST) -n 2 --dist loadfile --no-loadscope-reorder
 
 .PHONY: book test lint unit nbval wheel browser
-.NOTPARALLEL:
 
 book: $(READY)
 	$(BIN)/lpfglitch book $(ARGS)
 
 # The wheel's book takes the chapters as nbval ran them, and is built beside the unit tests.
-test: lint nbval browser
-	$(PYTEST) -n 2 --dist loadfile -m "site or not site" --durations 15
+test: $(READY)
+	$(MAKE) -j 3 lint nbval browser
+	$(SHARED) -m "site or not site" --durations 15
 
 lint: $(READY)
 	$(BIN)/ruff check
@@ -28,10 +29,10 @@ lint: $(READY)
 	if command -v actionlint >/dev/null; then actionlint; fi
 
 unit: $(READY) browser
-	$(PYTEST) -n 2 --dist loadfile
+	$(SHARED)
 
 nbval: $(READY)
-	$(NOTEBOOKS) notebooks
+	$(SHARED) --nbval --nbval-current-env notebooks
 
 # A build from the wheel in an empty folder, which Chromium then reads.
 wheel: $(READY) browser

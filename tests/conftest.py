@@ -1,0 +1,14 @@
+"""Start the longest files first, so that two workers finish together."""
+
+LONGEST = (
+    *("book/site/", "book/test_build", "test_manual", "book/chapters/", "book/", "refinement/"),
+    *("lisa/", "generator/", "results/", "running/", "cli/", "plots/", "detection/"),
+)
+
+
+def pytest_collection_modifyitems(items):
+    def rank(item):
+        name = item.nodeid.removeprefix("tests/")
+        return next((k for k, start in enumerate(LONGEST) if name.startswith(start)), len(LONGEST))
+
+    items.sort(key=rank)
