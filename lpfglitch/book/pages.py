@@ -19,7 +19,7 @@ def page(notebook: NotebookNode, chapter: Chapter, edition: Edition) -> Notebook
     """The notebook with its records set as figures, tables and prose, and its plumbing folded."""
     result = copy.deepcopy(notebook)
     sources = [cell.source.strip() for cell in code_cells(chapter.notebook)]
-    lines = dict(zip(sources, chapter.code_lines(), strict=True))
+    lines = dict(zip(sources, chapter.code_lines(), strict=False))  # A chapter may be cut short.
     cells = []
     for cell in result.cells:
         cells.append(cell)
