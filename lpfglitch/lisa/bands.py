@@ -6,9 +6,11 @@ time. So a few FFTs in each band serve every damping time and every onset.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
+from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.polynomial import chebyshev
 from scipy import fft, sparse
 from scipy.interpolate import BarycentricInterpolator
 from scipy.special import i0
@@ -20,7 +22,8 @@ from lpfglitch.model.components import Components
 _NODES = 8  # Chebyshev nodes in a band
 _WIDTH = 7  # Cells under the Kaiser-Bessel kernel, which give six digits on a grid twice as fine
 _SHAPE = np.pi * np.sqrt((0.75 * _WIDTH) ** 2 - 0.8)  # The usual shape for that grid
-_GLITCHES = 4000  # More at once would outgrow the processor's cache.
+_DEGREE = 12  # Of the polynomial that gives that kernel within a cell, to 13 digits
+_GLITCHES, _FILTERS = 16_000, 4  # More at once would outgrow the processor's cache.
 _BLOCK = 2**21  # Elements in a working array
 
 #: The first and the last of a range of times [s].
@@ -59,9 +62,15 @@ class Band:
             filters = filters * self.window[:, None]
             return np.concatenate([(part @ filters).real for part in self._spectra(glitches)])
         polynomials, heights = self._factors(glitches)
-        terms = (polynomials[:, :, None] * filters[:, None]).reshape(len(filters), -1)
-        sums = fourier_sum(self.frequency, terms, glitches.tau).reshape(*heights.shape, -1)
-        return (heights[:, None] @ sums)[:, 0].real
+        transform = _Transform.of(self.frequency, glitches.tau)
+        shares = polynomials * transform.before[:, None]
+        weights = np.conj(heights * transform.after[:, None]).view(float)  # Re ab = ā · b
+        result = np.empty((len(glitches), filters.shape[1]))
+        for part in (slice(k, k + _FILTERS) for k in range(0, filters.shape[1], _FILTERS)):
+            terms = (filters[:, part, None] * shares[:, None]).reshape(len(shares), -1)
+            sums = transform.apply(terms).view(float).reshape(len(glitches), -1, 2 * _NODES)
+            result[:, part] = np.einsum("gn,gpn->gp", weights, sums)
+        return result
 
     def _is_small(self, glitches: Components) -> bool:
         """Whether the plain double sum is the quicker way."""
@@ -78,7 +87,7 @@ class Band:
     def _factors(self, glitches: Components) -> tuple[FloatArray, ComplexArray]:
         """The Lagrange polynomials at each frequency, and each glitch's spectrum at their nodes."""
         place = np.log(self.frequency / self.frequency[0])
-        nodes = place[-1] * (1 + np.polynomial.chebyshev.chebpts1(_NODES)) / 2
+        nodes = place[-1] * (1 + chebyshev.chebpts1(_NODES)) / 2
         polynomials = BarycentricInterpolator(nodes, np.eye(_NODES))(place)
         shapes = shapelet.profile(
             np.outer(glitches.beta, 2 * np.pi * self.frequency[0] * np.exp(nodes))
@@ -100,41 +109,64 @@ def split(frequency: FloatArray) -> dict[int, Band]:
 
 
 def fourier_sum(x: FloatArray, terms: ComplexArray, y: FloatArray) -> ComplexArray:
-    """Σₖ terms[k] exp(−2πi xₖ y) at each y, for each column of `terms`. Neither need be even.
+    """Σₖ terms[k] exp(−2πi xₖ y) at each y, for each column of `terms`. Neither need be even."""
+    transform = _Transform.of(x, y)
+    return transform.apply(terms * transform.before[:, None]) * transform.after[:, None]
 
-    This is the non-uniform FFT of type 3: spread the terms on a grid, transform, interpolate, and
-    divide by what the two kernels have done.
+
+@dataclass(frozen=True)
+class _Transform:
+    """The non-uniform FFT of type 3, from points x to points y.
+
+    It multiplies the terms by `before`, spreads them on a grid, transforms, interpolates with
+    `gather`, and multiplies by `after`. The factors centre the points, and undo the two kernels.
     """
-    x_mid, y_mid = (x.min() + x.max()) / 2, (y.min() + y.max()) / 2
-    cell = 1 / (2 * np.ptp(y)) if np.ptp(y) else np.ptp(x) + 1
-    position, rate = (x - x_mid) / cell, (y - y_mid) * cell
-    half = int(np.ptp(position) / 2) + _WIDTH
-    size = fft.next_fast_len(4 * half)
-    cells = np.arange(-half, half)
-    spread, gather = _kernel(position + half, 2 * half).T, _kernel(rate * size, size)
-    before = np.exp(-2j * np.pi * (x - x_mid) * y_mid)[:, None]
-    after = (np.exp(-2j * np.pi * x_mid * y) / _kernel_transform(rate))[:, None]
-    gain = 1 / _kernel_transform(cells / size)[:, None]
-    result = np.empty((len(y), terms.shape[1]), complex)
-    columns = max(_BLOCK // size, 1)
-    for part in (slice(k, k + columns) for k in range(0, terms.shape[1], columns)):
-        weights = np.ascontiguousarray(terms[:, part] * before)
-        grid = np.zeros((size, weights.shape[1]), complex)
-        grid[cells] = (spread @ weights.view(float)).view(complex) * gain
-        grid = fft.fft(grid, axis=0, overwrite_x=True)
-        np.multiply((gather @ grid.view(float)).view(complex), after, out=result[:, part])
-    return result
+
+    before: ComplexArray
+    spread: sparse.csr_array
+    gather: sparse.csr_array
+    after: ComplexArray
+
+    @classmethod
+    def of(cls, x: FloatArray, y: FloatArray) -> Self:
+        x_mid, y_mid = (x.min() + x.max()) / 2, (y.min() + y.max()) / 2
+        cell = 1 / (2 * np.ptp(y)) if np.ptp(y) else np.ptp(x) + 1
+        position, rate = (x - x_mid) / cell, (y - y_mid) * cell
+        size = fft.next_fast_len(4 * (int(np.ptp(position) / 2) + _WIDTH))
+        spread = _kernel(position, size).T.tocsr()
+        gain = 1 / _kernel_transform(fft.fftfreq(size))
+        spread.data *= np.repeat(gain, np.diff(spread.indptr))
+        before = np.exp(-2j * np.pi * (x - x_mid) * y_mid)
+        after = np.exp(-2j * np.pi * x_mid * y) / _kernel_transform(rate)
+        return cls(before, spread, _kernel(rate * size, size), after)
+
+    def apply(self, terms: ComplexArray) -> ComplexArray:
+        """All the steps between `before` and `after`, for each column of `terms`."""
+        result = []
+        columns = max(_BLOCK // self.spread.shape[0], 1)
+        for k in range(0, terms.shape[1], columns):
+            part = np.ascontiguousarray(terms[:, k : k + columns]).view(float)
+            grid = fft.fft((self.spread @ part).view(complex), axis=0, overwrite_x=True)
+            result.append((self.gather @ grid.view(float)).view(complex))
+        return np.hstack(result) if len(result) > 1 else result[0]
 
 
 def _kernel(position: FloatArray, size: int) -> sparse.csr_array:
     """The kernel's value at the cells round each position, on a circle of `size` cells."""
-    cells: NDArray[np.int_] = np.ceil(position - _WIDTH / 2).astype(int)[:, None] + np.arange(
-        _WIDTH
-    )
-    inside = np.maximum(1 - (2 / _WIDTH * (cells - position[:, None])) ** 2, 0)
-    rows = _WIDTH * np.arange(len(position) + 1)
-    entries = (i0(_SHAPE * np.sqrt(inside)).ravel(), cells.ravel() % size, rows)
+    first = np.ceil(position - _WIDTH / 2)
+    offset = 2 * (first - position) + _WIDTH - 1  # From −1 to 1
+    values = chebyshev.chebvander(offset, _DEGREE) @ _kernel_polynomials()
+    cells = (first.astype(int)[:, None] + np.arange(_WIDTH)) % size
+    entries = (values.ravel(), cells.ravel(), _WIDTH * np.arange(len(position) + 1))
     return sparse.csr_array(entries, shape=(len(position), size))
+
+
+@cache
+def _kernel_polynomials() -> FloatArray:
+    """The kernel in each of its cells, as Chebyshev series. They cost less than I₀ does."""
+    offset = chebyshev.chebpts1(_DEGREE + 1)
+    place = (offset[:, None] + 1 + 2 * np.arange(_WIDTH)) / _WIDTH - 1
+    return chebyshev.chebfit(offset, i0(_SHAPE * np.sqrt(1 - place**2)), _DEGREE)
 
 
 def _kernel_transform(rate: FloatArray) -> FloatArray:
