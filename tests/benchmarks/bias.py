@@ -3,17 +3,21 @@
 Run it as `python tests/benchmarks/bias.py`. It needs lisabeta.
 """
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 from timing import timed
 
-from lpfglitch.book.studies import binaries
+from lpfglitch.book import binaries
+from lpfglitch.book.chapters import Chapter
 from lpfglitch.lisa.bias import LinearFit, bias
 from lpfglitch.lisa.instrument import Lisa
 from lpfglitch.model import shapelet
 from lpfglitch.model.components import Components
 
+CHAPTER = Path(__file__).parents[2] / "notebooks" / "12_lisa_science.md"
 COUNT, LOOPED, DAY = 100_000, 300, 86400
 
 
@@ -43,7 +47,8 @@ def main():
         print(f"  each glitch's own shifts, after the derivatives: {each:.2f} s")
         return fit, shifts
 
-    _, quick = measure("uneven", binaries.merger_frequencies(source["chirp_mass"]))
+    uneven = Chapter.read(CHAPTER).definitions().merger_frequencies(source["chirp_mass"])
+    _, quick = measure("uneven", uneven)
     fit, shifts = measure("even", np.arange(3e-5, 0.025, 1 / (40 * DAY)))
 
     # The loop needs the even grid. It gets the same derivatives, and each transfer function once.

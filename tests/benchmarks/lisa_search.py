@@ -16,13 +16,14 @@ from threadpoolctl import threadpool_limits
 from timing import timed
 
 from lpfglitch import Lisa, search, simulate
-from lpfglitch.book.studies.lisa_search import score
+from lpfglitch.book.chapters import Chapter
 from lpfglitch.detection import scan
 from lpfglitch.detection.api import load_segment
 from lpfglitch.detection.whitening import Residual
 from lpfglitch.model import shapelet
 from lpfglitch.model.components import Components
 
+CHAPTER = Path(__file__).parents[2] / "notebooks" / "11_lisa_search.md"
 LISA = Lisa((8.29, 8.37, 8.22))
 
 
@@ -85,6 +86,7 @@ def year():
             subprocess.run([*command, *words, *lisa], cwd=folder, check=True)
             print(f"{words[0]}: {time.perf_counter() - start:.0f} s on the clock")
         truth, events = (pd.read_csv(Path(folder, x)) for x in ("year.truth.csv", "out/events.csv"))
+    score = Chapter.read(CHAPTER).definitions().score
     table = score(events, truth.query("snr >= 10 and beta_s <= 1000"))
     print(f"{table.right_arm.sum()} of {len(table)} loud glitches found on the right arm")
 

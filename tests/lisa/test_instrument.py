@@ -11,7 +11,6 @@ from lisaorbits import KeplerianOrbits
 from scipy.constants import speed_of_light
 
 from lpfglitch import InputError, spectrum, waveform
-from lpfglitch.book.studies.lisa_data import write_orbits
 from lpfglitch.lisa import chain, noise
 from lpfglitch.lisa.instrument import Lisa
 from lpfglitch.lisa.response import ARM_DELAY, LINKS
@@ -23,7 +22,7 @@ T0 = 8e6
 @pytest.fixture(scope="module")
 def orbits(tmp_path_factory):
     path = tmp_path_factory.mktemp("orbits") / "orbits.h5"
-    write_orbits(path)
+    KeplerianOrbits().write(str(path), dt=1e5, size=330, t0=0.0, mode="w")
     return path
 
 

@@ -5,30 +5,36 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from lpfglitch.book.studies import binaries, science, subtraction
+from lpfglitch import Lisa
+from lpfglitch.book import binaries
 from lpfglitch.lisa.bias import LinearFit
 from lpfglitch.model.components import Components
 from lpfglitch.series import DAY
 
 pytestmark = pytest.mark.skipif(not binaries.available(), reason="lisabeta is not installed")
 
-MASS = science.LISA.sources["tm_12"]
+MASS = Lisa().sources["tm_12"]
 
 
 @pytest.fixture(scope="module")
-def spritz():
+def science(chapter):
+    return chapter("12")
+
+
+@pytest.fixture(scope="module")
+def spritz(science):
     return science.massive()
 
 
-def test_a_full_fit_of_the_spritz_binary_finds_the_linear_shifts(spritz):
+def test_a_full_fit_of_the_spritz_binary_finds_the_linear_shifts(science, spritz):
     glitch = Components.of(spritz.parameters["merger_time"] - 545, 10, 2e-13, MASS)
     fits = science.full_fits(spritz, glitch, [1])
     assert fits.linear_sigma.abs().max() > 0.8
     assert fits.full_sigma.to_numpy() == pytest.approx(fits.linear_sigma.to_numpy(), abs=0.05)
 
 
-def test_a_months_glitches_match_the_plain_sum_on_an_even_grid():
-    heavy, rng = science.massive(1e7), np.random.default_rng(0)
+def test_a_months_glitches_match_the_plain_sum_on_an_even_grid(science):
+    heavy, rng = science.massive("heavy", 1e7), np.random.default_rng(0)
     onsets = heavy.start + heavy.duration * rng.random(20)
     glitches = Components.of(onsets, 10 ** rng.uniform(0, 3, 20), 1e-10, MASS)
     f = np.arange(1e-5, 4e-3, 1 / (40 * DAY))
@@ -39,25 +45,25 @@ def test_a_months_glitches_match_the_plain_sum_on_an_even_grid():
     assert found == pytest.approx(expected, abs=0.01 * np.abs(expected).max())
 
 
-def test_shares_count_the_observations_that_a_glitch_spoils(spritz):
+def test_shares_count_the_observations_that_a_glitch_spoils(science, spritz):
     # SNR 19 on the first merger, two that cancel on the second, and none on the other two
     onset = binaries.INSPIRAL - 545
     onsets = onset + spritz.duration * np.array([0, 1, 1])
     glitches = Components.of(onsets, 10, [1e-12, 1e-12, -1e-12], MASS)
-    table = science.shares(spritz, glitches, days=4.5 * spritz.duration / DAY)
+    table = science.biased_shares(spritz, glitches, days=4.5 * spritz.duration / DAY)
     shares = table[table.calibration == "impulse"].set_index("snr_cut")
     assert shares.over_1[[15, 30, np.inf]].tolist() == [0, 0.25, 0.25]
     assert (shares.observations == 4).all()
 
 
-def test_the_joint_fit_recovers_a_glitch_that_the_binary_partly_absorbs():
-    binary = subtraction.last_day()
-    glitch = Components.of(subtraction.MERGER - 545, 10, 5e-12, MASS)
+def test_the_joint_fit_recovers_a_glitch_that_the_binary_partly_absorbs(science, spritz):
+    binary = science.last_day(spritz)
+    glitch = Components.of(science.MERGER - 545, 10, 5e-12, MASS)
     guess = replace(
         glitch, tau=glitch.tau + 3, beta=glitch.beta * 1.2, amplitude=glitch.amplitude * 0.8
     )
     data = glitch.spectra(binary.frequency)[0]
-    found, widening = subtraction._fit_jointly(binary, data, guess)
+    found, widening = science.fit_jointly(binary, data, guess)
     assert found.amplitude == pytest.approx(glitch.amplitude, rel=1e-4, abs=0)
     assert widening.min() >= 1
     assert widening.max() > 1.01

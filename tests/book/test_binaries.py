@@ -5,7 +5,7 @@ import pytest
 from pytdi import michelson
 from scipy.constants import G, astronomical_unit, c, parsec
 
-from lpfglitch.book.studies import binaries
+from lpfglitch.book import binaries
 
 pytestmark = pytest.mark.skipif(not binaries.available(), reason="lisabeta is not installed")
 
@@ -62,27 +62,28 @@ def mismatch(ours, theirs):
 
 
 @pytest.mark.parametrize("start", [0.2 * binaries.YEAR, 0.65 * binaries.YEAR])
-def test_galactic_binary_matches_the_doppler_shifts_through_pytdi(start):
-    source, time = binaries.WHITE_DWARFS, start + 10.0 * np.arange(600)
+def test_galactic_binary_matches_the_doppler_shifts_through_pytdi(chapter, start):
+    science = chapter("12")
+    source, time = science.WHITE_DWARFS, start + 10.0 * np.arange(600)
 
     def phase(t):
         turns = source["wave_frequency"] * t + source["chirp_rate"] * t**2 / 2
         return 2 * np.pi * turns - 2 * source["phase"]
 
-    frequency = binaries.galactic_frequencies(source["wave_frequency"])
-    spectrum = binaries.galactic_binary(frequency, **source) * np.diff(frequency).mean()
+    frequency = science.DWARFS_GRID
+    spectrum = science.galactic_binary(frequency, **source) * np.diff(frequency).mean()
     ours = 2 * (spectrum @ np.exp(2j * np.pi * np.outer(frequency, time))).real
     assert mismatch(ours, michelsons(time, lambda t: source["amplitude"], phase, source)) < 2e-3
 
 
 @pytest.mark.parametrize("generation", [1, 2])
-def test_merger_matches_its_own_strain_through_pytdi(generation):
+def test_merger_matches_its_own_strain_through_pytdi(chapter, generation):
     from lisabeta.lisa.lisa import GenerateLISATDI_SMBH
     from scipy.interpolate import CubicSpline
 
     source = binaries.spritz()
     start, dt, size = source["merger_time"] - 9000, 4.0, 3000
-    ours = binaries.merger_series(source, start=start, size=size, dt=dt, tdi=generation)
+    ours = chapter("11").merger_series(source, start=start, size=size, dt=dt, tdi=generation)
     # The strain at the Sun, which merges at the Spritz set's own time.
     frequency = np.arange(20, 6000) / 2**17
     theirs = {"m1": 1.323e6, "m2": 6.125e5, "chi1": 0.269, "chi2": -0.422, "dist": 13471.0}

@@ -11,8 +11,9 @@ import pandas as pd
 import pytest
 
 from lpfglitch import Lisa, project, read, search, search_files, simulate
-from lpfglitch.book.studies import binaries, lisa_data, lisa_search
+from lpfglitch.book import binaries
 
+ROOT = Path(__file__).parents[3]
 GLITCHES = pd.DataFrame(
     [
         (8000.3, 20, 60, "tm_12"),
@@ -26,15 +27,20 @@ GLITCHES = pd.DataFrame(
 
 
 @pytest.fixture(scope="module")
-def mission(tmp_path_factory):
+def lisa_search(chapter):
+    return chapter("11")
+
+
+@pytest.fixture(scope="module")
+def mission(lisa_search, tmp_path_factory):
     """A search of the simulators' data, with laser noise, moving arms and a gap."""
     folder = tmp_path_factory.mktemp("mission")
-    lisa_data.write_orbits(folder / "orbits.h5")
-    lisa, t0 = Lisa(folder / "orbits.h5"), 2.1e7
+    orbits = lisa_search.orbit_file(folder)
+    lisa, t0 = Lisa(orbits), 2.1e7
     unit = project(GLITCHES.assign(impulse_m_s=1), instrument=lisa.at(t0)).snr_lisa
     arms = [lisa.sources[name].arm for name in GLITCHES.source]
     truth = GLITCHES.assign(impulse_m_s=GLITCHES.snr / unit, snr=GLITCHES.snr.abs(), arm=arms)
-    data = lisa_data.mission_data(folder / "orbits.h5", truth, t0=t0, duration=6e4, dt=5)
+    data = lisa_search.mission_data(orbits, truth, t0=t0, duration=6e4, dt=5, seed=0)
     for name in "XYZ":
         data[name][7000:7200] = np.nan
     with h5py.File(folder / "tdi.h5", "w") as file:
@@ -42,7 +48,7 @@ def mission(tmp_path_factory):
     return search_files(folder / "tdi.h5", folder / "out", instrument=lisa), truth, lisa, data
 
 
-def test_the_simulators_glitches_are_found_and_named(mission):
+def test_the_simulators_glitches_are_found_and_named(lisa_search, mission):
     census, truth, _, _ = mission
     table = lisa_search.score(census.events, truth)
     assert len(census.events) == len(truth)
@@ -65,10 +71,10 @@ def test_the_cleaned_file_keeps_its_layout_and_holds_no_event(mission):
 
 
 @pytest.mark.skipif(not binaries.available(), reason="lisabeta is not installed")
-def test_a_loud_merger_stays_in_the_data_and_glitches_hours_later_are_found():
+def test_a_loud_merger_stays_in_the_data_and_glitches_hours_later_are_found(lisa_search):
     glitches = pd.DataFrame({"tau_s": [54_000, 70_000], "beta_s": 20, "snr": 30})
     run = simulate(days=1, fs=0.2, glitches=glitches, instrument=Lisa())
-    series, _ = lisa_search.with_merger(run.series, mass=2e6, snr=300, time=43_200)
+    series = lisa_search.with_merger(run.series, mass=2e6, snr=300, time=43_200)
     result = search(series, instrument=Lisa())
     assert list(result.events.quality) == ["disturbance", "good", "good"]
     assert lisa_search.score(result.events, run.truth).right_arm.all()
@@ -76,8 +82,20 @@ def test_a_loud_merger_stays_in_the_data_and_glitches_hours_later_are_found():
     assert lisa_search.signal_snr(taken, 5) < 0.1
 
 
-def test_the_recipe_runs_alone_in_an_empty_folder(tmp_path):
-    cells = jupytext.read(Path(__file__).parents[2] / "notebooks" / "11_lisa_search.md").cells
+def test_the_manual_gives_the_stored_studys_counts(lisa_search):
+    study = pd.read_csv(ROOT / "lpfglitch" / "data" / "lisa_search.csv")
+    by_snr = "| {snr} | {glitches} | {found} | {right_arm} | {right_mass} |"
+    by_probability = "| {probability} | {events} | {promised:.1f} ± {sigma:.1f} | {right} |"
+    rows = [by_snr.format(**row) for row in lisa_search.by_snr(study).to_dict("records")]
+    rows += [
+        by_probability.format(**x) for x in lisa_search.by_probability(study).to_dict("records")
+    ]
+    assert len(rows) == 9
+    assert set(rows) <= set((ROOT / "book" / "lisa.md").read_text("utf-8").splitlines())
+
+
+def test_the_recipe_runs_alone_in_an_empty_folder(lisa_search, tmp_path):
+    cells = jupytext.read(ROOT / "notebooks" / "11_lisa_search.md").cells
     (recipe,) = (cell.source for cell in cells if "show-input" in cell.metadata.get("tags", []))
     subprocess.run([sys.executable, "-c", recipe], cwd=tmp_path, check=True)
     truth, events = (pd.read_csv(tmp_path / x) for x in ("tdi.truth.csv", "cleaned/events.csv"))
