@@ -11,7 +11,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from lisainstrument import Instrument
-from lisainstrument.streams import SchedulerConfigSerial, store_bundle_numpy
+from lisainstrument.streams import (
+    SchedulerConfigSerial,
+    StreamBundle,
+    store_bundle_numpy,
+    stream_downsample,
+)
 from pytdi import Data
 from pytdi.ortho import compute_factorized_ortho
 from scipy.constants import speed_of_light
@@ -107,15 +112,24 @@ def simulate_tdi(
 
 
 def _measured(simulator: Instrument) -> Data:
-    """The beatnotes' fluctuations and the ranges. The simulator's own exports hold far more."""
-    names = {
-        f"{name}_{link}": ("debug", f"{name}_carrier_fluctuations", link)
-        for name in ("sci", "tmi", "ref")
-        for link in LINKS
-    } | {f"d_{link}": ("mprs", link) for link in LINKS}
-    streams = simulator.get_model().get_streams()
-    stored = store_bundle_numpy(streams, set(names.values()), cfgscheduler=_IN_CHUNKS).as_dict()
-    series = {name: stored[key] for name, key in names.items()}
+    """The beatnotes' fluctuations and the ranges, from a simulator whose clocks are perfect.
+
+    Its own exports hold far more, and resample each stream to the clocks' time. That changes
+    nothing here and costs most of a run, so the streams are taken in proper time.
+    """
+    model, bundle, streams = simulator.get_model(), StreamBundle(), {}
+    for link in LINKS:
+        streams[f"d_{link}"] = model.tps_mprs[link]
+        for name in ("sci", "tmi", "ref"):
+            streams[f"{name}_{link}"] = getattr(model, f"tps_{name}_carrier_fluctuations")[link]
+            # A noise starts where it is first needed. One resampled value keeps a seed's own draws.
+            resampled = getattr(model, f"{name}_carrier_fluctuations")[link]
+            bundle.add(("first", name, link), resampled, (0, 1))
+    downsampled = stream_downsample(simulator.physics_upsampling, 0)
+    for name, stream in streams.items():
+        bundle.add((name,), downsampled(model.aafilter(stream)), (0, simulator.size))
+    stored = store_bundle_numpy(bundle, bundle.output_ids, cfgscheduler=_IN_CHUNKS).as_dict()
+    series = {name: stored[(name,)] for name in streams}
     delays = {f"d_{link}": series.pop(f"d_{link}") for link in LINKS}
     if all(np.ptp(delay) == 0 for delay in delays.values()):
         return Data(series, {name: float(x[0]) for name, x in delays.items()}, simulator.fs)

@@ -7,6 +7,8 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
+from lisainstrument import Instrument
+from lisainstrument.streams import store_bundle_numpy
 from lisaorbits import KeplerianOrbits
 from scipy.constants import speed_of_light
 
@@ -42,6 +44,20 @@ def test_every_waveform_matches_the_simulators(tmp_path, orbits, moving, tdi):
     ]
     smallest_peak = np.abs(ours).max(axis=(1, 2)).min()
     assert np.abs(data.channels - sum(ours)).max() < 1e-3 * smallest_peak
+
+
+def test_the_measurements_in_proper_time_are_the_simulators_own(orbits):
+    simulator = Instrument(size=50, t0=T0, seed=1, orbits=str(orbits), orbit_dataset="tcb/ltt")
+    simulator.disable_all_noises(excluding=["laser", "test-mass", "oms"])
+    data = chain._measured(simulator)
+    ours = {("mprs", link): data.delays[f"d_{link}"] for link in LINKS} | {
+        ("debug", f"{name}_carrier_fluctuations", link): data.measurements[f"{name}_{link}"]
+        for name in ("sci", "tmi", "ref")
+        for link in LINKS
+    }
+    theirs = store_bundle_numpy(simulator.get_model().get_streams(), set(ours)).as_dict()
+    for key, values in ours.items():
+        np.testing.assert_allclose(values, theirs[key], rtol=1e-13, err_msg=str(key))
 
 
 def test_the_covariance_whitens_the_simulators_noise_with_lasers_and_moving_arms(orbits):
