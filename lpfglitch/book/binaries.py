@@ -137,4 +137,4 @@ def merger(
             aet[:, band[live]] += (
                 size[live] * np.exp(1j * (mode["phase"][live] + doppler)) * transfer
             )
-    return TO_AET.T @ aet.conj()
+    return np.conj(TO_AET.T @ aet)
