@@ -56,6 +56,21 @@ def spectrum(
     return impulse * np.exp(-1j * (omega * tau)) * profile(omega * beta)
 
 
+def spectrum_parts(frequency: FloatArray, *, tau: FloatArray, beta: FloatArray) -> FloatArray:
+    """`spectrum` of unit impulses: by real or imaginary part, frequency and glitch.
+
+    With t = tan πfτ and x = 2πfβ, it is [(1 − it)(1 − ix)]² / [(1 + t²)(1 + x²)²]. That takes one
+    tangent, which is several times quicker than a complex exponential.
+    """
+    t, x = np.tan(np.outer(np.pi * frequency, tau)), np.outer(2 * np.pi * frequency, beta)
+    real, minus_imaginary = 1 - t * x, t + x
+    size = 1 / ((1 + t * t) * (1 + x * x) ** 2)
+    parts = np.empty((2, *t.shape))
+    np.multiply(real**2 - minus_imaginary**2, size, out=parts[0])
+    np.multiply(-2 * real * minus_imaginary, size, out=parts[1])
+    return parts
+
+
 def even_spectra(step: float, count: int, *, tau: FloatArray, beta: FloatArray) -> ComplexArray:
     """`spectrum` of unit impulses, a row for each, at `count` frequencies from 0 by `step` [Hz]."""
     result = profile((2 * np.pi * step * beta)[:, None] * np.arange(float(count)))

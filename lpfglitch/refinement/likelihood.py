@@ -53,11 +53,12 @@ class Likelihood:
         values, axes = np.linalg.eigh(gram)
         keep = values > 1e-13 * values[-1]
         root = axes[:, keep] * np.sqrt(values[keep])
-        self._roots = np.split(root, np.cumsum([len(v) for _, v in parts])[:-1])
-        self._scales = [
-            _whitened_size(residual.noise, *each)
+        scales = [
+            np.tile(_whitened_size(residual.noise, *each), 2)
             for each in zip(prior.sources, self.nodes, strict=True)
         ]
+        root *= np.concatenate(scales)[:, None]
+        self._roots = np.split(root, np.cumsum([len(v) for _, v in parts])[:-1])
         data = stretch.data
         if found is not None:
             centre = Components.of(
@@ -75,16 +76,16 @@ class Likelihood:
         """Unit impulses in the form of `target`, for the τ and β of (set, component, parameter)."""
         vectors = np.empty((*glitches.shape[:2], len(self._noise)))
         for k, nodes in enumerate(self.nodes):
-            tau, beta = glitches[:, k, TAU, None] - self._onsets[k], glitches[:, k, BETA, None]
-            spectra = shapelet.spectrum(nodes, tau=tau, beta=beta, impulse=self._scales[k])
-            vectors[:, k] = spectra.view(np.float64) @ self._roots[k]
+            tau, beta = glitches[:, k, TAU] - self._onsets[k], glitches[:, k, BETA]
+            parts = shapelet.spectrum_parts(nodes, tau=tau, beta=beta).reshape(2 * len(nodes), -1)
+            np.matmul(parts.T, self._roots[k], out=vectors[:, k])
         return vectors
 
     def __call__(self, glitches: FloatArray, templates: FloatArray | None = None) -> FloatArray:
         """ln L for each set of components. Pass their `templates` if they are at hand."""
         templates = self.templates(glitches) if templates is None else templates
         change = np.einsum("nk,nkv->nv", glitches[..., AMPLITUDE], templates) - self._fit
-        return np.einsum("nv,nv->n", change, self._noise - change / 2)
+        return change @ self._noise - np.vecdot(change, change) / 2
 
 
 def _stretch(residual: Residual, prior: Prior, band: float) -> Stretch:
@@ -140,7 +141,7 @@ def _whitened_size(noise: Noise, source: Source, frequency: FloatArray) -> Float
 def _interpolant(
     stretch: Stretch, noise: Noise, prior: Prior, k: int
 ) -> tuple[FloatArray, FloatArray]:
-    """Component k's nodes [Hz], and the signals that its spectrum's parts there multiply.
+    """Component k's nodes [Hz], and the signals that its real, then imaginary, parts multiply.
 
     Each round takes the trial glitch that is matched worst, and the frequency where it is.
     """
@@ -183,4 +184,4 @@ def _interpolant(
     whole = stretch.whitened(Components.of(onset + chosen[:, 0], chosen[:, 1], 1, source))
     at_nodes = spectra(chosen, nodes) * _whitened_size(noise, source, nodes)
     basis = np.linalg.solve(at_nodes, whole.reshape(len(whole), -1)).reshape(whole.shape)
-    return nodes, stretch.vectors(np.stack([basis, 1j * basis], axis=1)).reshape(2 * len(nodes), -1)
+    return nodes, np.concatenate([stretch.vectors(basis), stretch.vectors(1j * basis)])

@@ -1,6 +1,7 @@
 """A mixture of Student's t distributions, fitted to a chain to propose its next draws."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -24,7 +25,7 @@ class Mixture:
     @classmethod
     def fit(cls, points: FloatArray, rng: np.random.Generator) -> Self:
         """From rows of points, by expectation–maximisation (Dempster, Laird and Rubin 1977)."""
-        points = rng.permutation(points)[:_POINTS]
+        points = np.asfortranarray(rng.permutation(points)[:_POINTS])  # Sums run along columns.
         size = points.shape[1]
         spread = np.cov(points.T)
         spread += np.diag(1e-12 * spread.diagonal())
@@ -56,10 +57,19 @@ class Mixture:
     def log_density(self, points: FloatArray) -> FloatArray:
         """The logarithm of the density at each row, but for a constant."""
         terms = self._log_terms(points)
-        return terms.max(axis=0) + np.log(np.exp(terms - terms.max(axis=0)).sum(axis=0))
+        top = terms.max(axis=0)
+        return top + np.log(np.exp(terms - top).sum(axis=0))
+
+    @cached_property
+    def _inverses(self) -> FloatArray:
+        return np.linalg.inv(self.roots).astype(float)
+
+    @cached_property
+    def _log_heights(self) -> FloatArray:
+        return np.log(self.weights) - np.log(self.roots.diagonal(axis1=1, axis2=2)).sum(axis=1)
 
     def _log_terms(self, points: FloatArray) -> FloatArray:
-        scores = np.linalg.inv(self.roots) @ (points.T - self.means[:, :, None])
+        scores = self._inverses @ (np.ascontiguousarray(points.T) - self.means[:, :, None])
         squares = np.einsum("kin,kin->kn", scores, scores)
-        heights = np.log(self.weights) - np.log(self.roots.diagonal(axis1=1, axis2=2)).sum(axis=1)
-        return heights[:, None] - (_FREEDOM + points.shape[1]) / 2 * np.log1p(squares / _FREEDOM)
+        power = (_FREEDOM + points.shape[1]) / 2
+        return self._log_heights[:, None] - power * np.log1p(squares / _FREEDOM)

@@ -93,6 +93,7 @@ class Coordinates:
     def __init__(self, likelihood: Likelihood, prior: Prior) -> None:
         self.likelihood, self.prior = likelihood, prior
         self._span = prior.high[:, AMPLITUDE] - prior.low[:, AMPLITUDE]
+        self._areas, self._box = np.outer(self._span, self._span), _BOX * np.eye(len(self._span))
         self._low, self._high = prior.low.flatten(), prior.high.flatten()
         self._low[AMPLITUDE::3], self._high[AMPLITUDE::3] = -np.inf, np.inf
 
@@ -130,8 +131,9 @@ class Coordinates:
 
     def _root(self, templates: FloatArray) -> FloatArray:
         """The Cholesky factor of the impulses' precision, in units of their prior's width."""
-        scaled = templates * self._span[:, None]
-        precision = scaled @ scaled.swapaxes(1, 2) + _BOX * np.eye(len(self._span))
+        precision = np.vecdot(templates[:, :, None], templates[:, None]) * self._areas + self._box
+        if len(self._span) == 1:
+            return np.sqrt(precision)
         return np.asarray(np.linalg.cholesky(precision), dtype=float)
 
     def _transform(self, points: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
@@ -139,7 +141,7 @@ class Coordinates:
         glitches = points.reshape(-1, *prior.centre.shape).copy()
         templates = self.likelihood.templates(glitches)
         root = self._root(templates)
-        pull = (templates @ self.likelihood.target) * self._span
+        pull = np.vecdot(templates, self.likelihood.target) * self._span
         pull += _BOX * prior.centre[:, AMPLITUDE] / self._span
         inverse = 1 / root if len(self._span) == 1 else np.linalg.inv(root)
         scores = np.einsum("nij,nj->ni", inverse, pull) + glitches[..., AMPLITUDE]
@@ -175,9 +177,9 @@ def draw(
         effective_samples=effective_samples,
         max_steps=max_steps,
     )
-    draws = chain.samples.reshape(*chain.samples.shape[:2], -1, 3)
-    likeliest = np.argmax([coordinates.likelihood(step) for step in draws])
-    return prior, chain, np.concatenate(draws)[likeliest]
+    draws = chain.samples.reshape(-1, *prior.centre.shape)
+    likelihoods = np.concatenate([coordinates.likelihood(each) for each in sampler.blocks(draws)])
+    return prior, chain, draws[likelihoods.argmax()].copy()
 
 
 def summarise(

@@ -67,7 +67,7 @@ class Sampler(ptemcee.Sampler):
         """
         shape = (steps, 1 if k else _COLD_MOVES, self.nwalkers)
         points = mixture.draw(math.prod(shape), self._rng)
-        likelihood, prior = np.hstack([self._density(block) for block in _blocks(points)])
+        likelihood, prior = np.hstack([self._density(block) for block in blocks(points)])
         posterior = self.betas[k] * likelihood + prior
         weight = posterior - mixture.log_density(points)
         hurdle = weight + self._rng.standard_exponential(len(points))
@@ -155,7 +155,7 @@ def sample(
             continue
         kept = steps - min(max(_BURN_IN, steps // 4), steps // 2)
         fresh = path[done if len(cold) else -kept :, 0].reshape(-1, size)
-        fresh = np.concatenate([convert(block) for block in _blocks(fresh)])
+        fresh = np.concatenate([convert(block) for block in blocks(fresh)])
         cold = np.concatenate([cold, fresh.reshape(-1, walkers, size)])[-kept:]
         time = float(autocorrelation_time(cold).max())
         needed = time * max(effective_samples / walkers, TRUSTED_LENGTH)
@@ -163,6 +163,6 @@ def sample(
             return Chain(cold[:: max(int(min(time / 2, kept / TRUSTED_LENGTH)), 1)], kept, time)
 
 
-def _blocks(rows: FloatArray) -> list[FloatArray]:
+def blocks(rows: FloatArray) -> list[FloatArray]:
     """Parts small enough for their spectra to stay in the processor's cache."""
     return np.array_split(rows, math.ceil(len(rows) / 256))

@@ -35,6 +35,15 @@ def test_the_first_shapelets_are_hydrogens_radial_functions():
         assert shapelet.basis(x, order=order) == pytest.approx(values, abs=1e-14)
 
 
+def test_the_parts_of_a_spectrum_are_its_closed_form_even_where_the_tangent_has_a_pole():
+    frequency = np.array([0, 1e-5, 0.013, 0.25, 0.5, 4.9])
+    tau, beta = np.array([0, 1, -2, 731.3]), np.array([0, 0.1, 30, 5e4])
+    s = 2j * np.pi * frequency[:, None]
+    real, imaginary = shapelet.spectrum_parts(frequency, tau=tau, beta=beta)
+    expected = np.exp(-s * tau) / (1 + s * beta) ** 2
+    np.testing.assert_allclose(real + 1j * imaginary, expected, rtol=1e-10)
+
+
 def test_shapelets_are_orthonormal():
     def overlap(m, n):
         def product(x):
