@@ -1,4 +1,4 @@
-"""Tools for a chapter's author: `python -m lpfglitch.book refresh`, `preview` and `picture`."""
+"""Tools for a chapter's author: `python -m lpfglitch.book refresh` and `preview`."""
 
 import argparse
 import shutil
@@ -8,7 +8,6 @@ from pathlib import Path
 import nbformat
 import yaml
 
-import lpfglitch
 from lpfglitch.book.chapters import Chapter, find_source
 from lpfglitch.book.execution import CACHE, EXECUTED, code_key, run_chapters, runs_by_age
 from lpfglitch.book.parameters import assign
@@ -50,16 +49,6 @@ def preview(source: Path, name: str, given: dict[str, str], *, reuse: bool = Fal
     return out / "_build" / "html" / f"{page}.html"
 
 
-def picture(source: Path) -> Path:
-    """Redraw the README's picture, from a search of the simulated twin."""
-    from lpfglitch.book.figures.search import cover
-
-    path = source / "book" / "_static" / "readme.png"
-    figure = cover(lpfglitch.search(lpfglitch.simulate().series)).figure
-    figure.savefig(path, dpi=150, bbox_inches="tight", pil_kwargs={"optimize": True})
-    return path
-
-
 def _find(source: Path, start: str) -> list[Path]:
     texts = sorted(source.glob("notebooks/[0-9]*.md"))
     found = [path for path in texts if path.name.startswith(Path(start).stem)]
@@ -94,7 +83,6 @@ def main() -> int:
     previewing = tools.add_parser("preview", help=preview.__doc__)
     previewing.add_argument("name", metavar="PAGE", help="such as 03, or book/limits.md")
     previewing.add_argument("-p", nargs=2, action="append", default=[], metavar=("NAME", "VALUE"))
-    tools.add_parser("picture", help=picture.__doc__)
     for tool in (refreshing, previewing):
         tool.add_argument(
             "--reuse",
@@ -105,8 +93,6 @@ def main() -> int:
     try:
         if args.tool == "refresh":
             print(*refresh(find_source(), args.names, reuse=args.reuse), sep="\n")
-        elif args.tool == "picture":
-            print(picture(find_source()))
         else:
             print(preview(find_source(), args.name, dict(args.p), reuse=args.reuse))
     except InputError as error:

@@ -9,8 +9,7 @@ import pytest
 
 import lpfglitch
 from lpfglitch import book
-from lpfglitch.book.figures import data, method, refinement, search
-from lpfglitch.detection.threshold import count_trials
+from lpfglitch.book import examples
 
 ONSETS = np.cumsum(np.random.default_rng(0).uniform(200, 1200, 110))
 
@@ -32,9 +31,24 @@ def gappy():
     return simulation, lpfglitch.search(replace(simulation.series, values=values))
 
 
-def test_the_scan_peaks_at_the_injections_and_is_blank_in_the_gap(gappy):
+@pytest.fixture(scope="module")
+def data(chapter):
+    return chapter("01")
+
+
+@pytest.fixture(scope="module")
+def search(chapter):
+    return chapter("03")
+
+
+def kinds(data, result):
+    shown = examples.choose(book.glitches(result))
+    return data.plot_kinds([(x, *data.two_views(result, x)) for _, x in shown.iterrows()])
+
+
+def test_the_scan_peaks_at_the_injections_and_is_blank_in_the_gap(search, gappy):
     simulation, result = gappy
-    scan = search.snr_series(result, simulation.truth).data["scan"]
+    (scan,) = search.example_scans(result).values()
     for glitch in simulation.truth.itertuples():
         near = scan[(scan["tau_s"] - glitch.tau_s).abs() < 200]
         assert near["snr_before"].max() == pytest.approx(glitch.snr, rel=0.2)
@@ -42,22 +56,22 @@ def test_the_scan_peaks_at_the_injections_and_is_blank_in_the_gap(gappy):
     assert scan.loc[scan["tau_s"].between(40_000, 43_600), "snr_before"].isna().all()
 
 
-def test_the_spectrum_falls_to_the_true_noise_once_the_glitches_are_out(gappy):
+def test_the_spectrum_falls_to_the_true_noise_once_the_glitches_are_out(data, gappy):
     simulation, result = gappy
-    band = data.spectrum(result, simulation.psd).data.query("1e-3 < frequency_hz < 1e-2")
+    band = data.spectra(result, simulation.psd).query("1e-3 < frequency_hz < 1e-2")
     assert (band["asd_residual"] / band["asd_model"]).mean() == pytest.approx(1, abs=0.06)
     assert (band["asd_with_glitches"] / band["asd_model"]).mean() > 1.5
 
 
-def test_a_figures_tables_hold_what_it_draws_on_its_own_axes(gappy):
+def test_a_figures_tables_hold_what_it_draws_on_its_own_axes(data, search, gappy):
     simulation, result = gappy
-    for plot, name in [(data.kinds(result), "a, recorded"), (search.fits(result), "a")]:
+    for plot, name in [(kinds(data, result), "a, recorded"), (search.plot_fits(result), "a")]:
         ax = plot.figure.axes[0]
         drawn, table = ax.lines[0].get_xdata(), plot.data[name]
         assert "[s]" in plot.figure.axes[2].get_xlabel()
         np.testing.assert_allclose(table["time_after_onset_s"], drawn)
         assert table["onset_s"].to_numpy() == pytest.approx(20_000, abs=3)
-    tables = search.snr_series(result, simulation.truth).data
+    tables = search.plot_scans(result, search.example_scans(result), simulation.truth).data
     assert tables["found"]["snr"].tolist() == result.events["snr"].tolist()
     assert tables["injected"]["tau_s"].tolist() == [20_000, 70_000]
     lines = tables["lines"].set_index("line")
@@ -67,29 +81,31 @@ def test_a_figures_tables_hold_what_it_draws_on_its_own_axes(gappy):
     )
 
 
-def test_a_disturbance_is_shaded_and_counted_but_never_shown_as_a_glitch():
+def test_a_disturbance_is_shaded_and_counted_but_never_shown_as_a_glitch(search):
     series = lpfglitch.simulate(days=0.5, fs=1, glitches=table((10_000, 20, 40))).series
     values, lag = series.read().copy(), np.arange(3000)
     values[30_000:33_000] += 3e-14 * np.hanning(len(lag)) * np.sin(lag**2 / 5e4 + lag / 30)
     result = lpfglitch.search(replace(series, values=values))
-    tables = search.overview(result).data
+    tables = search.plot_overview(result).data
     assert tables["found"]["tau_s"].tolist() == pytest.approx([10_000], abs=10)
     start, stop = tables["lines"].set_index("line").loc["disturbance", ["start_s", "stop_s"]]
     assert start < 31_000 < 32_000 < stop
-    assert list(search.fits(result).data) == ["a"]
+    assert list(search.plot_fits(result).data) == ["a"]
     assert "1 disturbance of" in book.left_out(result.events)
 
 
-def test_a_narrow_spectrum_has_several_labelled_ticks():
-    series = lpfglitch.simulate(days=0.1, fs=0.1, psd=white, glitches=table()).series
-    records = dict.fromkeys(["data", "refined"], series)
-    figure = refinement.residual_spectra(
-        records, pd.DataFrame(columns=["start_s", "stop_s"])
-    ).figure
-    figure.axes[0].set_ylim(2e-15, 9e-14)
-    figure.draw_without_rendering()
-    labels = [x for x in figure.axes[0].get_yticklabels() if 2e-15 <= x.get_position()[1] <= 9e-14]
-    assert sum(bool(label.get_text()) for label in labels) >= 4
+def test_the_whole_scan_has_each_glitch_once_across_the_seams_of_segments(search):
+    onsets = [50_000, 200_000, 400_000]
+    simulation = lpfglitch.simulate(days=5, fs=0.2, glitches=table(*[(x, 60, 50) for x in onsets]))
+    result = lpfglitch.search(simulation.series)
+    assert (
+        (result.segments["start_s"] < 200_000) & (result.segments["stop_s"] > 200_000)
+    ).sum() == 2
+    scan = search.whole_scan(result)
+    assert scan["tau_s"].is_unique
+    near = np.abs(scan[["tau_s"]].to_numpy() - onsets) < 3000
+    assert [scan["snr"][each].max() for each in near.T] == pytest.approx([50] * 3, rel=0.2)
+    assert scan["snr"][~near.any(axis=1)].max() < 10
 
 
 def test_the_examples_are_one_of_each_kind_and_prefer_a_neighbour():
@@ -100,8 +116,8 @@ def test_the_examples_are_one_of_each_kind_and_prefer_a_neighbour():
             "kind": ["fred", "fred", "two-sided", "two-sided", "fred"],
         }
     )
-    assert data.examples(events)["snr"].tolist() == [50, 9]
-    assert data.examples(events.query("kind == 'fred'"))["snr"].tolist() == [50, 30]
+    assert examples.choose(events)["snr"].tolist() == [50, 9]
+    assert examples.choose(events.query("kind == 'fred'"))["snr"].tolist() == [50, 30]
 
 
 @pytest.mark.parametrize(
@@ -113,15 +129,23 @@ def test_the_examples_are_one_of_each_kind_and_prefer_a_neighbour():
         pytest.param(1, 1, None, table(*[(onset, 5, 40) for onset in ONSETS]), id="many"),
     ],
 )
-def test_every_figure_draws(days, fs, psd, glitches):
+def test_every_figure_draws(chapter, data, search, days, fs, psd, glitches):
     result = lpfglitch.search(
         lpfglitch.simulate(days=days, fs=fs, psd=psd, glitches=glitches).series
     )
     assert len(result.events) == len(glitches)
-    residual = search.segment_residual(result, 1)
-    plots = [draw(result) for draw in (data.spectrum, search.overview, search.snr_series)]
-    plots += [draw(result) for draw in (data.kinds, search.fits) if len(glitches)]
-    plots += [method.noise(residual), method.false_alarms(count_trials(residual.bank), 1e-4)]
+    method = chapter("02")
+    points, spline, top, trials = method.first_segment(result)
+    plots = [
+        data.plot_spectra(data.spectra(result)),
+        method.plot_noise(points, spline, top, method.shares(spline, trials.betas)),
+        method.plot_false_alarms(*method.false_alarms(trials, 1e-4), 1e-4),
+        search.plot_overview(result),
+        search.plot_scans(result, search.example_scans(result)),
+    ]
+    if len(glitches):
+        cover = search.plot_cover(result, search.whole_scan(result), "the series")
+        plots += [kinds(data, result), search.plot_fits(result), cover]
     for plot in plots:
         plot.figure.savefig(io.BytesIO(), format="raw", dpi=20)
         for frame in plot.data.values() if isinstance(plot.data, dict) else [plot.data]:
