@@ -184,4 +184,4 @@ def _interpolant(
     whole = stretch.whitened(Components.of(onset + chosen[:, 0], chosen[:, 1], 1, source))
     at_nodes = spectra(chosen, nodes) * _whitened_size(noise, source, nodes)
     basis = np.linalg.solve(at_nodes, whole.reshape(len(whole), -1)).reshape(whole.shape)
-    return nodes, np.concatenate([stretch.vectors(basis), stretch.vectors(1j * basis)])
+    return nodes, np.concatenate([stretch.vectors(part * basis) for part in (1, 1j)])

@@ -6,6 +6,7 @@ import lpfglitch
 from lpfglitch.detection import stretch
 from lpfglitch.model.components import Components
 from lpfglitch.model.shapelet import PARAMETERS, spectrum
+from lpfglitch.refinement import posterior
 from lpfglitch.refinement.likelihood import Likelihood
 from lpfglitch.refinement.posterior import draw
 from lpfglitch.refinement.segments import rebuild
@@ -16,19 +17,36 @@ def white(frequency):
     return np.full(np.shape(frequency), 3e-30)
 
 
-def whole_segment(residual, centre, glitches):
-    """ln L from every sample of the segment, with no window, band or interpolation."""
+def whole_segment(residual, centre, samples):
+    """Each sample's ln L from all of the segment, with no window, band or interpolation."""
     segment = residual.segment
     frequency = np.arange(len(residual.frequency)) / segment.duration
-    change = sum(
-        sign * spectrum(frequency, tau=tau - segment.origin, beta=beta, impulse=impulse)
-        for sign, rows in ((1, glitches), (-1, centre))
-        for tau, beta, impulse in rows
-    )
-    (white,), whitening_filter = residual.white, residual.whitening_filter[0, 0]
-    signal = np.fft.irfft(change * whitening_filter * segment.rate**0.5, len(white))
-    left = white - residual.weight * segment.detrended(signal)
-    return (white @ white - left @ left) / 2
+
+    def summed(glitches):
+        return sum(
+            spectrum(frequency, tau=tau - segment.origin, beta=beta, impulse=impulse)
+            for tau, beta, impulse in glitches
+        )
+
+    (white,), fit = residual.white, summed(centre)
+    whitening_filter = residual.whitening_filter[0, 0] * segment.rate**0.5
+    for glitches in samples:
+        signal = np.fft.irfft((summed(glitches) - fit) * whitening_filter, len(white))
+        left = white - residual.weight * segment.detrended(signal)
+        yield (white @ white - left @ left) / 2
+
+
+@pytest.fixture
+def likelihoods(monkeypatch):
+    """The likelihoods that `draw` builds, which are dear to build again."""
+    built = []
+
+    def recorded(*args):
+        built.append(Likelihood(*args))
+        return built[-1]
+
+    monkeypatch.setattr(posterior, "Likelihood", recorded)
+    return built
 
 
 def spoil_with_gap(values):
@@ -57,7 +75,7 @@ def spoil_with_rising_noise(values):
     ],
 )
 def test_it_agrees_with_the_whole_segment_within_a_tenth_over_the_posterior(
-    rows, psd, spoil, monkeypatch
+    rows, psd, spoil, monkeypatch, likelihoods
 ):
     # The plain sum has no unknowns for the filter's ringing after a gap, so here neither has ours.
     monkeypatch.setattr(stretch, "_GAPS", 0)
@@ -73,9 +91,10 @@ def test_it_agrees_with_the_whole_segment_within_a_tenth_over_the_posterior(
     draws = chain.samples.reshape(-1, len(rows), 3)
     # Of all draws, those with the least β are the hardest to interpolate.
     samples = np.concatenate([draws[-12:], draws[np.argsort(draws[:, 0, 1])[:32:4]]])
-    plain = np.array([whole_segment(residual, prior.centre, each) for each in samples])
+    plain = np.array([*whole_segment(residual, prior.centre, samples)])
+    (likelihood,) = likelihoods
     assert np.ptp(plain) > 1
-    assert np.ptp(Likelihood(residual, prior)(samples) - plain) < 0.1
+    assert np.ptp(likelihood(samples) - plain) < 0.1
 
 
 def test_the_searchs_psd_is_extended_over_the_whole_band():
