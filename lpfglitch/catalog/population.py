@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from lpfglitch.catalog.published import plausible as plausible
 from lpfglitch.catalog.published import published_catalog, published_intervals
 from lpfglitch.io.files import PathLike
 from lpfglitch.io.runs import noise_runs
@@ -18,9 +17,6 @@ from lpfglitch.series import DAY
 
 #: An interval under this counts as short [s]. At the paper's rate, 3% of Poisson intervals are.
 SHORT_INTERVAL = 600.0
-
-#: The range in which the paper places most impulses [m/s].
-PAPER_IMPULSES = (1e-15, 1e-13)
 
 
 @dataclass(frozen=True)
@@ -137,39 +133,6 @@ def _words(table: pd.DataFrame, column: str) -> pd.Series:
     return names.str.strip().str.rstrip(".,;")
 
 
-def summary(catalog: Catalog) -> pd.DataFrame:
-    """The numbers behind Figs. 7 and 8, in a row for each population and one for "all".
-
-    Returns:
-        `events`, and their `share` of all events; the medians `beta_s` and `impulse_m_s` (of |Δv|);
-        the fractions that are `positive`, that have β `under_second` and `under_minute`, and that
-        have |Δv| `in_paper_range`; the counts `lower_limits` and `upper_limits` of β; and the
-        median |Δv| of the events under and over one second, `short_impulse_m_s` and
-        `long_impulse_m_s`, with the median β of the latter, `long_beta_s`.
-        What no event defines is NaN.
-    """
-    groups = {name: catalog.events_of(name) for name in catalog.populations}
-    rows = {}
-    for name, events in {**groups, "all": catalog.events}.items():
-        beta, size = events.beta_s.astype(float), events.impulse_m_s.astype(float).abs()
-        rows[name] = {
-            "events": len(events),
-            "share": len(events) / len(catalog.events) if len(catalog.events) else np.nan,
-            "beta_s": beta.median(),
-            "impulse_m_s": size.median(),
-            "positive": (events.impulse_m_s > 0).mean(),
-            "under_second": (beta < 1).mean(),
-            "under_minute": (beta < 60).mean(),
-            "in_paper_range": size.between(*PAPER_IMPULSES).mean(),
-            "lower_limits": (events.beta_limit == "lower").sum(),
-            "upper_limits": (events.beta_limit == "upper").sum(),
-            "short_impulse_m_s": size[beta < 1].median(),
-            "long_impulse_m_s": size[beta >= 1].median(),
-            "long_beta_s": beta[beta >= 1].median(),
-        }
-    return pd.DataFrame.from_dict(rows, orient="index")
-
-
 def rates(catalog: Catalog) -> pd.DataFrame:
     """The rate of each population [1/s], measured in two ways.
 
@@ -232,22 +195,6 @@ def clustering(intervals: FloatArray) -> Clustering:
     variation = intervals.std(ddof=1) / intervals.mean()
     p_value = stats.kstest(intervals, exponential.cdf).pvalue
     return Clustering(count, short, expected, float(variation), float(memory), float(p_value))
-
-
-def busy_runs(catalog: Catalog, *, least: int = 10) -> pd.DataFrame:
-    """The runs that have `least` intervals or more, each tested alone, the most intervals first.
-
-    Returns:
-        `run`, its number of `intervals`, the `per_day` that their mean gives, and the `variation`
-        and `p_value` of `clustering`.
-    """
-    rows = []
-    for run, own in catalog.intervals.groupby("run", sort=False).interval_s:
-        if len(own) >= least:
-            found = clustering(own.to_numpy(float))
-            rows.append((run, len(own), DAY / own.mean(), found.variation, found.p_value))
-    table = pd.DataFrame(rows, columns=["run", "intervals", "per_day", "variation", "p_value"])
-    return table.sort_values("intervals", ascending=False, kind="stable", ignore_index=True)
 
 
 def published_burst() -> pd.DataFrame:

@@ -5,13 +5,11 @@ from scipy import stats
 
 from lpfglitch import search_files
 from lpfglitch.catalog.population import (
-    busy_runs,
     catalog_of,
     clustering,
     load_catalog,
     published_burst,
     rates,
-    summary,
 )
 from lpfglitch.model.shapelet import acceleration
 
@@ -48,20 +46,11 @@ def test_rates_count_the_time_of_runs_without_events():
     assert table.rate_hi["cold"] == pytest.approx(np.log(20) / 5e3)
 
 
-def test_summary_of_four_events():
-    row = summary(catalog_of(EVENTS, runs=RUNS)).loc["ordinary"]
-    assert row.tolist() == pytest.approx(
-        [4, 1, 15.25, 2.65e-13, 0.5, 0.5, 0.75, 0.5, 1, 1, 2e-14, 6e-13, 25015], rel=1e-9, abs=0
-    )
-
-
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("count", [0, 1, 2])
 def test_too_few_events_give_no_statistic_rather_than_an_error(count):
     catalog = catalog_of(EVENTS[:count], runs=RUNS)
-    assert summary(catalog).events.tolist() == [count, 0, count]
     assert rates(catalog).rate["ordinary"] == pytest.approx(count / 4e4)
-    assert busy_runs(catalog).empty
     assert np.isnan(clustering(catalog.intervals_of("ordinary")).p_value)
 
 
@@ -71,22 +60,6 @@ def test_independent_arrivals_show_no_clustering():
     assert found.variation == pytest.approx(1, abs=0.03)
     assert found.memory == pytest.approx(0, abs=0.03)
     assert found.p_value > 0.05
-
-
-def test_steady_runs_of_different_rates_cluster_only_when_pooled():
-    rng = np.random.default_rng(0)
-    runs = {"slow": (86400, 400), "fast": (864, 500), "short": (100, 5)}
-    catalog = catalog_of(
-        pd.concat(
-            pd.DataFrame({"run": run, "tau_s": rng.exponential(*sizes).cumsum()})
-            for run, sizes in runs.items()
-        ).assign(beta_s=1.0, impulse_m_s=1e-12)
-    )
-    assert clustering(catalog.intervals_of("ordinary")).p_value < 1e-20
-    table = busy_runs(catalog)
-    assert table.run.tolist() == ["fast", "slow"]
-    assert table.per_day.tolist() == pytest.approx([100, 1], rel=0.15)
-    assert (table.p_value > 0.01).all()
 
 
 def test_published_intervals_have_the_papers_rate_but_cluster():

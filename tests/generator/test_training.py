@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from lpfglitch import InputError, fit_generator, generate, published_catalog
-from lpfglitch.catalog.population import plausible
+from lpfglitch.catalog.published import plausible
 from lpfglitch.generator.cells import Sample
 from lpfglitch.generator.model import load_generator
 from lpfglitch.generator.training import main

@@ -226,7 +226,8 @@ def test_each_claim_leads_to_a_working_of_its_own(reader):
     assert len(set(addresses)) == len(addresses) > 50
     links.last.click()
     expect(tab.locator(":target")).to_be_in_viewport()
-    expect(tab.locator(":target")).to_contain_text("Verdict")
+    expect(tab.locator(":target")).to_contain_text("50% of the events have an SNR above 10")
+    expect(tab.locator(":target ~ p").first).to_contain_text("Verdict")
 
 
 def test_a_command_is_copied_as_it_can_be_pasted(reader):
