@@ -25,6 +25,8 @@ _BROWSERS = (
     "google-chrome-stable",
     "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome",
 )
+# Hinting would round the width of each letter in the PDF to whole pixels.
+_FLAGS = ["--disable-quic", "--font-render-hinting=none"]
 _SCREEN_ONLY = (
     "script, .headerlink, .links, section > p:has(> .links), .chapter-files, details.hide, "
     ".test-link, .backrefs"
@@ -44,7 +46,7 @@ def chromium() -> Iterator[Browser]:
                 "the PDF needs Chromium or Chrome: run `playwright install chromium`, or set "
                 "CHROMIUM to the program's path"
             )
-        yield playwright.chromium.launch(executable_path=program, args=["--disable-quic"])
+        yield playwright.chromium.launch(executable_path=program, args=_FLAGS)
 
 
 def write_pdf(html: Path, chapters: Sequence[str], edition: Edition) -> None:

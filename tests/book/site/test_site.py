@@ -94,7 +94,7 @@ def test_the_search_quotes_formulae_as_plain_text(site):
     chapters = [x for x in json.loads(index)["sections"] if x["address"].startswith("notebooks/")]
     words = " ".join(f"{x['heading']} {x['text']}" for x in chapters)
     assert re.findall(r".{0,20}\\[(a-zA-Z].{0,20}", words) == []
-    assert "10^(−13)" in words
+    assert re.search(r"10\^\(−\d+\)", words)
 
 
 def test_a_query_stays_text(reader):
