@@ -51,6 +51,7 @@ def _how_to_install(extras: str = "") -> str:
     for distribution in distributions(name="lpfglitch"):
         match json.loads(distribution.read_text("direct_url.json") or "{}"):
             case {"url": url, "vcs_info": {"vcs": vcs, "commit_id": commit}}:
+                url = url.replace("file:///", "file://localhost/")  # pip 23 insists on a host.
                 return f'Run: pip install "lpfglitch{extras} @ {vcs}+{url}@{commit}"'
             case {"url": url, "archive_info": _}:
                 return f'Run: pip install "lpfglitch{extras} @ {url}"'

@@ -149,6 +149,10 @@ def test_a_command_names_a_library_that_was_removed(tmp_path):
             {"url": "https://example.org/a", "vcs_info": {"vcs": "git", "commit_id": "abc"}},
             'pip install "lpfglitch[train] @ git+https://example.org/a@abc"',
         ),
+        (
+            {"url": "file:///a", "vcs_info": {"vcs": "git", "commit_id": "abc"}},
+            'pip install "lpfglitch[train] @ git+file://localhost/a@abc"',
+        ),
     ],
 )
 def test_an_extra_is_installed_from_where_the_package_came(origin, command, tmp_path, monkeypatch):
