@@ -13,7 +13,7 @@ import pandas as pd
 
 from lpfglitch.errors import InputError
 from lpfglitch.io.files import PathLike
-from lpfglitch.io.readers import binary, cells, ltpda, objects, text, truth
+from lpfglitch.io.readers import binary, cells, fits, ltpda, objects, text, truth
 from lpfglitch.io.readers.columns import Wanted
 from lpfglitch.io.readers.contents import record_of
 from lpfglitch.io.readers.record import Record, Stacked
@@ -149,7 +149,7 @@ def _reader(path: Path, blank_rows: str | None) -> Callable[[Wanted], Record]:
         (b"CDF\x01", [0], binary.read_netcdf3),
         (b"CDF\x02", [0], binary.read_netcdf3),
         (b"PAR1\x15", [0], binary.read_parquet),
-        (b"SIMPLE  =", [0], binary.read_fits),
+        (b"SIMPLE  =", [0], fits.read_fits),
         (b"# %ECSV", [0], partial(binary.read_astropy, form="ascii.ecsv")),
     ]
     for magic, offsets, reader in formats:

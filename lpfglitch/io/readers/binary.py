@@ -1,9 +1,8 @@
-"""Binary files other than HDF5, each through its own library. Only .npy stays on disk."""
+"""Binary files other than HDF5 and FITS, each through its own library. Only .npy stays on disk."""
 
 import io
 import json
 import math
-import re
 import shutil
 import warnings
 import zipfile
@@ -17,9 +16,9 @@ import numpy as np
 from numpy.lib import format as npy
 
 from lpfglitch.errors import InputError
-from lpfglitch.io.readers import cells, times, units
-from lpfglitch.io.readers.columns import Wanted, is_time
-from lpfglitch.io.readers.contents import Column, array_columns, layout, record_of, select
+from lpfglitch.io.readers import cells, times
+from lpfglitch.io.readers.columns import Wanted
+from lpfglitch.io.readers.contents import Column, layout, record_of, select
 from lpfglitch.io.readers.objects import columns_of
 from lpfglitch.io.readers.record import Record
 
@@ -30,7 +29,6 @@ OPAQUE = (
     "it holds objects that only MATLAB can open, and no plain array. Export XML with "
     "save(obj, 'run.xml'), or text with export(obj, 'run.txt')."
 )
-_FITS_CLOCK = re.compile("TIME(SYS|UNIT|ZER|OFFS)|M?JDREF|DATEREF")  # They hold for each table.
 _NETCDF_FILL = 9.969209968386869e36  # What the library writes where no value was.
 
 #: A file, or what came out of a packed one.
@@ -102,7 +100,7 @@ def read_matlab(source: Source, wanted: Wanted) -> Record:
     """Read the plain arrays and structs of a MAT-file before version 7.3."""
     from scipy.io import matlab
 
-    with _library(), warnings.catch_warnings(action="ignore"), _opened(source) as file:
+    with _library(), warnings.catch_warnings(action="ignore"), opened(source) as file:
         with suppress(TypeError):  # SciPy cannot list an opaque object.
             check_memory(8 * sum(math.prod(shape) for _, shape, _ in matlab.whosmat(file)))
         file.seek(0)
@@ -124,7 +122,7 @@ def read_netcdf3(source: Source, wanted: Wanted) -> Record:
     """Read classic netCDF. Version 4 is HDF5."""
     from scipy.io import netcdf_file
 
-    with _library(), _opened(source) as raw:
+    with _library(), opened(source) as raw:
         file = netcdf_file(io.BytesIO(raw.read()), mmap=False)
     found = {}
     for name, variable in file.variables.items():
@@ -134,7 +132,7 @@ def read_netcdf3(source: Source, wanted: Wanted) -> Record:
 
     @contextmanager
     def copy(out: Path) -> Iterator[Mapping[str, Any]]:
-        with _opened(source) as raw:
+        with opened(source) as raw:
             out.write_bytes(raw.read())
         with netcdf_file(out, "a", mmap=False) as new:
             columns = columns_of({name: each.data for name, each in new.variables.items()})
@@ -143,46 +141,11 @@ def read_netcdf3(source: Source, wanted: Wanted) -> Record:
     return record_of(found, wanted, copy)
 
 
-def read_fits(source: Source, wanted: Wanted) -> Record:
-    """Read the tables of a FITS file. Of several, each column is named with its table's name."""
-    from astropy.io import fits
-
-    found, places = {}, {}
-    with _astropy(source) as file:
-        parts = fits.open(file, memmap=False)
-        tables = [part for part in parts if isinstance(part, fits.BinTableHDU | fits.TableHDU)]
-        names = [table.name for table in tables]
-        for table in tables:
-            index = parts.index(table)
-            name = table.name if table.name and names.count(table.name) == 1 else f"HDU{index}"
-            for label, column in _fits_columns(table, parts[0].header).items():
-                whole = f"{name}/{label}" if len(tables) > 1 else label
-                found[whole], places[whole] = column, (index, label)
-    if not tables:
-        raise InputError("the FITS file holds no table, or is cut off. Save the series as a table.")
-
-    @contextmanager
-    def copy(out: Path) -> Iterator[Mapping[str, Any]]:
-        with _opened(source) as file, fits.open(file, memmap=False) as new:
-            stored = {}
-            for whole in record.labels:
-                index, label = places[whole]
-                fields = {name: new[index].data[name] for name in new[index].columns.names}
-                arrays = (array_columns(x, name) for name, x in fields.items() if name in label)
-                stored[whole] = next(views[label] for views in arrays if label in views)
-            yield stored
-            summed = any("CHECKSUM" in part.header for part in new)
-            new.writeto(out, output_verify="ignore", overwrite=True, checksum=summed)
-
-    record = record_of(found, wanted, copy)
-    return record
-
-
 def read_astropy(source: Source, wanted: Wanted, form: str, **options: Any) -> Record:
-    """Read a table in another of Astropy's formats, with its units, masks and times."""
+    """Read a table in one of Astropy's formats, with its units, masks and times."""
     from astropy.table import Table
 
-    with _astropy(source) as file:
+    with for_astropy(source) as file:
         table = Table.read(_hdf5(file) if form == "hdf5" else file, format=form, **options)
 
     @contextmanager
@@ -199,7 +162,7 @@ def read_parquet(source: Source, wanted: Wanted) -> Record:
     import pyarrow as pa
     from pyarrow import parquet
 
-    with _library(), _opened(source) as raw:
+    with _library(), opened(source) as raw:
         file = parquet.ParquetFile(raw)
         check_memory(8 * file.metadata.num_rows * file.metadata.num_columns)
         if b"table_meta_yaml" in (file.schema_arrow.metadata or {}):
@@ -230,39 +193,14 @@ def read_parquet(source: Source, wanted: Wanted) -> Record:
     return record
 
 
-def _fits_columns(table: Any, primary: Any) -> dict[str, Column]:
-    """The columns of one table. Astropy reads its clock, but for the keywords handled here."""
-    from astropy.table import Table
-
-    header = table.header
-    header.extend((card for card in primary.cards if _FITS_CLOCK.match(card.keyword)), unique=True)
-    for name in ("MJDREF", "JDREF"):
-        if f"{name}I" in header:
-            header[name] = header[f"{name}I"] + header.get(f"{name}F", 0)
-    time_unit = header.get("TIMEUNIT", "s")
-    for column in table.columns:
-        if column.name.upper() == "TIME" and not column.unit and {"MJDREF", "TIMEUNIT"} & {*header}:
-            column.unit = time_unit
-    # With no clock in the header, Astropy would count a TIME column from the year 1858.
-    dated = any(re.match("TREFPOS|TIMESYS|M?JDREF|DATEREF", key) for key in header)
-    found = columns_of(Table.read(table, astropy_native=dated))
-    zero = header.get("TIMEZERO", header.get("TIMEZERI", 0) + header.get("TIMEZERF", 0))
-    if offset := (header.get("TIMEOFFS") or zero) * units.time_factor(time_unit):
-        for label in filter(is_time, found):
-            step = units.time_factor(found[label].own.get("unit", ""))
-            found[label] = replace(
-                found[label], own={**found[label].own, "add_offset": offset / step}
-            )
-    return found
-
-
 @contextmanager
-def _astropy(source: Source) -> Iterator[IO[bytes]]:
+def for_astropy(source: Source) -> Iterator[IO[bytes]]:
+    """Open a file for Astropy, which is kept quiet and off the network meanwhile."""
     with (
         _library(),
         times.astropy_offline(),
         warnings.catch_warnings(action="ignore"),
-        _opened(source) as file,
+        opened(source) as file,
     ):
         yield file
 
@@ -286,7 +224,8 @@ def _in_memory(data: Any, wanted: Wanted, save: Callable[[IO[bytes]], None]) -> 
     return record_of(found, wanted, copy)
 
 
-def _opened(source: Source) -> IO[bytes]:
+def opened(source: Source) -> IO[bytes]:
+    """A source's bytes, from the start. Closing them leaves the source open."""
     return source.open("rb") if isinstance(source, Path) else io.BytesIO(source.getvalue())
 
 

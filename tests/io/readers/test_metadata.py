@@ -167,6 +167,10 @@ TT = {"TIMESYS": "TT", "MJDREF": 50814.0}
         (SINCE_1998 - 43200, "s", TT | {"TIMEOFFS": 0.5, "TIMEUNIT": "d"}),
         (SINCE_1998 - 21600, "s", {"TIMESYS": "TT", "MJDREFI": 50814, "MJDREFF": 0.25}),
         (0, "s", {"TIMEZERO": GPS}),
+        (8 * 3600, "sec", {"MJDREF": 57797.0}),
+        (8 * 3600, "", {"DATEREF": "2017-02-13"}),
+        (GPS, "s", {"TIMESYS": "GPS"}),
+        (GPS, "s", {"TIMESYS": "GPS", "MJDREF": 44244.0}),
     ],
 )
 def test_the_clock_of_a_fits_file_is_obeyed(tmp_path, first, unit, clock, in_primary):
