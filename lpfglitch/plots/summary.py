@@ -161,8 +161,9 @@ def _timeline(ax: Axes, events: pd.DataFrame, gaps: pd.DataFrame, duration: floa
 
 
 def _marks(ax: Axes, events: pd.DataFrame, x: pd.Series) -> None:
-    """Each event's SNR against `x`. Results of the first release have no quality."""
-    quality, snr = events["quality"].replace("", "good"), events["snr"]
+    """Each event's SNR against `x`. It is a plain glitch, unless a test has found otherwise."""
+    quality, snr = events["quality"], events["snr"]
+    quality = quality.where(quality.isin(["poor", "disturbance"]), "good")
     for name, look in _MARKS.items():
         if (own := quality == name).any():
             ax.plot(x[own], snr[own], ls="", ms=4 if len(events) < 300 else 2, mew=0.8, **look)

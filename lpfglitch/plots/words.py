@@ -60,11 +60,7 @@ def findings(events: pd.DataFrame, searched: float) -> str:
 def census_warnings(census: Census) -> list[str]:
     """Why any input could not be searched, and what the search of each run warned of."""
     warned = [f"{run}: {line}" for run, lines in census.warnings.items() for line in lines]
-    if census.record["format_version"] == 1:
-        warned.append(
-            "The first release kept no warnings, and tested no fit. Search again for those."
-        )
-    return [*census.failures.values(), *warned]
+    return [*census.failures.values(), *warned, *census.notes]
 
 
 def cell(value: Any, column: str) -> str:

@@ -14,8 +14,8 @@ from lpfglitch.errors import InputError
 from lpfglitch.io.files import remove_partials
 from lpfglitch.io.output_folder import OutputFolder
 from lpfglitch.io.tables import write_table
-from lpfglitch.model.sources import FORCE
-from lpfglitch.refinement.posterior import NET_IMPULSE, Posterior, ghost, intervals
+from lpfglitch.refinement.posterior import Posterior
+from lpfglitch.results import upgrade
 
 FORMAT_VERSION = 2
 TABLE = "posteriors.csv"
@@ -53,12 +53,12 @@ class Storage:
         """An event's posterior and its record, unless they are missing or damaged."""
         try:
             with np.load(self.folder.path / names(run, event)["chain"], allow_pickle=False) as file:
-                row, record = (json.loads(file[name].item()) for name in ("row", "record"))
-                if file["format_version"] == 1:
-                    return _from_version_1(event, row, *(file[x] for x in _ARRAYS[:4])), record
-                if file["format_version"] != FORMAT_VERSION:
-                    return None
-                return Posterior(row, *(file[name] for name in _ARRAYS)), record
+                stored = dict(file)
+            if stored["format_version"] not in range(1, FORMAT_VERSION + 1):
+                return None
+            stored |= {name: json.loads(stored[name].item()) for name in ("row", "record")}
+            stored = upgrade.posterior(stored, event)
+            return Posterior(*(stored[name] for name in ("row", *_ARRAYS))), stored["record"]
         except (OSError, ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile):
             return None
 
@@ -92,17 +92,3 @@ class Storage:
         """Write the table of posteriors."""
         with self.folder.writing(TABLE, {}) as partial:
             write_table(table, partial)
-
-
-def _from_version_1(event: int, row: dict[str, Any], *arrays: Any) -> Posterior:
-    """All its components are forces, and the net impulse follows from their draws."""
-    chain, best, labels, prior = arrays
-    if not chain.size:
-        return ghost()
-    sources = np.tile([FORCE.name, FORCE.unit], (len(labels), 1))
-    added, net_impulse = intervals(event, chain, labels, sources, np.empty(0))
-    if "held fixed" in row["warning"] and (labels[:, 0] == event).all():
-        # It may have more components, whose impulses the file does not hold.
-        added |= dict.fromkeys(NET_IMPULSE, np.nan) | {"describes": "component 1"}
-        net_impulse *= np.nan
-    return Posterior(added | row, chain, best, labels, prior, sources, net_impulse)

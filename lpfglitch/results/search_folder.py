@@ -10,7 +10,7 @@ import pandas as pd
 
 from lpfglitch import __version__
 from lpfglitch.detection.instruments import for_series, from_record, tdi_of
-from lpfglitch.detection.result import COLUMNS, SearchResult
+from lpfglitch.detection.result import SearchResult
 from lpfglitch.detection.settings import Settings
 from lpfglitch.errors import InputError
 from lpfglitch.io.checksums import sha256
@@ -19,6 +19,7 @@ from lpfglitch.io.output_folder import OutputFolder
 from lpfglitch.io.readers import read
 from lpfglitch.io.tables import plain_text, write_table
 from lpfglitch.model.sources import Instrument
+from lpfglitch.results import upgrade
 
 FORMAT_VERSION = 2
 RECORD = "search.json"
@@ -42,6 +43,7 @@ class Census:
             Its `fingerprint` changes whenever the run's data, events or components do.
         failures: Why each of the other inputs could not be searched, by path.
         record: The content of search.json.
+        notes: What a reader should know of the folder as a whole.
     """
 
     directory: Path
@@ -53,16 +55,17 @@ class Census:
     runs: pd.DataFrame
     failures: dict[str, str]
     record: dict[str, Any]
+    notes: tuple[str, ...] = ()
 
     @property
     def instrument(self) -> Instrument:
         """What recorded the data."""
-        return from_record(self.record.get("instrument", {"name": "pathfinder"}))
+        return from_record(self.record["instrument"])
 
     @property
     def warnings(self) -> dict[str, list[str]]:
         """What the search warned of, by run."""
-        return {x["run"]: x["warnings"] for x in self.record["inputs"] if x.get("warnings")}
+        return {x["run"]: x["warnings"] for x in self.record["inputs"] if x["warnings"]}
 
     def result(self, run: str) -> SearchResult:
         """One run as `search` returned it. Its input is read again, and must not have changed."""
@@ -125,12 +128,14 @@ def load_search(directory: PathLike) -> Census:
                 f"{folder / RECORD} has format version {record['format_version']}, but this "
                 f"lpfglitch reads versions to {FORMAT_VERSION}. Update it, or search again."
             )
+        record, notes = upgrade.search_record(record)
         names = ("events", "components", "gaps", "segments", "runs")
         return Census(
             directory=folder,
             settings=Settings(**record["settings"]),
             failures=record["failures"],
             record=record,
+            notes=notes,
             **{name: _table(folder, record, name) for name in names},
         )
     except InputError:
@@ -220,8 +225,4 @@ def _table(folder: Path, record: dict[str, Any], name: str) -> pd.DataFrame:
             table[column] = table[column].map(plain_text).astype(str)
         else:
             table[column] = table[column].replace("", "nan").astype(kind)
-    # Version 1 judged no event, gave no gap a reason, and knew one channel.
-    for column, kind in COLUMNS.get(name, {}).items():
-        if column not in table:
-            table[column] = pd.Series("" if kind is str else None, table.index, kind)
-    return table.assign(channel=1) if name == "noise" and "channel" not in table else table
+    return upgrade.search_table(record, name, table)

@@ -1,13 +1,18 @@
 """A folder of format 1 opens, and says nothing that it did not know."""
 
+import json
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from lpfglitch import load_search
+from lpfglitch.io.output_folder import OutputFolder
+from lpfglitch.results.posterior_files import Storage
 
 STORED = Path(__file__).parent / "format-1" / "search"
+PRESENT = Path(__file__).parent / "format-2" / "search"
 NEW = {
     "events": [
         "quality",
@@ -32,3 +37,41 @@ def test_the_new_columns_are_empty(name):
         new = table[NEW[name]]
         assert len(new) == len(pd.read_csv(STORED / f"{name}.csv"))
         assert (new.isna() | (new == "")).all(axis=None)
+
+
+def test_an_upgraded_search_has_the_keys_and_columns_of_the_present_format():
+    old, new = load_search(STORED), load_search(PRESENT)
+    assert old.record.keys() == new.record.keys()
+    assert old.record["settings"].keys() == new.record["settings"].keys()
+    assert old.record["inputs"][0].keys() == new.record["inputs"][0].keys()
+    assert (len(old.notes), len(new.notes)) == (1, 0)
+    old, new = old.result("run"), new.result("run")
+    for name in ("events", "components", "gaps", "segments", "noise"):
+        pd.testing.assert_series_equal(getattr(old, name).dtypes, getattr(new, name).dtypes)
+
+
+def rewritten(tmp_path, change):
+    """The stored posterior, loaded after a change to its file."""
+    with np.load(STORED / "posteriors" / "run-1.npz") as file:
+        (tmp_path / "posteriors").mkdir()
+        np.savez(tmp_path / "posteriors" / "run-1.npz", **dict(file) | change(file))
+    return Storage(OutputFolder(tmp_path)).load("run", 1)
+
+
+def test_no_net_impulse_is_claimed_where_components_were_held_fixed(tmp_path):
+    def held(file):
+        return {"row": json.dumps(json.loads(file["row"].item()) | {"warning": "held fixed"})}
+
+    posterior, _ = rewritten(tmp_path, held)
+    assert np.isnan(posterior.row["net_impulse_m_s"])
+    assert np.isnan(posterior.net_impulse).all()
+    assert posterior.row["describes"] == "component 1"
+
+
+def test_an_event_with_no_draws_stays_without_any(tmp_path):
+    posterior, _ = rewritten(tmp_path, lambda _: {"chain": np.empty((0, 0, 0, 3))})
+    assert (posterior.row["n_sampled"], posterior.net_impulse.size) == (0, 0)
+
+
+def test_a_posterior_of_a_later_format_is_not_misread(tmp_path):
+    assert rewritten(tmp_path, lambda _: {"format_version": 3}) is None
