@@ -5,11 +5,13 @@ status. Only the module of the subcommand that was asked for is imported.
 """
 
 import argparse
+import gc
 import io
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from importlib import import_module
 from typing import NoReturn
 
@@ -41,7 +43,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     prefix, usual = f"lpfglitch {' '.join(words[:1])}:", warnings.formatwarning
     warnings.formatwarning = lambda message, *_, **__: f"{prefix} {message}\n"
     try:
-        args = _parser(words).parse_args(words)
+        with _starting(words) if argv is None else nullcontext():
+            args = _parser(words).parse_args(words)
         return import_module(f"{__name__}.{args.command}").run(args)
     except InputError as error:
         message, status = str(error), 1
@@ -60,6 +63,23 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.formatwarning = usual
     print(prefix, message, file=sys.stderr)
     return status
+
+
+@contextmanager
+def _starting(words: list[str]) -> Iterator[None]:
+    """Load a command's libraries quickly, in a process that is ours alone.
+
+    What they define lives to the end, so the garbage collector is spared from looking through it,
+    now and at exit. A search holds BLAS to one thread: any others would only spin as they start.
+    """
+    if words[:1] == ["search"]:
+        os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _parser(words: list[str]) -> argparse.ArgumentParser:

@@ -1,8 +1,12 @@
 """Checksums of all that a result depends on, so that a cache never serves a stale one."""
 
 import hashlib
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 import pandas as pd
@@ -20,7 +24,44 @@ def sha256(path: PathLike) -> str:
     if path.is_dir():
         return digest([(x.relative_to(path).as_posix(), sha256(x)) for x in files_under(path)])
     with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+        return _sha256_of(file)
+
+
+@contextmanager
+def sha256_meanwhile(path: Path) -> Iterator[Callable[[], str]]:
+    """Hash a file on a second thread. The function yielded waits until it ends, and gives the sum.
+
+    Leaving the block closes the file, which stops a sum that is no longer wanted.
+    """
+    with ThreadPoolExecutor(1) as thread, path.open("rb") as file:
+        checksum = thread.submit(_sha256_of, file)
+
+        def wait() -> str:
+            thread.shutdown()
+            return checksum.result()
+
+        yield wait
+
+
+def write_with_sha256(path: Path, blocks: Iterable[bytes | memoryview]) -> str:
+    """Write a file, and give its SHA-256. A second thread hashes each block as it is written."""
+    total = hashlib.sha256()
+    with ThreadPoolExecutor(1) as thread, path.open("wb") as file:
+        hashed = thread.submit(total.update, b"")
+        for block in blocks:
+            hashed.result()  # No more than two blocks are in memory.
+            hashed = thread.submit(total.update, block)
+            file.write(block)
+    hashed.result()
+    return total.hexdigest()
+
+
+def _sha256_of(file: BinaryIO) -> str:
+    """In large blocks, since a second thread waits for the interpreter's lock after each."""
+    total = hashlib.sha256()
+    while block := file.read(_BLOCK):
+        total.update(block)
+    return total.hexdigest()
 
 
 @cache

@@ -58,12 +58,13 @@ class OutputFolder:
     def writing(self, name: str, checksums: dict[str, str]) -> Iterator[Path]:
         """Yield a path to write, which becomes the file `name`, and add its checksum.
 
-        If the file that it replaces has been edited, that one is kept under another name.
+        A writer that knows the checksum may add it itself, which saves reading the file back. If
+        the file that it replaces has been edited, that one is kept under another name.
         """
         target, slot = self.path / name, self.slot(name)
         with replacing(target) as partial:
             yield partial
-            checksums[name] = sha256(partial)
+            checksums[name] = checksums.get(name) or sha256(partial)
             note = slot / f"{checksums[name]}.sha256"
             known = target.is_file() and (slot / f"{sha256(target)}.sha256").exists()
             if not known and (kept := set_aside(target)):

@@ -1,9 +1,10 @@
 """Search one file of a census, unless its results are already in the folder."""
 
+import io
 import json
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,13 @@ from lpfglitch.detection.instruments import tdi_of
 from lpfglitch.detection.result import SearchResult
 from lpfglitch.detection.settings import Settings
 from lpfglitch.errors import InputError, file_failure, missing_library
-from lpfglitch.io.checksums import digest, package_digest, sha256
+from lpfglitch.io.checksums import (
+    digest,
+    package_digest,
+    sha256,
+    sha256_meanwhile,
+    write_with_sha256,
+)
 from lpfglitch.io.files import replacing
 from lpfglitch.io.output_folder import OutputFolder
 from lpfglitch.io.readers import cells, check_file, read
@@ -50,6 +57,11 @@ class Job:
             with suppress(InputError):  # The search will say what is wrong with the file.
                 return f"residuals/{self.run}{suffix_like(self.path)}"
         return f"residuals/{self.run}.npy"
+
+    @property
+    def stored(self) -> Path:
+        """The hidden file that keeps the run's results, for a search that resumes."""
+        return self.folder.slot(self.residual) / "run.json"
 
 
 @dataclass(frozen=True)
@@ -94,48 +106,55 @@ def _reuse_or_search(job: Job) -> dict[str, Any]:
     if not job.folder.state.is_dir():
         raise InputError(f"the worker cannot see {job.folder.path}. Use a folder that all share.")
     check_file(job.path)
-    with cells.naming(job.path):
-        before, checksum = job.path.stat(), sha256(job.path)
-        truth = sha256(truth_path(job.path)) if truth_path(job.path).is_file() else ""
-    options = asdict(job.settings), job.reading, job.instrument.record()
-    key = digest(checksum, truth, job.run, *options, package_digest())
-    stored = job.folder.slot(job.residual) / "run.json"
-    try:
-        run = json.loads(stored.read_bytes())
-        if (
-            run["key"] == key
-            and sha256(job.folder.path / job.residual) == run["files"][job.residual]
-        ):
-            return run
-    except (OSError, ValueError, KeyError, TypeError):
-        pass
+    with ExitStack() as stack:
+        with cells.naming(job.path):
+            before, summed = job.path.stat(), stack.enter_context(sha256_meanwhile(job.path))
+            truth = sha256(truth_path(job.path)) if truth_path(job.path).is_file() else ""
+        options = asdict(job.settings), job.reading, job.instrument.record()
 
-    tdi = tdi_of(job.instrument)
-    with _listening() as heard:
-        series = replace(read(job.path, **job.reading, instrument=tdi), name=job.run)
-        result = search(
-            series, **asdict(job.settings), instrument=job.instrument, workers=job.cores
-        )
-    run = {"key": key, "sha256": checksum, "files": {}, "tables": _tables(job, result, checksum)}
-    run["warnings"] = heard
+        def key() -> str:
+            return digest(summed(), truth, job.run, *options, package_digest())
+
+        if run := _reusable(job, key):
+            return run
+        if job.cores > 1:
+            summed()  # A program with a second thread is not forked.
+        tdi = tdi_of(job.instrument)
+        with _listening() as heard:
+            series = replace(read(job.path, **job.reading, instrument=tdi), name=job.run)
+            result = search(
+                series, **asdict(job.settings), instrument=job.instrument, workers=job.cores
+            )
+        run = {"key": key(), "sha256": summed(), "files": {}, "warnings": heard}
+    run["tables"] = _tables(job, result, run["sha256"])
     with job.folder.writing(job.residual, run["files"]) as partial:
         if tdi:
             write_like(job.path, result.residual, partial, **job.reading, instrument=tdi)
         else:
-            _save(result.residual, partial)
+            run["files"][job.residual] = write_with_sha256(partial, _as_npy(result.residual))
         after = job.path.stat()
         if (after.st_size, after.st_mtime_ns) != (before.st_size, before.st_mtime_ns):
             raise InputError("the file changed while it was searched. Run the search again.")
-    with replacing(stored) as partial:
+    with replacing(job.stored) as partial:
         partial.write_text(json.dumps(run))
     return run
+
+
+def _reusable(job: Job, key: Callable[[], str]) -> dict[str, Any] | None:
+    """The run's stored results, if they have this key and their residual is as it was written."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        run = json.loads(job.stored.read_bytes())
+        residual = job.folder.path / job.residual
+        if run["key"] == key() and sha256(residual) == run["files"][job.residual]:
+            return run
+    return None
 
 
 def _tables(job: Job, result: SearchResult, checksum: str) -> dict[str, Any]:
     series = result.series
     population = population_of(series.start, series.duration)
     tables = {name: getattr(result, name) for name in RUN_TABLES}
-    found = [tables[name].to_dict("list") for name in ("events", "components")]
+    found = [_columns(tables[name]) for name in ("events", "components")]
     tables["events"] = result.events.copy()
     tables["events"].insert(list(result.events).index("kind") + 1, "population", population)
     summary = {
@@ -153,14 +172,18 @@ def _tables(job: Job, result: SearchResult, checksum: str) -> dict[str, Any]:
     tables["runs"] = pd.DataFrame([summary])
     for name, table in tables.items():
         table = table.assign(run=job.run)[["run", *table.columns.drop("run", errors="ignore")]]
-        tables[name] = {"types": column_types(table), "columns": table.to_dict("list")}
+        tables[name] = {"types": column_types(table), "columns": _columns(table)}
     return tables
 
 
-def _save(series: Series, path: Path) -> None:
-    """Write a series as .npy, a block at a time."""
-    with path.open("wb") as file:
-        header = {"descr": np.dtype(float).str, "fortran_order": False, "shape": (len(series),)}
-        npy.write_array_header_1_0(file, header)
-        for first in range(0, len(series), _BLOCK):
-            file.write(np.ascontiguousarray(series.read(first, first + _BLOCK)).data)
+def _columns(table: pd.DataFrame) -> dict[str, list[Any]]:
+    return {name: table[name].tolist() for name in table.columns}
+
+
+def _as_npy(series: Series) -> Iterator[bytes | memoryview]:
+    """The content of a .npy file of a series, a block at a time."""
+    layout = {"descr": np.dtype(float).str, "fortran_order": False, "shape": (len(series),)}
+    npy.write_array_header_1_0(header := io.BytesIO(), layout)
+    yield header.getvalue()
+    for first in range(0, len(series), _BLOCK):
+        yield np.ascontiguousarray(series.read(first, first + _BLOCK)).data

@@ -160,12 +160,11 @@ def test_a_console_without_greek_letters_gets_the_help():
 def test_the_command_loads_no_heavy_library(dg, tmp_path):
     np.save(tmp_path / "run.npy", dg)
     code = (
-        "import sys; from lpfglitch.cli import main; "
-        "main(['search', 'run.npy', '--fs', '10', '--out', 'out']); print(*sys.modules)"
+        "import gc, sys; from lpfglitch.cli import main; "
+        "main(); assert gc.isenabled(); print(*sys.modules)"
     )
-    words = set(
-        subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path).decode().split()
-    )
+    command = [sys.executable, "-c", code, "search", "run.npy", "--fs", "10", "--out", "out"]
+    words = set(subprocess.check_output(command, cwd=tmp_path).decode().split())
     assert "lpfglitch.results.census" in words
-    heavy = "scipy.signal scipy.stats h5py matplotlib torch dask requests astropy"
+    heavy = "scipy.signal scipy.stats h5py matplotlib torch dask requests astropy ptemcee"
     assert not words & set(heavy.split())

@@ -1,5 +1,6 @@
 """Many files into one catalog: resuming, failures, the user's files, cores and a cluster."""
 
+import hashlib
 import json
 import os
 import shutil
@@ -87,6 +88,27 @@ def test_a_stored_run_equals_the_search_of_its_file(mission, unbroken, run):
         assert_frame_equal(getattr(stored, name), getattr(fresh, name), rtol=1e-6, atol=0)
     residual = np.load(unbroken.directory / "residuals" / f"{run}.npy")
     np.testing.assert_array_equal(residual, stored.residual.read())
+
+
+def test_the_stored_checksums_are_those_of_the_files(unbroken):
+    sums = {unbroken.directory / k: v for k, v in unbroken.record["checksums"].items()}
+    sums |= {Path(each["path"]): each["sha256"] for each in unbroken.record["inputs"]}
+    assert len(sums) == 6 + 3 + 3
+    assert {path: hashlib.sha256(path.read_bytes()).hexdigest() for path in sums} == sums
+
+
+def test_a_file_that_changes_while_it_is_searched_gives_no_result(mission, tmp_path, monkeypatch):
+    path = Path(shutil.copy(mission / "run11.npz", tmp_path))
+
+    def growing(series, **settings):
+        with path.open("ab") as file:
+            file.write(b"more")
+        return search(series, **settings)
+
+    monkeypatch.setattr(jobs, "search", growing)
+    with pytest.raises(InputError, match="changed while it was searched"):
+        search_files(path, tmp_path / "out")
+    assert not list((tmp_path / "out").rglob("run*"))
 
 
 def test_only_what_changed_is_searched_again(mission, tmp_path, searched):

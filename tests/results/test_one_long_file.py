@@ -1,9 +1,13 @@
 """Several workers share the segments of one file, and change nothing."""
 
+import hashlib
+import threading
+
 import numpy as np
 import pandas as pd
 
-from lpfglitch import search_files, simulate
+from lpfglitch import search, search_files, simulate
+from lpfglitch.results import jobs
 
 
 def test_two_workers_write_the_files_of_one(tmp_path):
@@ -20,3 +24,19 @@ def test_two_workers_write_the_files_of_one(tmp_path):
     assert len(one.segments) == 4
     assert one.events["quality"].tolist() == ["good", "disturbance", "good", "good", "good"]
     assert one.record["checksums"] == two.record["checksums"]
+
+
+def test_a_file_of_several_blocks_is_hashed_whole_and_before_any_fork(tmp_path, monkeypatch):
+    np.save(tmp_path / "run.npy", np.random.default_rng(0).normal(0, 1e-15, 1_100_000))
+    threads, added = set(threading.enumerate()), []
+
+    def spy(series, **settings):
+        added.append(set(threading.enumerate()) - threads)
+        return search(series, **settings)
+
+    monkeypatch.setattr(jobs, "search", spy)
+    record = search_files(tmp_path / "run.npy", tmp_path, fs=10, workers=2).record
+    assert added == [set()]
+    sums = record["checksums"] | {"run.npy": record["inputs"][0]["sha256"]}
+    for name in ("run.npy", "residuals/run.npy"):
+        assert sums[name] == hashlib.sha256((tmp_path / name).read_bytes()).hexdigest()
