@@ -1,17 +1,14 @@
 """Run a census's jobs here, on local cores, or on a Dask cluster."""
 
-import multiprocessing
 import warnings
 from collections.abc import Generator, Sequence
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
-from contextlib import suppress
-from ctypes import c_bool
+from concurrent.futures import as_completed
 
 from threadpoolctl import threadpool_limits
 
 from lpfglitch.errors import InputError
 from lpfglitch.results.jobs import Job, Outcome, search_file
-from lpfglitch.running.cores import follow_parent
+from lpfglitch.running.cores import LostWorkerError, NoWorkerError, processes
 
 Outcomes = Generator[tuple[Job, Outcome], None, None]
 
@@ -48,32 +45,20 @@ def _in_worker(job: Job) -> Outcome:
     return search_file(job)
 
 
-def _start(started: c_bool) -> None:
-    started.value = True
-    follow_parent()
-
-
 def _on_cores(jobs: list[Job], workers: int) -> Outcomes:
-    others, started = set(multiprocessing.active_children()), multiprocessing.RawValue(c_bool)
-    with ProcessPoolExecutor(workers, initializer=_start, initargs=(started,)) as pool:
-        futures, ours = {}, set()
-        try:
-            with suppress(BrokenExecutor, EOFError, ConnectionError):  # The workers died at once.
-                for job in jobs:
-                    futures[pool.submit(_in_worker, job)] = job
-            ours = set(multiprocessing.active_children()) - others
-            left = list(jobs)
+    left = list(jobs)
+    try:
+        with processes(_in_worker, jobs, workers, kill=True) as futures:
+            job_of = dict(zip(futures, jobs, strict=True))
             for future in as_completed(futures):
-                if not isinstance(future.exception(), BrokenExecutor):
-                    left.remove(futures[future])
-                    yield futures[future], future.result()
-        except BaseException:
-            for process in ours:
-                process.terminate()
-            raise
-    if started.value:
+                if not future.exception():
+                    left.remove(job_of[future])
+                    yield job_of[future], future.result()
+            for future in futures:  # Only now, so that a worker's death costs no finished job.
+                future.result()
+    except LostWorkerError:
         yield from ((job, Outcome(failure=f"{job.path}: {_LOST}")) for job in left)
-    else:
+    except NoWorkerError:
         warnings.warn(_NO_GUARD, stacklevel=1)
         yield from run_jobs(left, workers=1, scheduler=None)
 

@@ -1,30 +1,72 @@
-"""Share work among this machine's cores, in processes that end with their parent."""
+"""Share work among this machine's cores, in processes that end with their parent.
+
+joblib is not used. Its workers go on after their parent is killed, and so would write into a folder
+that is no longer locked. They also load the libraries again, which costs more than a search.
+"""
 
 import multiprocessing
 import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
+from ctypes import c_bool
 from typing import Any, TypeVar
 
+Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_inherited: list[Callable[[int], Any]] = []  # In a forked worker, its task.
+_task: list[Callable[[Any], Any]] = []  # In a worker, its task.
 
 
-def follow_parent() -> None:
-    """In a worker: leave Ctrl-C to the parent, and end when it ends, however it was killed."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+class LostWorkerError(MemoryError):
+    """A worker died at its work."""
 
-    def watch() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
 
-    threading.Thread(target=watch, daemon=True).start()
+class NoWorkerError(RuntimeError):
+    """Every worker died before it was ready."""
+
+
+@contextmanager
+def processes(
+    task: Callable[[Item], Result],
+    items: Iterable[Item],
+    workers: int,
+    *,
+    start_method: str | None = None,
+    kill: bool = False,
+) -> Iterator[list[Future[Result]]]:
+    """A future of `task` for each item, in `workers` processes.
+
+    If the block fails, no more tasks begin. It waits for those that have begun, unless `kill`.
+
+    Raises:
+        LostWorkerError: The block asked for a result, and a worker had died.
+        NoWorkerError: The same, but none had started.
+    """
+    context = multiprocessing.get_context(start_method)
+    others, started = set(multiprocessing.active_children()), context.RawValue(c_bool)
+    pool = ProcessPoolExecutor(workers, context, _start, (task, started))
+    try:
+        try:
+            futures = [pool.submit(_run, item) for item in items]
+        except (EOFError, ConnectionError):  # The server that forks them has died.
+            raise BrokenExecutor from None
+        finally:
+            ours = set(multiprocessing.active_children()) - others
+        yield futures
+    except BrokenExecutor:
+        if not started.value:
+            raise NoWorkerError("no worker could start") from None
+        raise LostWorkerError("a worker died, perhaps for lack of memory. Use fewer.") from None
+    except BaseException:
+        for process in ours if kill else ():
+            process.terminate()
+        raise
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 @contextmanager
@@ -37,19 +79,15 @@ def spread(task: Callable[[int], Result], count: int, workers: int) -> Iterator[
     workers = min(workers, count)
     if workers < 2:
         yield map(task, range(count))
-        return
-    pool: Executor
-    if _can_fork():
-        pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _inherit, (task,))
-        task = _run_inherited
+    elif _can_fork():
+        with processes(task, range(count), workers, start_method="fork") as futures:
+            yield (future.result() for future in futures)
     else:
-        pool = ThreadPoolExecutor(workers)
-    try:
-        yield pool.map(task, range(count))
-    except BrokenExecutor:
-        raise MemoryError("a worker died, perhaps for lack of memory. Use fewer.") from None
-    finally:
-        pool.shutdown(cancel_futures=True)
+        threads = ThreadPoolExecutor(workers)
+        try:
+            yield threads.map(task, range(count))
+        finally:
+            threads.shutdown(cancel_futures=True)
 
 
 def _can_fork() -> bool:
@@ -58,10 +96,19 @@ def _can_fork() -> bool:
     return alone and sys.platform == "linux"
 
 
-def _inherit(task: Callable[[int], Any]) -> None:
-    _inherited.append(task)
-    follow_parent()
+def _start(task: Callable[[Any], Any], started: c_bool) -> None:
+    """In a worker: leave Ctrl-C to the parent, and end when it ends, however it was killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    _task.append(task)
+    started.value = True
 
 
-def _run_inherited(index: int) -> Any:
-    return _inherited[0](index)
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+def _run(item: object) -> Any:
+    return _task[-1](item)
