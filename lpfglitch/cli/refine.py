@@ -5,7 +5,7 @@ import sys
 import warnings
 from pathlib import Path
 
-from lpfglitch.results.posterior_files import CHAINS, TABLE
+from lpfglitch.results.file_names import CHAINS, TABLE
 from lpfglitch.results.refinements import refine
 
 

@@ -19,6 +19,7 @@ from lpfglitch.io.readers import SUFFIXES, run_name
 from lpfglitch.io.readers.times import to_utc
 from lpfglitch.io.readers.units import in_unit
 from lpfglitch.model.sources import Instrument, source_named
+from lpfglitch.results.file_names import TABLE
 from lpfglitch.results.jobs import Job
 from lpfglitch.results.search_folder import FILES, RECORD, Census, load_search, save_search
 from lpfglitch.results.workers import run_jobs
@@ -56,7 +57,8 @@ def search_files(
 
     Args:
         paths: Files, or folders whose files of a known format are searched.
-        out: The folder for the results. Other files in it are left alone.
+        out: The folder for the results. A report or posteriors of an earlier search move to its
+            subfolder superseded-1, with a warning. Other files in it are left alone.
         workers: How many cores to use: a file on each, or the segments of fewer files. On Windows,
             macOS, and Linux from Python 3.14, a script must call this under
             `if __name__ == "__main__":`.
@@ -136,7 +138,7 @@ def _inputs(paths: Iterable[PathLike]) -> dict[Path, Path]:
 def _data_in(folder: Path) -> list[Path]:
     """The data files of a folder, with run 9 before run 10."""
     searched_here = OutputFolder(folder).state.is_dir() or (folder / RECORD).is_file()
-    results = (*FILES, "posteriors.csv") if searched_here else ()
+    results = (*FILES, TABLE) if searched_here else ()
     files = [
         path
         for path in folder.iterdir()

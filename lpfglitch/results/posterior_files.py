@@ -2,8 +2,8 @@
 
 import json
 import os
-import re
 import zipfile
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,20 +14,26 @@ from lpfglitch.errors import InputError
 from lpfglitch.io.files import remove_partials
 from lpfglitch.io.output_folder import OutputFolder
 from lpfglitch.io.tables import write_table
-from lpfglitch.refinement.posterior import Posterior
+from lpfglitch.refinement.events import Key
+from lpfglitch.refinement.posterior import BLANK_ROW, Posterior
 from lpfglitch.results import upgrade
+from lpfglitch.results.file_names import CHAINS, TABLE, names
 
 FORMAT_VERSION = 2
-TABLE = "posteriors.csv"
-CHAINS = "posteriors"
 
 _ARRAYS = ("chain", "best", "labels", "prior", "sources", "net_impulse")
 
 
-def names(run: str, event: int) -> dict[str, str]:
-    """The files of an event's `chain` and `plot`, relative to the folder."""
-    stem = re.sub(r'[%/\\:*?"<>|\x00-\x1f]', lambda match: f"%{ord(match[0]):02X}", run)
-    return {"chain": f"{CHAINS}/{stem}-{event}.npz", "plot": f"{CHAINS}/{stem}-{event}.png"}
+def row_of(key: Key, posterior: Posterior, seed: int) -> dict[str, Any]:
+    """An event's row in a table of posteriors."""
+    return {"run": key[0], "event": key[1], **posterior.row, "seed": seed}
+
+
+def table_of(rows: list[dict[str, Any]], **more: type) -> pd.DataFrame:
+    """A table of posteriors, with the types of any `more` columns."""
+    described = {name: type(value) for name, value in BLANK_ROW.items()}
+    types = {"run": str, "event": int, **described, "seed": int, **more}
+    return pd.DataFrame(rows, columns=list(types)).astype(types)
 
 
 @dataclass(frozen=True)
@@ -36,7 +42,7 @@ class Storage:
 
     folder: OutputFolder
 
-    def prepare(self, events: list[tuple[str, int]]) -> None:
+    def prepare(self, events: list[Key]) -> None:
         """Refuse to take the place of a user's file, and clear away what a kill left half done."""
         path, files = self.folder.path, [TABLE]
         files += [name for each in events for name in names(*each).values()]
@@ -61,6 +67,15 @@ class Storage:
             return Posterior(*(stored[name] for name in ("row", *_ARRAYS))), stored["record"]
         except (OSError, ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile):
             return None
+
+    def of_search(
+        self, events: Iterable[Key], fingerprints: Mapping[str, str]
+    ) -> Iterator[tuple[Key, Posterior, dict[str, Any]]]:
+        """Each event that has a posterior from the search with these runs, with its record."""
+        for key in events:
+            stored = self.load(*key)
+            if stored and stored[1].get("search") == fingerprints[key[0]]:
+                yield key, *stored
 
     def save(self, run: str, event: int, posterior: Posterior, record: dict[str, Any]) -> None:
         """Write an event's chain. Its old plot goes first, so that no kill can pair the two."""
@@ -88,7 +103,11 @@ class Storage:
         with self.folder.writing(name, {}) as partial:
             figure.savefig(partial, dpi=130)
 
-    def write_table(self, table: pd.DataFrame) -> None:
-        """Write the table of posteriors."""
+    def write_table(self, events: Iterable[Key], fingerprints: Mapping[str, str]) -> None:
+        """List every posterior of a search, whichever refinement drew it."""
+        rows = []
+        for key, posterior, record in self.of_search(events, fingerprints):
+            files = names(*key) | ({} if posterior.chain.size else {"plot": ""})
+            rows.append(row_of(key, posterior, record["seed"]) | files)
         with self.folder.writing(TABLE, {}) as partial:
-            write_table(table, partial)
+            write_table(table_of(rows, chain=str, plot=str), partial)

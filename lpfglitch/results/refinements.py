@@ -26,7 +26,7 @@ from lpfglitch.refinement.events import Key, Refinement, select
 from lpfglitch.refinement.lobes import second_lobe
 from lpfglitch.refinement.posterior import Posterior
 from lpfglitch.refinement.segments import rebuild
-from lpfglitch.results.posterior_files import Storage, names
+from lpfglitch.results.posterior_files import Storage, row_of, table_of
 from lpfglitch.results.search_folder import load_search
 
 _MIN_STEPS = 100
@@ -83,7 +83,8 @@ def refine(
         if storage:
             stack.enter_context(storage.folder.locked())
             storage.prepare(wanted)
-            stack.callback(_write_table, storage, source)
+            fingerprints = {run: fingerprint for run, (fingerprint, _) in source.runs.items()}
+            stack.callback(storage.write_table, source.events, fingerprints)
         progress = stack.enter_context(
             tqdm(desc="Refining", total=len(wanted), leave=False, disable=None, unit="event")
         )
@@ -102,7 +103,7 @@ def refine(
             warnings.warn(f"{run}, event {event}: {posterior.row['warning']}", stacklevel=2)
     if failures:
         raise InputError("\n".join(failures))
-    table = _table([_row(key, posterior, seed) for key, posterior in done.items()])
+    table = table_of([row_of(key, posterior, seed) for key, posterior in done.items()])
     simulated = frozenset(run for run, _ in done if source.runs[run][1])
     return Refinement(table, done, directory, len(asked) - len(wanted), simulated)
 
@@ -196,27 +197,6 @@ def _sample(
                 pair = draw(instead=lobe[0])[1]
                 posterior = posteriors.with_lobe(posterior, pair, lobe[1], target=target)
             yield event, posterior
-
-
-def _write_table(storage: Storage, source: _Source) -> None:
-    """List every event with a posterior that fits this search, from this call or an earlier one."""
-    rows = []
-    for key in source.events:
-        stored = storage.load(*key)
-        if stored and stored[1].get("search") == source.origin(key[0])["search"]:
-            files = names(*key) | ({} if stored[0].chain.size else {"plot": ""})
-            rows.append(_row(key, stored[0], stored[1]["seed"]) | files)
-    storage.write_table(_table(rows, chain=str, plot=str))
-
-
-def _row(key: Key, posterior: Posterior, seed: int) -> dict[str, Any]:
-    return {"run": key[0], "event": key[1], **posterior.row, "seed": seed}
-
-
-def _table(rows: list[dict[str, Any]], **more: type) -> pd.DataFrame:
-    described = {name: type(value) for name, value in posteriors.BLANK_ROW.items()}
-    types = {"run": str, "event": int, **described, "seed": int, **more}
-    return pd.DataFrame(rows, columns=list(types)).astype(types)
 
 
 def _whole(name: str, value: object, least: int) -> int:

@@ -20,6 +20,7 @@ from lpfglitch.io.readers import read
 from lpfglitch.io.tables import plain_text, write_table
 from lpfglitch.model.sources import Instrument
 from lpfglitch.results import upgrade
+from lpfglitch.results.superseded import set_aside_superseded
 
 FORMAT_VERSION = 2
 RECORD = "search.json"
@@ -187,8 +188,23 @@ def save_search(
         "checksums": checksums | {k: v for run in runs.values() for k, v in run["files"].items()},
         "columns": {name: column_types(table) for name, table in tables.items()},
     }
+    set_aside_superseded(
+        folder,
+        list(zip(tables["events"]["run"], tables["events"]["event"].tolist(), strict=True)),
+        dict(tables["runs"][["run", "fingerprint"]].to_numpy()),
+        changed=not _holds(folder.path, record),
+    )
     with folder.writing(RECORD, {}) as partial:
         partial.write_text(json.dumps(record, indent=2) + "\n")
+
+
+def _holds(folder: Path, record: dict[str, Any]) -> bool:
+    """Whether the folder's record is of the same search, wherever its inputs lay."""
+    try:
+        old, new = json.loads((folder / RECORD).read_bytes()), json.loads(json.dumps(record))
+        return all(old[key] == new[key] for key in ("settings", "failures", "checksums"))
+    except (OSError, ValueError, KeyError, TypeError, RecursionError):
+        return False
 
 
 def column_types(table: pd.DataFrame) -> dict[str, str]:
