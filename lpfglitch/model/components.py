@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from lpfglitch.model import shapelet
-from lpfglitch.model.arrays import ComplexArray, FloatArray
+from lpfglitch.model.arrays import ComplexArray, FloatArray, plain_numbers
 from lpfglitch.model.sources import FORCE, Instrument, Pathfinder, Source, source_named
 
 
@@ -57,7 +57,8 @@ class Components:
         names = full["source"].astype(object).fillna("").replace("", FORCE.name).tolist()
         sources = {name: source_named(name, instrument or Pathfinder()) for name in set(names)}
         amplitude = np.where(full["amplitude"].isna(), full["impulse_m_s"], full["amplitude"])
-        return cls.of(table["tau_s"], table["beta_s"], amplitude, [sources[x] for x in names])
+        tau, beta = (plain_numbers(table[name], name) for name in ("tau_s", "beta_s"))
+        return cls.of(tau, beta, amplitude, [sources[x] for x in names])
 
     def __len__(self) -> int:
         return len(self.tau)

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from lpfglitch.errors import InputError
 from lpfglitch.model import shapelet
-from lpfglitch.model.arrays import ComplexArray, FloatArray
+from lpfglitch.model.arrays import ComplexArray, FloatArray, plain_numbers
 from lpfglitch.model.sources import Instrument, Pathfinder, Source, source_named
 
 _PARAMETERS = ("tau", "beta", "amplitude")
@@ -96,12 +96,7 @@ def _checked(derivative: str | None, axis: str, *values: ArrayLike) -> list[Floa
     if derivative not in (None, *_PARAMETERS):
         raise InputError(f"derivative must be 'tau', 'beta' or 'amplitude', not {derivative!r}.")
     names = f"{axis}, tau, beta and amplitude"
-    try:
-        if any(np.iscomplexobj(value) or hasattr(value, "si") for value in values):
-            raise TypeError
-        arrays = [np.asarray(value, dtype=float) for value in values]
-    except (TypeError, ValueError):
-        raise InputError(f"{names} must be plain real numbers, in SI units.") from None
+    arrays = [plain_numbers(*each) for each in zip(values, (axis, *_PARAMETERS), strict=True)]
     shapes = [array.shape for array in arrays]
     try:
         np.broadcast_shapes(*shapes)

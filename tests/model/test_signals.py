@@ -1,6 +1,9 @@
 """The public model, against quadrature, finite differences and the FFT."""
 
+from datetime import timedelta
+
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.integrate import quad
 
@@ -103,3 +106,36 @@ def test_sampled_glitches_have_the_models_spectrum_in_any_blocks(source, beta):
 def test_bad_arguments_are_named(function, change, cause):
     with pytest.raises(InputError, match=cause):
         function([1, 2, 3], **GLITCH | change)
+
+
+TICKS = (1000 * np.arange(1, 4)).astype("timedelta64[ms]")
+TIMES = {
+    "array": TICKS,
+    "scalar": TICKS[0],
+    "list": list(TICKS),
+    "among numbers": [1.5, TICKS[1], 3.5],
+    "python": timedelta(seconds=2),
+    "pandas": pd.Series(TICKS),
+    "dates": np.datetime64("2017-02-13") + TICKS,
+    "dates in a zone": pd.date_range("2017-02-13", periods=3, tz="UTC"),
+}
+
+
+@pytest.mark.parametrize("kind", TIMES)
+@pytest.mark.parametrize("name", ["time", "tau", "beta"])
+def test_durations_and_dates_are_not_taken_for_their_ticks(name, kind):
+    with pytest.raises(InputError, match=f"^{name} must be .* not durations or dates"):
+        waveform(**{"time": [1, 2, 3], **GLITCH, name: TIMES[kind]})
+
+
+@pytest.mark.parametrize("name", ["tau_s", "beta_s"])
+def test_nor_are_those_in_a_table(name):
+    table = pd.DataFrame({"tau_s": 1.0, "beta_s": 2.0, "impulse_m_s": 1e-12, name: TICKS})
+    with pytest.raises(InputError, match=f"^{name} must be .* not durations"):
+        Components.from_table(table)
+
+
+def test_a_quantity_is_not_stripped_of_its_unit():
+    units = pytest.importorskip("astropy.units")
+    with pytest.raises(InputError, match="frequency must be plain real numbers"):
+        spectrum([1, 2] * units.mHz, **GLITCH)
