@@ -60,6 +60,7 @@ def set_aside_superseded(
 
 
 def _listed(folder: OutputFolder) -> set[str | None]:
-    """The chain that each row of the table of posteriors names."""
+    """The chain that each row of the table of posteriors names, or None if an edit hides it."""
     with (folder.path / TABLE).open(encoding="utf-8", errors="replace", newline="") as file:
-        return {row.get("chain") for row in csv.DictReader(file)}
+        rows = csv.DictReader(file)
+        return {row["chain"] for row in rows} if "chain" in (rows.fieldnames or ()) else {None}

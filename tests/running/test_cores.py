@@ -58,7 +58,7 @@ def test_a_workers_failure_reaches_the_caller(task, words):
             with spread(lambda k: {task}, 3, 2) as results:
                 list(results)
         except Exception as error:
-            print(type(error).__name__, error)
+            print(*(kind.__name__ for kind in type(error).__mro__), error)
     """
     assert words <= set(run(code))
 
