@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from lpfglitch import __version__
@@ -216,7 +217,7 @@ def column_types(table: pd.DataFrame) -> dict[str, str]:
 def _joined(stored: list[dict[str, Any]]) -> pd.DataFrame:
     return pd.DataFrame(
         {
-            name: pd.Series([cell for each in stored for cell in each["columns"][name]], dtype=kind)
+            name: _column([cell for each in stored for cell in each["columns"][name]], kind)
             for name, kind in stored[0]["types"].items()
         }
     )
@@ -233,12 +234,17 @@ def _table(folder: Path, record: dict[str, Any], name: str) -> pd.DataFrame:
             f"{path} is missing or edited, or its search was stopped. "
             "Run the same search again: it reuses what is done."
         )
-    table = pd.read_csv(path, dtype=str, keep_default_na=False)
-    for column, kind in record["columns"][name].items():
-        if kind == "bool":
-            table[column] = table[column] == "True"
-        elif kind == "str":
-            table[column] = table[column].map(plain_text).astype(str)
-        else:
-            table[column] = table[column].replace("", "nan").astype(kind)
+    text = pd.read_csv(path, dtype=object, na_filter=False)
+    kinds = record["columns"][name]
+    table = pd.DataFrame({x: _parsed(text[x].tolist(), kind) for x, kind in kinds.items()})
     return upgrade.search_table(record, name, table)
+
+
+def _parsed(cells: list[str], kind: str) -> Any:
+    if kind == "str":
+        return _column([plain_text(cell) for cell in cells], kind)
+    return _column([cell == "True" if kind == "bool" else cell or "nan" for cell in cells], kind)
+
+
+def _column(cells: list[Any], kind: str) -> Any:
+    return pd.Series(cells, dtype=str).array if kind == "str" else np.array(cells, kind)

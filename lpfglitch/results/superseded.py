@@ -32,7 +32,8 @@ def set_aside_superseded(
         return folder.has_written(name) and (folder.path / name).is_file()
 
     files = {f"{CHAINS}/{path.name}" for path in (folder.path / CHAINS).glob("*")}
-    chains, current = set(filter(ours, files)), set()
+    chains = set(filter(ours, files))
+    current: set[str] = set()
     if chains:
         from lpfglitch.results.posterior_files import Storage  # It loads the sampler.
 

@@ -64,27 +64,25 @@ def test_a_workers_failure_reaches_the_caller(task, words):
 
 
 @linux
-@pytest.mark.parametrize(
-    ("simulated", "searched"),
-    [
-        ("fs=1", ""),
-        ("fs=1", "response=([1e-6, 1], [2, 2])"),
-        ("instrument=lpfglitch.Lisa()", "instrument='lisa'"),
-    ],
-    ids=["dg", "response", "lisa"],
-)
-def test_forked_workers_give_the_tables_of_one(simulated, searched):
-    code = f"""
+def test_forked_workers_give_the_tables_of_one():
+    code = """
         import pandas as pd, lpfglitch
+        from lpfglitch.running.cores import _can_fork
         glitches = pd.DataFrame(
             dict(tau_s=[5e4, 1.9e5, 3e5], beta_s=[20, 60, 4000], snr=[30, -200, 60])
         )
-        if "Lisa" in {simulated!r}:
-            glitches["source"] = "tm_12"
-        series = lpfglitch.simulate(days=6, seed=2, glitches=glitches, {simulated}).series
-        one, two = (lpfglitch.search(series, workers=n, {searched}) for n in (1, 2))
-        for name in ("events", "components", "segments", "gaps"):
-            pd.testing.assert_frame_equal(getattr(one, name), getattr(two, name), check_exact=True)
-        print(len(two.events), (one.residual.read() == two.residual.read()).all())
+        dg = lpfglitch.simulate(days=6, seed=2, glitches=glitches, fs=1).series
+        tdi = lpfglitch.simulate(
+            days=6, seed=2, glitches=glitches.assign(source="tm_12"), instrument=lpfglitch.Lisa()
+        ).series
+        for series, options in [
+            (dg, {}), (dg, {"response": ([1e-6, 1], [2, 2])}), (tdi, {"instrument": "lisa"})
+        ]:
+            assert _can_fork()
+            one, two = (lpfglitch.search(series, workers=n, **options) for n in (1, 2))
+            for name in ("events", "components", "segments", "gaps"):
+                tables = getattr(one, name), getattr(two, name)
+                pd.testing.assert_frame_equal(*tables, check_exact=True, obj=f"{name}, {options}")
+            print(len(two.events), (one.residual.read() == two.residual.read()).all())
     """
-    assert run(code) == ["3", "True"]
+    assert run(code) == ["3", "True"] * 3
