@@ -37,7 +37,7 @@ EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3, 1) el
 _BLOCK = 1 << 21
 # Latin-1 stands for any other code page: it garbles their letters, but keeps their numbers.
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
-_SAMPLE = 1 << 22  # The bytes that tell the encoding.
+_SAMPLE = 1 << 20  # The bytes that tell the encoding.
 _ERROR = re.compile(rf"(?:-?1\.)?#(?:{ERROR_VALUE})", re.IGNORECASE)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _GROUP_SPACE = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
@@ -106,24 +106,28 @@ def check_size(path: Path, unpacked: int) -> None:
 
 @contextmanager
 def open_text(path: Path) -> Iterator[io.TextIOWrapper]:
-    """Open a text file in the encoding of its first megabytes. No other place decodes a file."""
+    """Open a text file in the encoding of its first megabyte. No other place decodes a file."""
+    with open_bytes(path) as raw:
+        encoding = _encoding(raw)
+        raw.seek(0)
+        yield io.TextIOWrapper(raw, encoding, errors="replace")
+
+
+def _encoding(raw: IO[bytes]) -> str:
     from charset_normalizer import from_bytes
 
-    with open_bytes(path) as raw:
-        sample = raw.read(_SAMPLE)
-        if sample.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-            raise InputError(WORKBOOK)
-        while not (more := raw.read(4)).isascii() and len(sample) < _SAMPLE + 400:
-            sample += more  # It must not end in the middle of a character.
-        # The library scores text as prose. A table is messier, and its best score may garble a Δ.
-        matches = from_bytes(sample, cp_isolation=_ENCODINGS, threshold=2, enable_fallback=False)
-        if not matches:
-            raise InputError(
-                "this is not text, nor another known format. Unpack it, or save it as CSV in UTF-8."
-            )
-        raw.seek(0)
-        match = min(matches, key=lambda match: match.encoding != "utf_8")
-        yield io.TextIOWrapper(raw, match.encoding, errors="replace")
+    sample = raw.read(_SAMPLE)
+    if sample.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(WORKBOOK)
+    while not (more := raw.read(4)).isascii() and len(sample) < _SAMPLE + 400:
+        sample += more  # It must not end in the middle of a character.
+    # The library scores text as prose. A table is messier, and its best score may garble a Δ.
+    matches = from_bytes(sample, cp_isolation=_ENCODINGS, threshold=2, enable_fallback=False)
+    if not matches:
+        raise InputError(
+            "this is not text, nor another known format. Unpack it, or save it as CSV in UTF-8."
+        )
+    return min(matches, key=lambda match: match.encoding != "utf_8").encoding
 
 
 def line_blocks(path: Path) -> Iterator[list[str]]:
