@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, parallel_config
 from scipy.special import betaincinv
 from threadpoolctl import threadpool_limits
 
+from lpfglitch.detection.api import search
 from lpfglitch.detection.segment import SEGMENT_LENGTH
 from lpfglitch.detection.tails import HEAVY_TAILS
 from lpfglitch.errors import InputError
 from lpfglitch.model.arrays import FloatArray
 from lpfglitch.running.progress import progress
-from lpfglitch.series import DAY
+from lpfglitch.series import DAY, Series
 from lpfglitch.simulation import Simulation, simulate
 
 #: The studies' sampling rate [Hz]. The search works below 0.2 Hz, so 10 Hz would only cost more.
@@ -38,14 +39,16 @@ def gather(
     if count < 1 or workers < 1:
         raise InputError(f"a study needs 1 or more trials and workers, not {count} and {workers}")
     trials = (delayed(_trial)(function, seed, number, options) for number in range(count))
-    done = Parallel(workers, return_as="generator")(trials)
-    shown = progress(done, total=count, label=function.__name__, unit="trial")
-    return pd.DataFrame([row for rows in shown for row in rows])
+    # One thread of BLAS rounds its sums alike in this process and in the workers.
+    with threadpool_limits(1), parallel_config("loky", inner_max_num_threads=1):
+        done = Parallel(workers, return_as="generator")(trials)
+        shown = progress(done, total=count, label=function.__name__, unit="trial")
+        return pd.DataFrame([row for rows in shown for row in rows])
 
 
 def _trial(function: Callable[..., Rows], seed: int, number: int, options: dict[str, Any]) -> Rows:
     rng = np.random.default_rng([seed, number, *function.__name__.encode()])
-    with threadpool_limits(1), warnings.catch_warnings():
+    with warnings.catch_warnings():
         # The noise is Gaussian here, so any excess of peaks is the faint injections.
         warnings.filterwarnings("ignore", HEAVY_TAILS)
         return [{"trial": number, **row} for row in function(rng, **options)]
@@ -57,6 +60,13 @@ def segment(rng: np.random.Generator, glitches: pd.DataFrame | None = None) -> S
     return simulate(
         days=SEGMENT_LENGTH / DAY, seed=int(rng.integers(2**62)), glitches=injected, fs=FS
     )
+
+
+def recover(series: Series, truth: pd.DataFrame) -> Rows:
+    """Search with the default settings: each injection's `match`, with the series' `extras`."""
+    events = search(series).events
+    matched = match(truth, events)
+    return matched.assign(**extras(matched, events)).to_dict("records")
 
 
 def log_uniform(rng: np.random.Generator, low: float, high: float, size: int) -> FloatArray:

@@ -1,11 +1,17 @@
 """What real data hold beside glitches makes no glitch, and hides none."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
+from lpfglitch.book.chapters import Chapter
 from lpfglitch.book.injections import match
-from lpfglitch.book.studies.artefacts import ONSET, Record, quiet_search, spoilt, verdict
 from lpfglitch.simulation import run66_psd
+
+CHAPTER = Chapter.read(Path(__file__).parents[2] / "notebooks/08_validation.md").definitions()
+ONSET, Record, spoilt = CHAPTER.ONSET, CHAPTER.Record, CHAPTER.spoilt
+quiet_search, verdict = CHAPTER.quiet_search, CHAPTER.verdict
 
 
 @pytest.fixture(scope="module")

@@ -1,11 +1,16 @@
 """A brief glitch inside a long disturbance is found, and the disturbance itself makes none."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import lpfglitch
-from lpfglitch.book.studies.artefacts import Record, quiet_search, spoilt
+from lpfglitch.book.chapters import Chapter
+
+CHAPTER = Chapter.read(Path(__file__).parents[2] / "notebooks/08_validation.md").definitions()
+Record, spoilt, quiet_search = CHAPTER.Record, CHAPTER.spoilt, CHAPTER.quiet_search
 
 START, STOP = 40_000, 70_000
 
