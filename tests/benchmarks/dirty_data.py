@@ -1,23 +1,23 @@
-"""Time the search beside release 954061e, and on each artefact beside the clean record.
+"""Time the search on the twin and on InSight, and on each artefact beside the clean record.
 
 Run it as `python tests/benchmarks/dirty_data.py [PART...]`. The parts are `twin`, `insight`, which
 needs LPFGLITCH_REAL_DATA, `workers`, which needs two idle cores, and `artefacts`. Each search runs
 in a process of its own, and those that are compared take turns, since a machine's speed drifts.
-The release is not given the artefacts, since some exhaust its memory.
 """
 
 import json
 import os
+import subprocess
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from release import run_in_checkout, run_in_release
 
 from lpfglitch import simulate
-from lpfglitch.book.studies.artefacts import ARTEFACTS, Record, spoilt
+from lpfglitch.book.chapters import Chapter
 
+ROOT = Path(__file__).parents[2]
 REPEATS = int(os.environ.get("REPEATS", 3))
 
 # The first, short search loads the libraries. Load on the machine only ever adds to a time, so the
@@ -53,14 +53,21 @@ print(json.dumps([used.ru_utime + used.ru_stime, used.ru_maxrss / 1024, wall]))
 """
 
 
-def searched(path, run=run_in_checkout):
+def run(code):
+    """The JSON that Python code prints in a process of its own, on one thread."""
+    settings = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": str(ROOT)}
+    words = [sys.executable, "-P", "-c", code]
+    return json.loads(subprocess.check_output(words, env=os.environ | settings))
+
+
+def searched(path):
     """The CPU time [s], peak memory [MB] and rows of `lpfglitch.search`."""
-    return json.loads(run(SEARCH.format(path=str(path))))
+    return run(SEARCH.format(path=str(path)))
 
 
-def command(path, run=run_in_checkout, workers=1):
+def command(path, workers=1):
     """The CPU time [s], peak memory [MB] and wall time [s] of `lpfglitch search`."""
-    return json.loads(run(COMMAND.format(path=str(path), workers=workers)))
+    return run(COMMAND.format(path=str(path), workers=workers))
 
 
 def in_turns(measure, *cases):
@@ -68,22 +75,19 @@ def in_turns(measure, *cases):
     return np.median([[measure(*case) for case in cases] for _ in range(REPEATS)], axis=0)
 
 
-def compare(name, path):
-    (old, _, old_rows), (new, _, rows) = in_turns(searched, [path, run_in_release], [path])
-    print(
-        f"{name}: release {old:.2f} s for {old_rows:.0f} rows, now {new:.2f} s for {rows:.0f}: "
-        f"{old / new:.2f} times as quick"
-    )
+def report(name, path):
+    ((cpu, peak, rows),) = in_turns(searched, [path])
+    print(f"{name}: {cpu:.2f} s and {peak:.0f} MB for {rows:.0f} rows")
 
 
 def twin(scratch):
     np.save(scratch, simulate().series.read())
-    compare("The twin", scratch)
+    report("The twin", scratch)
 
 
 def insight(_):
     if folder := os.environ.get("LPFGLITCH_REAL_DATA"):
-        compare("InSight", Path(folder, "insight_sol173_w.npy"))
+        report("InSight", Path(folder, "insight_sol173_w.npy"))
     else:
         print("InSight: LPFGLITCH_REAL_DATA names no folder")
 
@@ -91,22 +95,22 @@ def insight(_):
 def workers(scratch):
     days = 40
     np.save(scratch, simulate(days=days).series.read())
-    for name, run in (("release", run_in_release), ("now", run_in_checkout)):
-        (_, _, one), (cpu, peak, two) = in_turns(command, [scratch, run, 1], [scratch, run, 2])
-        print(
-            f"{days} days in one file, {name}: {one:.1f} s by the clock on one worker, {two:.1f} s "
-            f"on two ({cpu:.1f} s of CPU, {peak:.0f} MB): {one / two:.2f} times as quick"
-        )
-    one, two = json.loads(run_in_checkout(WALL.format(path=str(scratch), repeats=REPEATS)))
+    (_, _, one), (cpu, peak, two) = in_turns(command, [scratch, 1], [scratch, 2])
+    print(
+        f"{days} days in one file: {one:.1f} s by the clock on one worker, {two:.1f} s "
+        f"on two ({cpu:.1f} s of CPU, {peak:.0f} MB): {one / two:.2f} times as quick"
+    )
+    one, two = run(WALL.format(path=str(scratch), repeats=REPEATS))
     print(f"The search alone: {one:.1f} s and {two:.1f} s: {one / two:.2f} times as quick")
 
 
 def artefacts(scratch):
-    clean, plain = Record.clean(seed=0), scratch.with_name("clean.npy")
+    chapter = Chapter.read(ROOT / "notebooks/08_validation.md").definitions()
+    clean, plain = chapter.Record.clean(seed=0), scratch.with_name("clean.npy")
     np.save(plain, clean.values)
     print(f"{'':30}{'in process':>26}{'whole command':>26}")
-    for name in ARTEFACTS:
-        np.save(scratch, spoilt(name, clean).values)
+    for name in chapter.ARTEFACTS:
+        np.save(scratch, chapter.spoilt(name, clean).values)
         costs = (in_turns(measure, [scratch], [plain]) for measure in (searched, command))
         cells = (
             f"{cpu:9.2f} s{cpu / base:6.1f}×{peak:5.0f} MB"

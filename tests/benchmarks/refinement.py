@@ -1,4 +1,4 @@
-"""Time the twin's refinement beside the first release's, and its likelihood beside a plain one.
+"""Time the twin's refinement, and its likelihood beside a plain one.
 
 Run it as `python tests/benchmarks/refinement.py`. Times are CPU seconds on one thread.
 """
@@ -6,10 +6,8 @@ Run it as `python tests/benchmarks/refinement.py`. Times are CPU seconds on one 
 import time
 import timeit
 import warnings
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-from release import run_in_checkout, run_in_release
 from scipy import fft
 from threadpoolctl import threadpool_limits
 from timing import timed
@@ -21,14 +19,6 @@ from lpfglitch.refinement.prior import around
 from lpfglitch.refinement.segments import rebuild
 
 DRAWS = 48
-WHOLE = """
-import time, warnings, lpfglitch
-warnings.simplefilter("ignore")
-refine, result = lpfglitch.refine, lpfglitch.search(lpfglitch.simulate().series)
-start = time.process_time()
-samples = refine(result, effective_samples=1000).table["effective_samples"]
-print(time.process_time() - start, samples.min(), samples.median())
-"""
 
 
 def plain(residual, centre, glitches):
@@ -63,21 +53,19 @@ def compare(result, event):
     )
 
 
-def beside_the_release():
-    print("          CPU[s]  effective samples: least  median")
-    seconds = []
-    with ThreadPoolExecutor() as pool:  # Each waits for a process of its own.
-        outputs = pool.map(lambda run: run(WHOLE), (run_in_release, run_in_checkout))
-    for name, output in zip(("release", "checkout"), outputs, strict=True):
-        spent, least, median = map(float, output.split())
-        print(f"{name:8} {spent:7.1f} {least:25.0f} {median:7.0f}", flush=True)
-        seconds.append(spent)
-    print(f"The twin's refinement is {seconds[0] / seconds[1]:.1f} times quicker.\n", flush=True)
+def whole(result):
+    seconds, refinement = timed(lambda: lpfglitch.refine(result, effective_samples=1000))
+    samples = refinement.table["effective_samples"]
+    print(
+        f"The twin's {len(samples)} events take {seconds:.1f} s. Effective samples: "
+        f"least {samples.min():.0f}, median {samples.median():.0f}\n",
+        flush=True,
+    )
 
 
 def main():
-    beside_the_release()
     result = lpfglitch.search(lpfglitch.simulate().series)
+    whole(result)
     print(
         "event    β[s]   SNR band[Hz] nodes plain[ms] ours[µs]  ratio  error  steps    ESS all[s]"
     )

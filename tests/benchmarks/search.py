@@ -1,7 +1,7 @@
-"""Time the fast search beside the paper's algorithm on the twin, in CPU seconds on one core.
+"""Time the fast search on the twin, beside other ways to filter it, in CPU seconds on one core.
 
-Run it as `python tests/benchmarks/search.py [PART...]`. The parts are `methods`, `command`,
-`scaling` and `pycbc`, which needs `pip install '.[benchmark]'`.
+Run it as `python tests/benchmarks/search.py [PART...]`. The parts are `decimation`, `methods`,
+`command`, `scaling` and `pycbc`, which needs `pip install '.[benchmark]'`.
 """
 
 import os
@@ -14,6 +14,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
+from scipy import signal
 from threadpoolctl import threadpool_limits
 from timing import timed
 
@@ -35,6 +36,18 @@ def whitened(values, *, decimate):
 
 def loudest(outputs):
     return max(np.abs(snr).max() for _, _, snr in outputs)
+
+
+def decimation(twin):
+    """The search beside SciPy's decimation: a yardstick that moves with the machine's speed."""
+    values = twin.read()
+    jobs = (lambda: search(twin), lambda: signal.decimate(values, 10))
+    times = np.array([[timed(job)[0] for job in jobs] for _ in range(5)])  # in turns
+    (ours, theirs), ratios = np.median(times, axis=0), times[:, 0] / times[:, 1]
+    print(
+        f"search {ours:.2f} s, scipy.signal.decimate by 10 {theirs:.2f} s: "
+        f"{np.median(ratios):.1f} times ({ratios.min():.1f} to {ratios.max():.1f})"
+    )
 
 
 def methods(twin):
@@ -121,7 +134,7 @@ def pycbc(_):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (methods, command, scaling, pycbc)}
+    parts = {part.__name__: part for part in (decimation, methods, command, scaling, pycbc)}
     series = simulate().series
     with threadpool_limits(1):
         for name in sys.argv[1:] or parts:
