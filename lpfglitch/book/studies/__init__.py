@@ -1,1 +1,0 @@
-"""Validation studies. Each runs the real pipeline on simulated data, and returns a table."""
