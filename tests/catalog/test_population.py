@@ -16,14 +16,8 @@ from lpfglitch.model.shapelet import acceleration
 RUNS = pd.DataFrame(
     {"run": ["a", "b", "c"], "population": ["", "ordinary", "cold"], "searched_s": [1e4, 3e4, 5e3]}
 )
-EVENTS = pd.DataFrame(
-    {
-        "run": ["a", "a", "a", "b"],
-        "tau_s": [9000.0, 100, 400, 50],
-        "beta_s": [0.1, 0.5, 30, 5e4],
-        "impulse_m_s": [1e-14, -3e-14, 5e-13, -7e-13],
-    }
-)
+EVENTS = pd.DataFrame({"run": list("aaab"), "tau_s": [9000.0, 100, 400, 50]})
+EVENTS = EVENTS.assign(beta_s=30.0, impulse_m_s=1e-13)
 
 
 def test_intervals_stay_within_a_run_and_count_searched_time_only():
