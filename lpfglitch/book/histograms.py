@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import gaussian_filter, map_coordinates
 
 from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.shapelet import BETA_GRID
@@ -70,24 +70,24 @@ def scatter(
 
 
 def contours(
-    ax: Axes, beta: ArrayLike, size: ArrayLike, bins: FloatArray, colour: str, *, smoothing: float
+    ax: Axes, beta: FloatArray, size: FloatArray, bins: FloatArray, colour: str, *, smoothing: float
 ) -> pd.DataFrame:
     """Outline where half and nine tenths of the events lie, blurred by `smoothing` [decades]."""
     step = 0.04
     x, y = (10 ** np.arange(np.log10(e[0]), np.log10(e[-1]), step) for e in (BETA_BINS, bins))
-    counts = np.histogram2d(np.asarray(size), np.asarray(beta), [y, x])[0]
+    counts = np.histogram2d(size, beta, [y, x])[0]
     density = gaussian_filter(counts, smoothing / step)
-    ranked = np.sort(density, axis=None)[::-1]
-    levels = ranked[np.searchsorted(ranked.cumsum(), ranked.sum() * np.array([0.9, 0.5]))]
-    lines = ax.contour(
-        centres(x), centres(y), density, levels, colors=colour, linewidths=[0.7, 1.5]
-    )
-    rows = [
-        (share, number, *point)
-        for share, paths in zip((0.9, 0.5), lines.allsegs, strict=True)
-        for number, path in enumerate(paths)
-        for point in path
+    # Blurring widens the density, so a level is set by the events that it encloses.
+    places = [
+        np.log10(size.clip(y[0] / 10) / y[0]) / step - 0.5,
+        np.log10(beta / x[0]) / step - 0.5,
     ]
+    at_events = map_coordinates(density, places, order=1)
+    rows = []
+    for share, width in ((0.9, 0.7), (0.5, 1.5)):
+        level = np.quantile(at_events, 1 - share)
+        line = ax.contour(centres(x), centres(y), density, [level], colors=colour, linewidths=width)
+        rows += [(share, n, *point) for n, path in enumerate(line.allsegs[0]) for point in path]
     return pd.DataFrame(rows, columns=["share", "outline", "beta_s", "impulse_m_s"])
 
 
