@@ -128,3 +128,8 @@ def test_every_test_mass_gives_the_projected_snr_with_the_right_sign(code, tmp_p
     np.testing.assert_allclose(found.snr_measured, found.snr_expected, rtol=0.01)
     # The band and the missing T cost a few percent.
     np.testing.assert_allclose(found.snr_measured, lpfglitch.project(events).snr_lisa, rtol=0.05)
+
+
+def test_a_count_is_rounded_once(code):
+    counts = {37.46: "37", 37.54: "38", 1234.6: "1,230", 99.96: "100", 0.456: "0.46"}
+    assert {count: code.rounded(count, 3) for count in counts} == counts
