@@ -162,3 +162,9 @@ def test_each_claim_links_to_a_working_of_its_own_that_shows_its_value(run):
 def test_the_download_holds_no_markdown(run):
     assert run.everything.working.str.fullmatch(r"10_claims\.html#[a-z0-9-]+").all()
     assert not re.search(r"[][$\\`*#{}]", run.everything.drop(columns="working").to_csv())
+
+
+def test_a_value_that_rests_on_a_failed_fit_says_so(run):
+    shown = run.everything.set_index("paper").this_build
+    for words in ("twice the longest", "The largest is"):
+        assert "a failed fit" in shown.filter(like=words).item()
