@@ -1,7 +1,7 @@
 """An evenly sampled record of differential acceleration."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Protocol
 
@@ -11,6 +11,8 @@ from lpfglitch.errors import InputError
 from lpfglitch.model.arrays import FloatArray
 
 DAY = 86400.0
+#: The frequency of LISA's lasers, unless a file or the user gives another [Hz].
+LASER_FREQUENCY = 2.816e14
 
 
 class Samples(Protocol):
@@ -19,6 +21,29 @@ class Samples(Protocol):
     def __len__(self) -> int: ...
 
     def __getitem__(self, index: slice, /) -> Any: ...
+
+
+@dataclass(frozen=True)
+class TdiMetadata:
+    """What is known of TDI data before a sample is looked at. What nothing states is left empty.
+
+    Attributes:
+        generation: 1 or 2, as the file states it. The Data Challenge's 1.5 is 1.
+        arms: The constant light travel times of the links 12, 23, 31, 13, 32 and 21 [s].
+        orbits: Or, if they change: times on the data's clock [s], and those six at each of them.
+        unit: What the data were converted from: "Hz", "rad", "cycles", or "fractional frequency".
+        unit_origin: Who said so: "stated" for the user, "file", or "assumed" for nobody.
+        laser_frequency: What data in Hz or phase were divided by [Hz].
+    """
+
+    generation: int | None = None
+    arms: tuple[float, ...] | None = None
+    orbits: tuple[tuple[float, ...], tuple[tuple[float, ...], ...]] | None = field(
+        default=None, repr=False
+    )
+    unit: str = "fractional frequency"
+    unit_origin: str = "assumed"
+    laser_frequency: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +58,7 @@ class Series:
         simulated: Whether the record is known to be a simulation.
         channels: For data other than Δg, the name of each column of `values`, such as X, Y and Z.
         t0: The first sample's time on the data's own clock [s], by which LISA's orbits are read.
+        tdi: For TDI, whose `values` are fractional frequency: what its file says of the instrument.
     """
 
     values: Samples
@@ -42,6 +68,7 @@ class Series:
     simulated: bool = False
     channels: tuple[str, ...] = ()
     t0: float = 0.0
+    tdi: TdiMetadata = TdiMetadata()
 
     def __post_init__(self) -> None:
         try:

@@ -108,7 +108,8 @@ def _of_series(data: Series, wanted: Wanted) -> Record:
         record = record_of(objects.columns_of(data.values), wanted)
     elif not plain:
         record.values = Stacked([c.values for c in objects.columns_of(data.values).values()])
-    return replace(record, fs=data.fs, start=data.start, simulated=data.simulated, t0=data.t0)
+    kept = ("fs", "start", "simulated", "t0", "tdi")
+    return replace(record, **{name: getattr(data, name) for name in kept})
 
 
 def run_name(path: Path) -> str:

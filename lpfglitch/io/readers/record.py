@@ -17,7 +17,7 @@ from lpfglitch.errors import InputError
 from lpfglitch.io.readers import dates, times, units
 from lpfglitch.io.readers.cells import key
 from lpfglitch.model.arrays import BoolArray, FloatArray, IntArray
-from lpfglitch.series import Samples, Series
+from lpfglitch.series import Samples, Series, TdiMetadata
 
 #: The names of a column that numbers the rows.
 COUNTER = re.compile(r"|index|idx|i|n|no|row|sample|unnamed_0")
@@ -39,6 +39,7 @@ class Record:
         channels: For TDI, the name of each column of `values`.
         labels: What the input calls the columns that were taken.
         t0: The stated time of the first sample, if it is a number [s].
+        tdi: What the input says of LISA.
         copy: Writes the input again at a path. It yields those columns, to be changed first.
     """
 
@@ -53,6 +54,7 @@ class Record:
     channels: tuple[str, ...] = ()
     labels: Sequence[str] = ()
     t0: float = 0.0
+    tdi: TdiMetadata = TdiMetadata()
     copy: Callable[[Path], AbstractContextManager[Sequence[Any]]] | None = None
 
     @cached_property
@@ -95,7 +97,7 @@ class Record:
                 f"--fs is {fs:g} Hz, but the data's own rate is {rate:g} Hz. Leave out --fs."
             )
         first = self._start() if start is None else times.to_utc(start)
-        return Series(values, float(rate), first, name, self.simulated, self.channels, t0)
+        return Series(values, float(rate), first, name, self.simulated, self.channels, t0, self.tdi)
 
     def _rate(self, inferred: float, count: int) -> float:
         """The stated rate, if it keeps `count` samples within one of their times [Hz]."""
