@@ -112,6 +112,8 @@ def test_what_lacks_an_extra_names_it(tmp_path, hidden):
 from lpfglitch import *
 from lpfglitch.generator import training
 
+assert main("simulate --days 0.1 --out run.npz".split()) == 0
+assert main("search run.npz --out found --scheduler inproc://none".split()) == 1
 assert main(["book", "--out", "book"]) == 1
 for call in (build_book, lambda: __import__("lpfglitch.book"), fit_generator):
     try:
@@ -124,10 +126,10 @@ except SystemExit as stop:
     assert stop.code == 1
 """
     messages = run(code, tmp_path, hidden).splitlines()
-    for message, extra in zip(messages, ["book"] * 3 + ["train"] * 2, strict=True):
+    for message, extra in zip(messages, ["cluster"] + ["book"] * 3 + ["train"] * 2, strict=True):
         assert f"needs lpfglitch's extra '{extra}'" in message
         assert f"[{extra}]" in message.partition("pip install")[2]
-    assert not list(tmp_path.iterdir())
+    assert not {"book", "_build", "mine.json"} & {path.name for path in tmp_path.iterdir()}
 
 
 def test_a_command_names_a_library_that_was_removed(tmp_path):

@@ -6,7 +6,7 @@ from concurrent.futures import as_completed
 
 from threadpoolctl import threadpool_limits
 
-from lpfglitch.errors import InputError
+from lpfglitch.errors import InputError, needing_extra
 from lpfglitch.results.jobs import Job, Outcome, search_file
 from lpfglitch.running.cores import LostWorkerError, NoWorkerError, processes
 
@@ -64,10 +64,8 @@ def _on_cores(jobs: list[Job], workers: int) -> Outcomes:
 
 
 def _on_cluster(jobs: list[Job], address: str) -> Outcomes:
-    try:
+    with needing_extra("cluster", "a search on a cluster"):
         import distributed
-    except ImportError:
-        raise InputError("--scheduler needs Dask. Install it: pip install distributed") from None
     try:
         client = distributed.Client(address, timeout=_CONNECT_TIMEOUT, set_as_default=False)
     except (OSError, ValueError):
