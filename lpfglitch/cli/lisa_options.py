@@ -1,9 +1,12 @@
 """The flags that describe LISA, which several commands share."""
 
 import argparse
+from typing import TYPE_CHECKING
 
 from lpfglitch.errors import InputError
-from lpfglitch.lisa.instrument import Lisa
+
+if TYPE_CHECKING:
+    from lpfglitch.lisa.instrument import Lisa
 
 _FLAGS = ("tdi", "arms", "orbits", "foreground_years")
 
@@ -30,10 +33,12 @@ def add_lisa_options(parser: argparse.ArgumentParser, *, foreground: bool = True
         )
 
 
-def chosen_lisa(args: argparse.Namespace, *, implied: bool = False) -> Lisa | None:
+def chosen_lisa(args: argparse.Namespace, *, implied: bool = False) -> "Lisa | None":
     """The instrument, if --instrument lisa was given, or else if it is `implied` by its flags."""
     given = {name: x for name in _FLAGS if (x := getattr(args, name, None)) is not None}
     if args.instrument == "lisa" or (implied and given):
+        from lpfglitch.lisa.instrument import Lisa  # Its splines are slow to load.
+
         return Lisa(**given)
     for name in given:
         raise InputError(f"--{name.replace('_', '-')} describes LISA. Add --instrument lisa.")

@@ -7,7 +7,7 @@ from lpfglitch.catalog.published import calibration_factor
 from lpfglitch.errors import InputError
 from lpfglitch.generator.model import Generator, choose_population
 from lpfglitch.io.files import PathLike
-from lpfglitch.model.arrays import FloatArray
+from lpfglitch.model.arrays import FloatArray, plain_numbers
 from lpfglitch.model.shapelet import BETA_GRID
 
 
@@ -39,14 +39,12 @@ def log_prob(
         The natural logarithm, in the shape of the arguments. It is −inf where the generator draws
         nothing: beyond the flow's walls, at Δv = 0 and at β ≤ 0. NaN gives NaN.
     """
-    try:
-        betas, impulses = _real(beta), _real(impulse)
-        if betas.shape != impulses.shape:
+    betas, impulses = plain_numbers(beta, "beta"), plain_numbers(impulse, "impulse")
+    if betas.shape != impulses.shape:
+        try:
             betas, impulses = np.broadcast_arrays(betas, impulses)
-    except (TypeError, ValueError):
-        raise InputError(
-            "beta and impulse must be plain real numbers in SI units, in shapes that broadcast."
-        ) from None
+        except ValueError:
+            raise InputError("beta and impulse must have shapes that broadcast.") from None
     chosen = choose_population(model, population)
     shape, betas, impulses = betas.shape, betas.ravel(), impulses.ravel()
     # At a fixed β the calibration only shifts ln |Δv|, so it has no Jacobian.
@@ -55,10 +53,3 @@ def log_prob(
         result = np.log(chosen.density(betas, impulses / factor))
     result[np.isnan(np.maximum(betas, impulses))] = np.nan
     return result.reshape(shape)[()]
-
-
-def _real(value: ArrayLike) -> FloatArray:
-    array = np.asarray(value)
-    if array.dtype.kind == "c" or hasattr(value, "si"):  # Astropy's quantities have `si`.
-        raise TypeError
-    return array.astype(float, copy=False)

@@ -99,7 +99,7 @@ def report(directory: PathLike | Census) -> Path:
 
 
 def _section(run: Any, events: pd.DataFrame, gaps: pd.DataFrame, figure: Any) -> dict[str, Any]:
-    lost = (gaps["stop_s"] - gaps["start_s"]).groupby(gaps["reason"].replace("", "missing"))
+    lost = (gaps["stop_s"] - gaps["start_s"]).groupby(gaps["reason"])
     facts = [
         f"{run.duration_s:,.0f} s at {run.fs_hz:g} Hz"
         + f", from {run.start_utc}" * bool(run.start_utc),

@@ -3,7 +3,8 @@
 No other module knows of the older formats, and the files themselves are never changed.
 
 Format 1 of a search had one instrument and one channel. It kept no warnings, judged no event, and
-gave no gap a reason. Format 1 of a posterior knew only forces, and had no net impulse.
+knew no gaps but of missing samples. Format 1 of a posterior knew only forces, and had no net
+impulse.
 """
 
 from typing import Any
@@ -35,6 +36,8 @@ def search_table(record: dict[str, Any], name: str, table: pd.DataFrame) -> pd.D
         return table
     if name == "noise":
         return table.assign(channel=1)
+    if name == "gaps":
+        return table.assign(reason="missing")
     empty = {
         column: pd.Series("" if kind is str else None, table.index, kind)
         for column, kind in COLUMNS.get(name, {}).items()

@@ -167,4 +167,5 @@ def test_the_command_loads_no_heavy_library(dg, tmp_path):
     words = set(subprocess.check_output(command, cwd=tmp_path).decode().split())
     assert "lpfglitch.results.census" in words
     heavy = "scipy.signal scipy.stats h5py matplotlib torch dask requests astropy ptemcee"
+    assert "scipy.interpolate" not in words
     assert not words & set(heavy.split())

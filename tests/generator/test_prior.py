@@ -71,6 +71,7 @@ def test_what_a_sampler_may_propose_gets_an_answer():
         (([1, 2], [1, 2, 3]), {}, "broadcast"),
         (("long", 1), {}, "real numbers"),
         ((1, 1j), {}, "real numbers"),
+        ((np.timedelta64(5000, "ms"), 1e-13), {}, "not durations"),
         ((1, 1), {"population": "warm"}, "'ordinary' or 'cold'"),
         ((1, 1), {"calibration": "mine"}, "no calibration"),
     ],

@@ -1,6 +1,7 @@
 """A folder of format 1 opens, and says nothing that it did not know."""
 
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -25,7 +26,6 @@ NEW = {
         "source_probability",
     ],
     "components": ["source", "amplitude"],
-    "gaps": ["reason"],
 }
 
 
@@ -37,6 +37,13 @@ def test_the_new_columns_are_empty(name):
         new = table[NEW[name]]
         assert len(new) == len(pd.read_csv(STORED / f"{name}.csv"))
         assert (new.isna() | (new == "")).all(axis=None)
+
+
+def test_a_gap_of_format_1_is_of_missing_samples(tmp_path):
+    folder = shutil.copytree(STORED, tmp_path / "search")
+    with (folder / "gaps.csv").open("a") as file:
+        file.write("run,10.0,20.0\n")
+    assert load_search(folder).gaps["reason"].tolist() == ["missing"]
 
 
 def test_an_upgraded_search_has_the_keys_and_columns_of_the_present_format():

@@ -38,7 +38,7 @@ def unpacked(values: Any, attributes: Mapping[str, Any]) -> Any:
     plain = (factor, offset, fills, valid) == (1, 0, [], [-np.inf, np.inf]) and meant is None
     if plain or stored.kind in "mM":
         return values
-    return Scaled(values, factor, offset, fills, (valid[0], valid[-1]), dtype=meant)
+    return Scaled(values, factor, offset, fills, (valid[0], valid[-1]), meant=meant)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ import re
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
@@ -54,7 +54,7 @@ class Record:
     channels: tuple[str, ...] = ()
     labels: Sequence[str] = ()
     t0: float = 0.0
-    tdi: TdiMetadata = TdiMetadata()
+    tdi: TdiMetadata = field(default_factory=TdiMetadata)
     copy: Callable[[Path], AbstractContextManager[Sequence[Any]]] | None = None
 
     @cached_property
@@ -172,7 +172,7 @@ class Scaled:
     """Stored numbers times a factor, plus an offset, computed slice by slice.
 
     Those among `fills`, outside the `valid` range, or true in `mask` are missing. Integers are
-    first taken as of `dtype`, if they are stored with the wrong sign.
+    first taken as of the type `meant`, if they are stored with the wrong sign.
     """
 
     values: Any
@@ -181,13 +181,13 @@ class Scaled:
     fills: Sequence[float] = ()
     valid: tuple[float, float] = (-math.inf, math.inf)
     mask: Samples | None = None
-    dtype: np.dtype | None = None
+    meant: np.dtype | None = None
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, index: slice) -> FloatArray:
-        stored = np.asarray(self.values[index], self.dtype)
+        stored = np.asarray(self.values[index], self.meant)
         values = stored.astype(float) * self.factor
         if self.offset:
             values += self.offset
@@ -203,7 +203,7 @@ class Scaled:
     def __setitem__(self, index: slice, values: FloatArray) -> None:
         """Store values in the same way. In place of NaN, the stored number stays."""
         stored = np.asarray(self.values[index])
-        old, new = np.asarray(stored, self.dtype), (values - self.offset) / self.factor
+        old, new = np.asarray(stored, self.meant), (values - self.offset) / self.factor
         if old.dtype.kind in "iu":
             new = np.rint(new).clip(np.iinfo(old.dtype).min, np.iinfo(old.dtype).max)
         new = np.where(np.isfinite(new), new, old).astype(old.dtype)
