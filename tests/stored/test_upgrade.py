@@ -1,7 +1,6 @@
 """A folder of format 1 opens, and says nothing that it did not know."""
 
 import json
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +10,7 @@ import pytest
 from lpfglitch import load_search
 from lpfglitch.io.output_folder import OutputFolder
 from lpfglitch.results.posterior_files import Storage
+from lpfglitch.results.upgrade import search_table
 
 STORED = Path(__file__).parent / "format-1" / "search"
 PRESENT = Path(__file__).parent / "format-2" / "search"
@@ -39,11 +39,10 @@ def test_the_new_columns_are_empty(name):
         assert (new.isna() | (new == "")).all(axis=None)
 
 
-def test_a_gap_of_format_1_is_of_missing_samples(tmp_path):
-    folder = shutil.copytree(STORED, tmp_path / "search")
-    with (folder / "gaps.csv").open("a") as file:
-        file.write("run,10.0,20.0\n")
-    assert load_search(folder).gaps["reason"].tolist() == ["missing"]
+def test_a_gap_of_format_1_is_of_missing_samples():
+    gaps = pd.DataFrame({"run": ["run"], "start_s": [10.0], "stop_s": [20.0]})
+    upgraded = search_table(load_search(STORED).record, "gaps", gaps)
+    assert upgraded.to_numpy().tolist() == [["run", 10, 20, "missing"]]
 
 
 def test_an_upgraded_search_has_the_keys_and_columns_of_the_present_format():
