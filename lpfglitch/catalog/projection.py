@@ -54,12 +54,12 @@ def project(
         events: A table with the damping time `beta_s` [s] and the impulse `impulse_m_s` [m/s]. It
             is a DataFrame, a text file as you saved it, either kind of file that `generate` writes,
             or a search's result or folder. A column `source` may put a row on one of LISA's, such
-            as `tm_23`, or make it a step or a position glitch of the size `amplitude`.
+            as `tm_23`, or make it a step or a position glitch of the size `amplitude`. A column
+            `test_mass` gives each row's link, such as 23. Without either, rows are on link 12.
         out: A .csv file to write the result to.
         injection: "test-mass" for a force on the test mass, or "science" for the same Doppler
             shift in the readout of the science interferometer.
-        instrument: A `Lisa`. Rows are then on the link in their column `test_mass`, if there is
-            one. The default is the paper's: link 12, equal arms and the SciRD's noise.
+        instrument: A `Lisa`. The default is the paper's: equal arms and the SciRD's noise.
 
     Returns:
         A copy of the table, with `snr_a`, `snr_e` and `snr_t` for each channel alone, and
@@ -137,7 +137,7 @@ def _components(
     kinds = np.where(kept, _words(table, "source"), "")
     if not any(x.startswith(("tm", "readout", "force", "position")) for x in np.unique(kinds)):
         kinds = np.full(len(table), "")  # The column is the user's own, with another meaning.
-    masses = _words(table, "test_mass") if instrument else np.full(len(table), "")
+    masses = _words(table, "test_mass")
     sources, impulsive = np.empty(len(table), object), np.ones(len(table), bool)
     for kind in np.unique(kinds).tolist():
         if kind and kind not in lisa | pathfinder:

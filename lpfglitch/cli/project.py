@@ -29,7 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--instrument",
         choices=["lisa"],
-        help="put each row on its own test_mass, as any of the flags below does too",
+        help="the only one that glitches are projected to",
     )
     add_lisa_options(parser)
 
@@ -42,8 +42,6 @@ def run(args: argparse.Namespace) -> int:
         table = project(args.events, out=args.out, injection=args.injection, instrument=lisa)
     for note in notes:
         print(note.message)
-    if lisa is None and "test_mass" in table:
-        print("Every row is on link 12. With --instrument lisa, each is on its own test_mass.")
     snr = table["snr_lisa"]
     summary = (
         f"{len(snr):,} {'glitch' if len(snr) == 1 else 'glitches'}, {args.injection} injection"

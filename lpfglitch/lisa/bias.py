@@ -50,12 +50,12 @@ def bias(
         signal: `signal(frequency, **parameters)` returns the Fourier transform, with
             exp(−2πift), of each of the instrument's channels, as (channel, frequency).
         parameters: The true values of those that are fitted. Their scales don't matter.
-        glitches: A table, or its file, with `tau_s, beta_s, impulse_m_s, source`. Onsets are on
-            the signal's clock. A search's `components` will do.
+        glitches: A table, or its file, with `beta_s, impulse_m_s, source`, and the onsets on the
+            signal's clock as `time_s`, or else as `tau_s`. A search's `components` will do.
         frequency: The band and its resolution [Hz]. The grid may be uneven, and its steps should
             be under 1/(the signal's duration). It is divided further if the glitches need that.
-        instrument: Such as `Lisa()`, or None for Pathfinder's Δg. With orbits, its arms are those
-            at the glitches' median onset.
+        instrument: Such as `Lisa()`, or None for Pathfinder's Δg, which needs `noise`. With
+            orbits, its arms are those at the glitches' median onset.
         noise: In place of the instrument's: a one-sided PSD, one for each channel, or cross-spectra
             as (frequency, channel, channel). Give an array, or a function of frequency. An
             infinite PSD leaves out a channel or a frequency.
@@ -201,12 +201,16 @@ class _Model:
         self.first_steps: dict[str, float] = {}
         rising, first = np.unique(self.given, return_index=True)
         self.used, self.grid = first[rising > 0], grid or Grid.of(rising[rising > 0])
-        self.noise = getattr(instrument, "covariance", None) if noise is None else noise
-        if self.noise is None:
-            raise InputError("this instrument has no noise of its own. Give its PSD as `noise`.")
+        # The covariance of a single channel says only that it has no correlations.
+        channels = len(instrument.channel_names)
+        if noise is None and (channels == 1 or not hasattr(instrument, "covariance")):
+            raise InputError(
+                "Δg has no noise model of its own. Give its one-sided PSD as `noise`, such as "
+                "the `psd` of a simulation or of a search's `noise`."
+            )
+        self.noise = instrument.covariance if noise is None else noise
         with np.errstate(all="ignore"):
             noise = self.noise(self.given) if callable(self.noise) else self.noise
-        channels = len(instrument.channel_names)
         self.covariance = weighting.covariance(noise, self.given, channels)[self.used]
         whitening = weighting.whitening(self.covariance, self.grid.frequency)
         self.whitening = np.ascontiguousarray(whitening.transpose(1, 2, 0)) * np.sqrt(
@@ -232,7 +236,7 @@ class _Model:
             result = np.where(self.whitening.any(axis=0), result, 0)
             for at in self.grid.frequency[~np.isfinite(result).all(axis=0)][:1]:
                 raise InputError(f"signal is not finite at {at:g} Hz. Leave that frequency out.")
-        return np.einsum("abf,bf->af", self.whitening, result, order="C")
+        return np.einsum("abf,bf->af", self.whitening, result, order="C", dtype=complex)
 
     def vector(self, values: Mapping[str, float]) -> FloatArray:
         """The signal's real and imaginary parts, in one row."""
@@ -350,10 +354,13 @@ def _values(signal: Any, parameters: Any) -> dict[str, float]:
 def _table(glitches: Any, instrument: Instrument) -> pd.DataFrame:
     """The glitches' checked columns, without any disturbances that a search listed."""
     if isinstance(glitches, str | os.PathLike):
-        glitches = read_table(glitches, numeric=["tau_s"])
+        try:
+            glitches = read_table(glitches, numeric=["time_s"], blanks=True)
+        except InputError:
+            glitches = read_table(glitches, numeric=["tau_s"])
     try:
         single = (
-            isinstance(glitches, Mapping | pd.Series) and np.ndim(glitches.get("tau_s", ())) == 0
+            isinstance(glitches, Mapping | pd.Series) and np.ndim(glitches.get("beta_s", ())) == 0
         )
         table = pd.DataFrame([glitches] if single else glitches)
     except (TypeError, ValueError):
@@ -380,9 +387,17 @@ def _table(glitches: Any, instrument: Instrument) -> pd.DataFrame:
     )
     if size == "amplitude" and "impulse_m_s" in table:
         table = table.assign(amplitude=table[size].replace("", np.nan).fillna(table["impulse_m_s"]))
+    onset = "time_s" if "time_s" in table else "tau_s"
+    if onset == "time_s" and table[onset].replace("", np.nan).isna().all():
+        warnings.warn(
+            "time_s is empty, so tau_s is taken as on the signal's clock. That is right only if "
+            "the data's first sample is at time 0.",
+            stacklevel=3,
+        )
+        onset = "tau_s"
     columns = {
-        name: number_column(table, name, "glitches", positive=name == "beta_s")
-        for name in ("tau_s", "beta_s", size)
+        name: number_column(table, given, "glitches", positive=name == "beta_s")
+        for name, given in {"tau_s": onset, "beta_s": "beta_s", size: size}.items()
     }
     return pd.DataFrame(
         columns | {"source": table["source"].array if "source" in table else "force"}

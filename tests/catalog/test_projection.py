@@ -57,6 +57,13 @@ def test_both_files_of_the_generator_give_the_same_snrs(tmp_path):
     assert "test_mass" in result
 
 
+def test_a_row_is_on_its_test_mass_with_no_instrument_named():
+    table = pd.DataFrame({"beta_s": [30], "impulse_m_s": 1e-12, "test_mass": 23})
+    equal = Lisa(channels="AET")
+    expected = plain_snrs(on("tm_23", equal), equal)
+    assert list(project(table)[ADDED].iloc[0]) == pytest.approx(expected, rel=1e-3)
+
+
 def test_another_hdf5_file_is_refused(tmp_path):
     with pytest.raises(InputError, match="is missing"):
         project(tmp_path / "other.h5")

@@ -113,6 +113,30 @@ def test_white_noise_gives_the_closed_forms_of_the_time_domain():
     assert result["shift"][0] == pytest.approx(2e-13 * 3 * np.exp(-2), rel=1e-3, abs=0)
 
 
+def test_a_real_signal_needs_no_complex_type_and_dg_needs_a_noise():
+    def signal(f, amplitude):  # A Gaussian at time 0, whose transform is real
+        return amplitude * np.exp(-((np.pi * 50 * f) ** 2))
+
+    glitch = {"tau_s": 0, "beta_s": 1e-3, "impulse_m_s": 2e-13}
+    given = partial(bias, signal, {"amplitude": 1}, glitch, frequency=np.arange(4000) / 1e5)
+    # A kick has a flat transform, and ∫ exp(−x²) dx / ∫ exp(−2x²) dx = √2.
+    shift = given(instrument=None, noise=1e-30)["shift"][0]
+    assert shift == pytest.approx(2e-13 * np.sqrt(2), rel=1e-3, abs=0)
+    with pytest.raises(InputError, match="no noise model"):
+        given(instrument=None)
+
+
+def test_onsets_are_taken_from_time_s_where_a_table_has_it(tmp_path):
+    glitches = table([MERGER - 300, MERGER + 2000])
+    expected, run = textbook(glitches), partial(bias, chirp, CHIRP, frequency=EVEN, instrument=LISA)
+    both = glitches.assign(time_s=glitches.tau_s, tau_s=glitches.tau_s - 8899200)
+    both.drop(columns="tau_s").to_csv(tmp_path / "glitches.csv", sep=";", decimal=",", index=False)
+    agree(run(both), expected, 1e-4)
+    agree(run(tmp_path / "glitches.csv"), expected, 1e-4)
+    with pytest.warns(UserWarning, match="time_s is empty"):
+        agree(run(glitches.assign(time_s=np.nan)), expected, 1e-4)
+
+
 def test_a_full_fit_lands_on_the_linear_shift():
     truth = CHIRP | {"amplitude": 3e-20}
     glitches = table([MERGER - 300, MERGER + 2000], impulse=3e-12)
