@@ -2,6 +2,7 @@
 
 import gzip
 import shutil
+import warnings
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -10,11 +11,14 @@ import numpy as np
 
 from lpfglitch.errors import InputError
 from lpfglitch.io.files import PathLike, replacing
-from lpfglitch.io.readers import cells, read_record, run_name
+from lpfglitch.io.readers import cells, read, read_record, run_name
+from lpfglitch.io.readers.phase import Derivative
 from lpfglitch.io.readers.record import Gapped, Scaled
+from lpfglitch.model.arrays import FloatArray
 from lpfglitch.series import Series
 
 _BLOCK = 1 << 19  # Samples: 12 MB for three channels.
+_FITTED = 10_000  # Samples from which one channel is found as a mixture of others
 
 
 def suffix_like(path: PathLike) -> str:
@@ -32,17 +36,21 @@ def write_like(
     fs: float | None = None,
     start: datetime | str | None = None,
     unit: str | None = None,
+    laser_frequency: float | None = None,
     **reading: Any,
 ) -> None:
     """Copy a file, with `series` in place of the samples that `read` takes from it.
 
     The format, names, types, times, rows and other columns stay, and so does each sample that is
-    NaN in `series`. The options are those of `read`. A name that ends in .gz is gzipped.
+    NaN in `series`. So does the unit, and other channels of the same TDI data change alike. The
+    options are those of `read`. A name that ends in .gz is gzipped.
     """
     path, out = Path(input_path), Path(out_path)
+    options: dict[str, Any] = {"fs": fs, "start": start, "unit": unit}
+    options["laser_frequency"] = laser_frequency
     with cells.naming(path):
         record = read_record(path, **reading)
-        original = record.series(name="", fs=fs, start=start, unit=unit)
+        original = record.series(name="", **options)
         if record.copy is None:
             raise InputError("LTPDA XML is not written. Save the series with NumPy.")
         if (len(series), series.channels) != (len(original), original.channels):
@@ -50,17 +58,26 @@ def write_like(
     if out.exists() and out.samefile(path):
         raise InputError(f"{out}: this is the input. Give the result another name.")
     gapped = Gapped(record.values, record.grid) if record.grid else None
+    factor = record.conversion(unit, laser_frequency)[0]
+    spans = [(first, min(first + _BLOCK, len(series))) for first in range(0, len(series), _BLOCK)]
+    blocks = (series.read(*span) for span in spans)
+    if isinstance(original.values, Derivative):
+        # A copy is made from the record's own arrays, which change while the filters still read.
+        apart: Any = read(path, **options, **reading).values
+        blocks = (block.T for block in apart.integrals(series.values, spans))
     with replacing(out) as partial:
         with record.copy(partial) as columns:
-            done = 0
-            for first in range(0, len(series), _BLOCK):
-                block = np.atleast_2d(series.read(first, first + _BLOCK)) / record.factor(unit)
+            done, count = 0, len(series.channels) or 1
+            targets = [each if isinstance(each, Scaled) else Scaled(each, 1) for each in columns]
+            others = _Companions(targets[count:])
+            for (first, _), block in zip(spans, blocks, strict=True):
+                new = np.atleast_2d(block) / factor
                 if gapped is not None:
-                    block = block[:, gapped.rows(first + np.arange(block.shape[1]))[1]]
-                for column, values in zip(columns, block, strict=True):
-                    target = column if isinstance(column, Scaled) else Scaled(column, 1)
-                    target[done : done + len(values)] = values
-                done += block.shape[1]
+                    new = new[:, gapped.rows(first + np.arange(new.shape[1]))[1]]
+                rows = slice(done, done := done + new.shape[1])
+                others.follow(rows, targets[:count], new)
+                for target, values in zip(targets, new, strict=False):
+                    target[rows] = values
         if out.suffix.lower() == ".gz":
             with (
                 replacing(partial) as packed,
@@ -69,3 +86,37 @@ def write_like(
                 gzip.GzipFile("", "wb", 1, raw, 0) as file,
             ):
                 shutil.copyfileobj(plain, file)
+    if left := [
+        x for x, mixed in zip(record.labels[count:], others.mixed, strict=True) if not mixed
+    ]:
+        warnings.warn(
+            f"{', '.join(left)} cannot be made from the channels that were searched, and "
+            "stay uncleaned in the copy.",
+            stacklevel=2,
+        )
+
+
+class _Companions:
+    """Channels that a file holds beside those that were read, as A, E and T beside X, Y and Z.
+
+    Conventions differ, so the mixture that makes each is measured from the samples.
+    """
+
+    def __init__(self, columns: list[Scaled]) -> None:
+        self.columns = columns
+        self.mixtures: FloatArray | None = None
+        self.mixed = np.zeros(len(columns), bool)
+
+    def follow(self, rows: slice, read: list[Scaled], new: FloatArray) -> None:
+        """Change these rows as those of the channels `read` are about to change to `new`."""
+        if not self.columns:
+            return
+        old, own = (np.array([each[rows] for each in some]) for some in (read, self.columns))
+        known = np.isfinite([*old, *own]).all(axis=0) & old.any(axis=0)
+        if self.mixtures is None and known.sum() > 2 * len(old):
+            x, y = old[:, known][:, -_FITTED:].T, own[:, known][:, -_FITTED:].T
+            self.mixtures = np.linalg.lstsq(x, y)[0].T
+            self.mixed = np.abs(y - x @ self.mixtures.T).max(axis=0) <= 1e-4 * np.abs(y).max(axis=0)
+        if self.mixtures is not None:
+            for index in np.flatnonzero(self.mixed):
+                self.columns[index][rows] = own[index] + self.mixtures[index] @ (new - old)

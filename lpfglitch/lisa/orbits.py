@@ -8,11 +8,9 @@ from scipy.interpolate import CubicSpline
 
 from lpfglitch.errors import InputError
 from lpfglitch.io.files import PathLike
-from lpfglitch.lisa.response import LINKS
+from lpfglitch.model.constellation import LINKS, knots
 from lpfglitch.series import DAY
 
-# Arms swing by 1% in half a year, which a spline through knots this far apart follows to 1 µs.
-_KNOT_SPACING = 4 * DAY
 # How far beyond its ends a file still serves [s]. Arms change by under 0.05% in that time.
 _GRACE = DAY
 
@@ -34,10 +32,11 @@ class Orbits:
                 if "tcb/ltt" in file:
                     table = file["tcb/ltt"]
                     times = file.attrs["t0"] + file.attrs["dt"] * np.arange(len(table))
-                    kept = _knots(times)
+                    kept = knots(len(times), np.ptp(times))
                     delays = table[kept]
                 else:
-                    kept = _knots(times := file["tcb/t"][:])
+                    times = file["tcb/t"][:]
+                    kept = knots(len(times), np.ptp(times))
                     delays = np.transpose([file[f"tcb/l_{x}"]["tt"][kept] for x in LINKS])
             CubicSpline(times[kept], delays.reshape(len(kept), 6))  # It checks both arrays.
         except (OSError, KeyError, ValueError, TypeError, IndexError):
@@ -56,8 +55,3 @@ class Orbits:
                 "Give orbits on the data's own clock, or give the three arms in seconds."
             )
         return tuple(CubicSpline(self.times, self.delays)(np.clip(time, first, last)).tolist())
-
-
-def _knots(times: np.ndarray) -> np.ndarray:
-    count = max(4, int((times[-1] - times[0]) / _KNOT_SPACING) + 2)
-    return np.unique(np.linspace(0, len(times) - 1, min(count, len(times))).round().astype(int))

@@ -21,14 +21,13 @@ from scipy.constants import speed_of_light
 from lpfglitch.errors import InputError
 from lpfglitch.model import shapelet
 from lpfglitch.model.arrays import ComplexArray, FloatArray
+from lpfglitch.model.constellation import LINKS
 from lpfglitch.model.shapelet import Parameter
 from lpfglitch.model.sources import Source
 
 CHANNELS = ("A", "E", "T")
 #: A, E and T from X, Y and Z. The matrix is orthogonal.
 TO_AET: FloatArray = np.array([[-1, 0, 1], [1, -2, 1], [1, 1, 1]]) / np.sqrt([[2], [6], [3]])
-#: The six links, in the order of the mission's files.
-LINKS = ("12", "23", "31", "13", "32", "21")
 #: The paper's two injections: a motion of the test mass, and an error in the science readout.
 INJECTIONS = {"test-mass": "tm", "science": "readout"}
 #: Light's travel time along an arm of 2.5 million km [s].

@@ -195,10 +195,22 @@ def test_the_instrument_and_the_column_choose_among_sets_of_channels():
     assert_array_equal(as_series(data, fs=1, instrument=first).read(), TDI)
     assert_array_equal(as_series(data, fs=1, instrument="lisa", column="z2,x2,y2").read(), 2 * TDI)
     assert as_series(TDI, fs=1, instrument=first).channels == tuple("AET")
-    with pytest.warns(UserWarning, match="--tdi 2"):
-        as_series(frame("t,X2,Y2,Z2"), instrument=first)
+    assert as_series(frame("t,X2,Y2,Z2"), instrument=first).tdi.generation == 2
     with pytest.raises(InputError, match="several sets"):
         as_series(data, fs=1, instrument="lisa")
+
+
+def test_a_and_e_are_read_alone():
+    two = SimpleNamespace(channels="AE")
+    for data, options in [
+        (frame("t,A,E,other"), {"instrument": "lisa"}),
+        (frame("t,A,E,T"), {"instrument": two}),
+        (frame("t,A,E,T"), {"instrument": "lisa", "column": "e,a"}),
+        (TDI[:2], {"instrument": two}),
+    ]:
+        series = as_series(data, fs=0.2, **options)
+        assert series.channels == ("A", "E")
+        assert_array_equal(series.read(), TDI[:2])
 
 
 def test_one_channel_is_told_from_an_accelerometers_axis():
@@ -212,8 +224,8 @@ def test_one_channel_is_told_from_an_accelerometers_axis():
     ("data", "cause"),
     [
         (TDI[0], "no three channels"),
-        (frame("t,A,E,other"), "no three channels"),
-        (frame("t,X [Hz],Y [Hz],Z [Hz]"), "fractional frequency"),
+        (frame("t,A,X,other"), "no three channels"),
+        (frame("t,X [m],Y [m],Z [m]"), "unit 'm' is not known"),
         ({"X": TDI[0], "Y": TDI[1], "Z": TDI[2, 1:]}, "differ in length"),
         ({c: pd.Series(TDI[0], TIME + (c == "Z")) for c in "XYZ"}, "differ in length, times"),
     ],

@@ -37,6 +37,7 @@ def read(
     unit: str | None = None,
     blank_rows: str | None = None,
     instrument: Any = None,
+    laser_frequency: float | None = None,
 ) -> Series:
     """Read Δg or TDI from LTPDA XML, NumPy, HDF5, netCDF, MATLAB, FITS, Parquet or text.
 
@@ -46,16 +47,19 @@ def read(
         path: The file. It may be gzipped, or alone in a zip.
         fs: Sampling rate [Hz], for a file with no rate and no times. It must agree with either.
         column: The column, array or object that holds Δg, by name or by number from 1.
-            For TDI, a dataset such as "clean/tdi", or three columns such as "X2,Y2,Z2".
+            For TDI, a dataset such as "clean/tdi", or its columns, such as "X2,Y2,Z2".
         start: UTC of the first sample, as a datetime or ISO text. It overrules the file's.
         unit: The unit of the values, such as "fm/s^2". It overrules the file's. With neither,
-            the values are taken as m/s².
+            the values are taken as m/s². TDI is in "Hz", "rad" or "cycles", or else in fractional
+            frequency, to which it is converted.
         blank_rows: For text with no time column: whether a blank row among the samples is a
             missing sample ("gap") or nothing ("skip").
-        instrument: "lisa" or a `Lisa`, to read three TDI channels in fractional frequency.
+        instrument: "lisa" or a `Lisa`, to read TDI's channels.
+        laser_frequency: For TDI in Hz or in phase [Hz]. By default the file's, or 2.816e14.
 
     Returns:
-        The samples on an even grid, with their rate, their start if known, and TDI's channels.
+        The samples on an even grid, with their rate and their start if known. TDI comes with its
+        channels, and with the generation and arms that the file states.
 
     Raises:
         InputError: The file cannot be read, or could be read in two ways.
@@ -65,7 +69,9 @@ def read(
         record = read_record(path, column=column, blank_rows=blank_rows, instrument=instrument)
         if path.suffix.lower() == ".npy":
             record.simulated = truth.is_simulation(path, record.values)
-        return record.series(name=run_name(path), fs=fs, start=start, unit=unit)
+        return record.series(
+            name=run_name(path), fs=fs, start=start, unit=unit, laser_frequency=laser_frequency
+        )
 
 
 def as_series(

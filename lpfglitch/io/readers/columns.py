@@ -1,7 +1,6 @@
 """Tell which of a file's columns or arrays holds Δg or TDI, and which the time."""
 
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lpfglitch.errors import InputError
-from lpfglitch.io.readers import times, units
+from lpfglitch.io.readers import tdi, times, units
 from lpfglitch.io.readers.cells import file_decimal_mark, key, number
 from lpfglitch.io.readers.record import COUNTER, Record
 
@@ -19,7 +18,6 @@ _TIME = re.compile(
     r"(_?(gps|utc|unix|posix))?|gps|utc|unix"
 )
 _RATES = ("fs", "sample_rate", "sampling_rate", "sampling_frequency", "rate")
-_CHANNEL = re.compile(r"(?:tdi_?([12])?_?)?([xyzaet])(?:_?([12])(?:_[05])?)?(?:_tdi)?")
 # TDI's noise is near 1e-21. Pathfinder's is above 1e-16 m/s² even at one sample in 100 s.
 _BELOW_ANY_DG = 1e-18
 _GIVE_LISA = "this looks like LISA's TDI, not Δg. Give --instrument lisa, with all three channels."
@@ -30,7 +28,7 @@ class Wanted:
     """What the user asks for.
 
     Attributes:
-        column: A name, or a number from 1. For TDI, a dataset or three of those with commas.
+        column: A name, or a number from 1. For TDI, a dataset, or its channels with commas.
         instrument: None for Δg. For TDI, "lisa" or a `Lisa`.
     """
 
@@ -46,6 +44,8 @@ def choose(
     labels: Sequence[str] | None, heads: Sequence[Any], wanted: Wanted
 ) -> tuple[list[int], int | None, tuple[str, ...]]:
     """The indices of the data's columns, that of the time column if any, and TDI's channels.
+
+    After the indices of those channels come any of the same data's other channels.
 
     Args:
         labels: The name of each column, if they have names.
@@ -73,17 +73,21 @@ def choose(
     clocks = [i for i in range(len(heads)) if is_time(shown[i])]
     clocks = [i for i in usable if i not in numeric] + [i for i in clocks if i in numeric] or clocks
     ramps = [i for i in usable if len(usable) > 1 and _is_even_ramp(heads[i])]
-    triples = _triples([i for i in numeric if i not in ramps], groups, short)
+    size = len(tdi.letters_of(wanted.instrument))
+    sets = tdi.channel_sets([i for i in numeric if i not in ramps], groups, short, size)
     listed = ", ".join(repr(label[:40]) for label in shown[:12]) + ", …" * (len(shown) > 12)
 
     column, channels = wanted.column, ""
     if wanted.instrument is not None:
         parts = [_named(part.strip(), shown, short) for part in str(column).split(",")]
-        if len(parts) == 3 and all(len(part) == 1 for part in parts):
-            chosen = [part[0] for part in parts]
-            triples = _triples(chosen, [""] * len(shown), short) or {("", "", ""): chosen}
-            column = None
-        channels, chosen = _tdi(triples, column, wanted.instrument, listed)
+        offered = sets
+        if len(parts) > 1 and all(len(part) == 1 for part in parts):
+            chosen, column = [part[0] for part in parts], None
+            offered = tdi.channel_sets(chosen, [""] * len(shown), short, 0)
+            offered = offered or ({("", "", ""): chosen} if len(chosen) == size else {})
+            offered = {name: each for name, each in offered.items() if len(each) == len(chosen)}
+        channels, chosen = tdi.chosen_set(offered, column, wanted.instrument, listed)
+        chosen = chosen + tdi.companions(sets, chosen)
     elif column is not None:
         chosen = _named(str(column), shown, short)
     else:
@@ -104,69 +108,18 @@ def choose(
             raise InputError("there are only times. Save Δg in a column beside them.")
     if not channels:
         faint = [i for i in chosen if 0 < _size(heads[i]) < _BELOW_ANY_DG]
-        if any(_CHANNEL.fullmatch(short[i]) or (triples and len(chosen) > 1) for i in faint):
+        if any(tdi.CHANNEL.fullmatch(short[i]) or (sets and len(chosen) > 1) for i in faint):
             raise InputError(_GIVE_LISA)
         if len(chosen) != 1:
             fault = "it is not clear which column holds Δg"
             if column is not None and not chosen:
                 fault = f"there is no column {column!r}"
-            or_tdi = " If these are LISA's TDI channels, give --instrument lisa." * bool(triples)
+            or_tdi = " If these are LISA's TDI channels, give --instrument lisa." * bool(sets)
             raise InputError(f"{fault}. Give --column with one of: {listed}.{or_tdi}")
     # In a file of several groups, the times that belong to the data stand beside them, or above.
     home = f"{groups[chosen[0]]}/"
     clocks = [i for i in clocks if i not in chosen and home.startswith(f"{groups[i]}/".lstrip("/"))]
     return chosen, max(clocks, key=lambda i: len(groups[i]), default=None), tuple(channels)
-
-
-def _triples(
-    candidates: list[int], groups: list[str], short: list[str]
-) -> dict[tuple[str, str, str], list[int]]:
-    """Each three columns that could be TDI, by group, channels and generation where known."""
-    letters: dict[tuple[str, str], dict[str, int]] = {}
-    unnamed: dict[str, list[int]] = {}
-    for i in candidates:
-        if match := _CHANNEL.fullmatch(short[i]):
-            letters.setdefault((groups[i], match[1] or match[3] or ""), {})[match[2].upper()] = i
-        elif short[i].isdecimal():
-            unnamed.setdefault(groups[i], []).append(i)
-    return {
-        (group, channels, generation): [found[letter] for letter in channels]
-        for (group, generation), found in letters.items()
-        for channels in ("XYZ", "AET")
-        if set(channels) <= set(found)
-    } or {(group, "", ""): found for group, found in unnamed.items() if len(found) == 3}
-
-
-def _tdi(
-    triples: dict[tuple[str, str, str], list[int]], group: str | None, instrument: Any, listed: str
-) -> tuple[str, list[int]]:
-    """The channels to search, and their columns. The LISA Data Challenge's data are `obs/tdi`."""
-    channels = "".join(getattr(instrument, "channels", "XYZ"))
-    generation = str(getattr(instrument, "tdi", ""))
-    left = [
-        t for t in triples if group is None or f"{key(t[0])}_".startswith(f"{key(str(group))}_")
-    ]
-    for place, preferred in (
-        (0, group),
-        (0, "obs/tdi"),
-        (0, "obs"),
-        (1, channels),
-        (2, generation),
-    ):
-        left = [triple for triple in left if triple[place] == preferred] or left
-    if len(left) != 1:
-        fault = "several sets of channels" if left else "no three channels X, Y, Z or A, E, T"
-        raise InputError(
-            f"there are {fault}{f' in {group!r}' * bool(group)}. Give --column with a dataset, or "
-            f"with three names and commas between them. The columns are {listed}."
-        )
-    if generation and left[0][2] not in ("", generation):
-        warnings.warn(
-            f"the channels are named as TDI {left[0][2]}, but are searched as TDI {generation}. "
-            f"If the names are right, give --tdi {left[0][2]}.",
-            stacklevel=2,
-        )
-    return left[0][1] or channels, triples[left[0]]
 
 
 def _size(head: Any) -> float:
@@ -180,8 +133,8 @@ def is_time(label: str) -> bool:
 
 
 def describe(record: Record, notes: Mapping[str, Any]) -> Record:
-    """Add to a record what a file's attributes say of its rate, start, unit and origin."""
-    said = {name: _scalar(value) for name, value in by_key(notes).items()}
+    """Add to a record what a file's attributes say of its rate, start, unit and instrument."""
+    said = {name: scalar(value) for name, value in by_key(notes).items()}
     for name in ("xstart", "t0", "start_time", "start", "x0"):
         if str(said.get(name, "")) not in ("", "None"):
             seconds = number(said[name]) if isinstance(said[name], str) else None
@@ -204,6 +157,10 @@ def describe(record: Record, notes: Mapping[str, Any]) -> Record:
     if isinstance(said.get("x0"), int | float):
         record.start = times.start_from(said["x0"], "gps")
     record.unit = record.unit or str(said.get("unit") or said.get("units") or "")
+    if record.channels:
+        name = units.split_label(record.labels[0])[0].rpartition("/")[2]
+        record.tdi = tdi.described(key(name), said)
+        record.laser_frequency = said.get("laser_frequency", said.get("central_freq"))
     record.simulated = str(said.get("simulated")).lower() in ("true", "1", "yes")
     return record
 
@@ -211,7 +168,7 @@ def describe(record: Record, notes: Mapping[str, Any]) -> Record:
 def by_key(attributes: Mapping[str, Any]) -> dict[str, Any]:
     """Attributes by their names without case and punctuation, with text as `str`."""
     return {
-        key(str(name)): _scalar(value) if _is_text(value) else value
+        key(str(name)): scalar(value) if _is_text(value) else value
         for name, value in attributes.items()
     }
 
@@ -220,7 +177,8 @@ def _is_text(value: Any) -> bool:
     return isinstance(value, bytes) or (isinstance(value, np.ndarray) and value.dtype.kind in "SUO")
 
 
-def _scalar(value: Any) -> Any:
+def scalar(value: Any) -> Any:
+    """A stored single value as a plain number or text."""
     if isinstance(value, np.ndarray | np.generic) and not hasattr(value, "unit"):
         if value.size != 1:
             return str(value)

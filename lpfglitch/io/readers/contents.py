@@ -49,7 +49,7 @@ class Column:
 def record_of(
     found: Mapping[str, Column], wanted: columns.Wanted, copy: Copier | None = None
 ) -> Record:
-    """The record of Δg, or of the three channels, with its times."""
+    """The record of Δg, or of TDI's channels, with its times."""
     # A few parameters, saved beside the samples, are not another series.
     long = [label for label in found if len(found[label].values) >= _HEAD or columns.is_time(label)]
     labels = long if wanted.column is None and not all(map(columns.is_time, long)) else list(found)
@@ -68,26 +68,18 @@ def record_of(
         )
     if len(chosen[0].values) > MAX_ROWS:
         raise InputError(f"it passes the limit of {MAX_ROWS:,} samples. Split it.")
-    record, *others = (
-        columns.describe(
-            Record(conventions.unpacked(c.values, c.attributes), units.split_label(name)[1]),
-            c.attributes,
-        )
-        for name, c in zip(names, chosen, strict=True)
-    )
-    for name, each in zip(names, (record, *others), strict=True):
-        for mask in _masks(name, found):
-            each.values = Scaled(each.values, 1, mask=mask)
-    for other, column in zip(others, chosen[1:], strict=True):
+    record, *others = (_described(name, found, channels) for name in names[: len(channels) or 1])
+    for other, column in zip(others, chosen[1:], strict=False):
         facts = [(len(each.values), each.fs, each.start, each.unit) for each in (record, other)]
         own_times = [each.time[1].values if each.time else () for each in (chosen[0], column)]
         if facts[0] != facts[1] or not np.array_equal(own_times[0], own_times[1]):
             raise InputError(f"{', '.join(names)} differ in length, times or unit. Align them.")
-    record.labels, record.channels = names, channels
+    names = [name for name in names if len(found[name].values) == len(record.values)]
+    record.labels = names
     if channels:
         record.values = Stacked([each.values for each in (record, *others)])
     if copy is not None:
-        record.copy = contextmanager(lambda path: _packing(copy(path), names, chosen))
+        record.copy = contextmanager(lambda path: _packing(copy(path), names, found))
     label, time = chosen[0].time or (
         ("", None) if clock is None else (labels[clock], found[labels[clock]])
     )
@@ -108,12 +100,19 @@ def record_of(
     return record
 
 
-def _packing(copy: Any, labels: list[str], chosen: list[Column]) -> Iterator[list[Any]]:
+def _described(label: str, found: Mapping[str, Column], channels: tuple[str, ...]) -> Record:
+    """The record of one column, without its times."""
+    attributes = found[label].attributes
+    values = conventions.unpacked(found[label].values, attributes)
+    for mask in _masks(label, found):
+        values = Scaled(values, 1, mask=mask)
+    record = Record(values, units.split_label(label)[1], channels=channels, labels=[label])
+    return columns.describe(record, attributes)
+
+
+def _packing(copy: Any, labels: list[str], found: Mapping[str, Column]) -> Iterator[list[Any]]:
     with copy as stored:
-        yield [
-            conventions.unpacked(stored[n], c.attributes)
-            for n, c in zip(labels, chosen, strict=True)
-        ]
+        yield [conventions.unpacked(stored[label], found[label].attributes) for label in labels]
 
 
 def _ancillary(label: str, found: Mapping[str, Column]) -> list[str]:
@@ -130,9 +129,13 @@ def _ancillary(label: str, found: Mapping[str, Column]) -> list[str]:
 
 
 def _masks(label: str, found: Mapping[str, Column]) -> Iterator[Any]:
-    """All that marks samples of a column as missing: Astropy's mask, and netCDF's flags."""
+    """All that marks samples of a column as missing: Astropy's mask, Mojito's flags, netCDF's."""
     length = len(found[label].values)
     if (mask := found.get(f"{label}.mask")) and len(mask.values) == length:
+        yield mask.values
+    if mask := found.get(name := f"{label.rpartition('/')[0]}/tdi_flags".lstrip("/")):
+        if len(mask.values) != length:
+            raise InputError(f"{label} and its flags {name} differ in length. Align them.")
         yield mask.values
     for name in _ancillary(label, found):
         if flags := conventions.flagged(name, found[name].values, found[name].attributes):

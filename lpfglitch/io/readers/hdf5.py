@@ -14,7 +14,7 @@ from typing import Any
 import h5py
 
 from lpfglitch.errors import InputError
-from lpfglitch.io.readers import binary, cells, columns, times, units
+from lpfglitch.io.readers import binary, cells, challenge, columns, times, units
 from lpfglitch.io.readers.contents import Column, holds_columns, layout, record_of
 from lpfglitch.io.readers.record import Record
 
@@ -86,6 +86,8 @@ def read_hdf5(source: binary.Source, wanted: columns.Wanted) -> Record:
                     f"past the limit of {cells.MAX_EXPANSION} to 1. It is empty, or nearly: "
                     "write the data again."
                 )
+        if record.channels:
+            challenge.complete(record, file)
         return record
 
 
@@ -115,6 +117,8 @@ def _columns(
     def said_in(group: str) -> dict[str, Any]:
         above = said_in(group.rpartition("/")[0]) if group else {}
         values = {name: _value(file[f"{group}/{name}"]) for name in singles.get(group, [])}
+        if isinstance(sampling := file.get(f"{group}/sampling"), h5py.Group):  # Mojito's
+            values |= dict(sampling.attrs)
         return above | columns.by_key(values) | columns.by_key(file[group or "/"].attrs)
 
     series = {}

@@ -5,7 +5,7 @@ import re
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
@@ -16,8 +16,10 @@ import numpy as np
 from lpfglitch.errors import InputError
 from lpfglitch.io.readers import dates, times, units
 from lpfglitch.io.readers.cells import key
+from lpfglitch.io.readers.phase import Derivative
 from lpfglitch.model.arrays import BoolArray, FloatArray, IntArray
-from lpfglitch.series import Samples, Series, TdiMetadata
+from lpfglitch.model.constellation import KNOT_SPACING
+from lpfglitch.series import LASER_FREQUENCY, Samples, Series, TdiMetadata
 
 #: The names of a column that numbers the rows.
 COUNTER = re.compile(r"|index|idx|i|n|no|row|sample|unnamed_0")
@@ -37,9 +39,12 @@ class Record:
         simulated: Whether the file says that it is a simulation.
         where: Names a row, counted from 0, as the user would look for it.
         channels: For TDI, the name of each column of `values`.
-        labels: What the input calls the columns that were taken.
+        labels: What the input calls the columns that were taken, and then any other channels
+            of the same TDI data.
         t0: The stated time of the first sample, if it is a number [s].
         tdi: What the input says of LISA.
+        laser_frequency: That which the input states [Hz].
+        orbits: The six light travel times as a function of time, if the input gives a formula.
         copy: Writes the input again at a path. It yields those columns, to be changed first.
     """
 
@@ -55,6 +60,8 @@ class Record:
     labels: Sequence[str] = ()
     t0: float = 0.0
     tdi: TdiMetadata = field(default_factory=TdiMetadata)
+    laser_frequency: Any = None
+    orbits: Callable[[FloatArray], FloatArray] | None = None
     copy: Callable[[Path], AbstractContextManager[Sequence[Any]]] | None = None
 
     @cached_property
@@ -62,20 +69,54 @@ class Record:
         """Where the rows lie among even samples, if they have times."""
         return None if self.time is None else times.even_grid(self._seconds, self.where)
 
-    def factor(self, unit: str | None) -> float:
-        """What turns the values into m/s², or fractional frequency. `unit` overrules theirs."""
-        convert = units.fraction_factor if self.channels else units.acceleration_factor
-        return convert(self.unit if unit is None else str(unit))
+    def conversion(
+        self, unit: str | None, laser_frequency: float | None
+    ) -> tuple[float, TdiMetadata]:
+        """What turns the values into m/s², or fractional frequency or its time integral [s].
+
+        The arguments overrule the record's own. The metadata say what was used.
+        """
+        text = self.unit if unit is None else str(unit)
+        factor, name = (
+            units.tdi_unit(text) if self.channels else (units.acceleration_factor(text), "")
+        )
+        carrier = name in ("Hz", "rad", "cycles")
+        if laser_frequency is not None and not carrier:
+            raise InputError(
+                "a laser frequency converts TDI in Hz or in phase, and these data are not known "
+                "to be either. Give --unit Hz, rad or cycles, or leave out --laser-frequency."
+            )
+        if not (self.channels and text):
+            return factor, self.tdi
+        origin = "file" if unit is None else "stated"
+        used = replace(self.tdi, unit=name, unit_origin=origin)
+        if not carrier:
+            return factor, used
+        given = (laser_frequency, self.laser_frequency, LASER_FREQUENCY)
+        laser = units.in_unit(next(each for each in given if each is not None), "Hz")
+        if not 1e13 < laser < 1e16:
+            raise InputError(
+                f"no laser has {laser:g} Hz. Give --laser-frequency in Hz, as in 2.816e14."
+            )
+        factor /= laser * (2 * math.pi if name == "rad" else 1)
+        return factor, replace(used, laser_frequency=laser)
 
     def series(
-        self, *, name: str, fs: float | None, start: datetime | str | None, unit: str | None = None
+        self,
+        *,
+        name: str,
+        fs: float | None,
+        start: datetime | str | None,
+        unit: str | None = None,
+        laser_frequency: float | None = None,
     ) -> Series:
-        """The record on an even grid. `start` and `unit` overrule it; `fs` must agree."""
+        """The record on an even grid. `fs` must agree with it, and the others overrule it."""
         if len(self.values) == 0:
             raise InputError("there are no samples: the data are empty.")
         fs = None if fs is None else units.in_unit(fs, "Hz")
         values, t0 = self.values, self.t0
-        if (factor := self.factor(unit)) != 1:
+        factor, tdi = self.conversion(unit, laser_frequency)
+        if factor != 1:
             values = Scaled(values, factor)
         if isinstance(self.time, dates.Ambiguous):
             stated = start or (self.start if isinstance(self.start, str) else None)
@@ -97,7 +138,14 @@ class Record:
                 f"--fs is {fs:g} Hz, but the data's own rate is {rate:g} Hz. Leave out --fs."
             )
         first = self._start() if start is None else times.to_utc(start)
-        return Series(values, float(rate), first, name, self.simulated, self.channels, t0, self.tdi)
+        series = Series(values, float(rate), first, name, self.simulated, self.channels, t0, tdi)
+        if tdi is not self.tdi and tdi.unit in ("rad", "cycles"):  # A Series is converted once.
+            series = replace(series, values=Derivative(values, series.fs))
+        if self.orbits:
+            knots = t0 + KNOT_SPACING * np.arange(-1, series.duration / KNOT_SPACING + 2)
+            orbits = tuple(knots.tolist()), tuple(map(tuple, self.orbits(knots).tolist()))
+            series = replace(series, tdi=replace(tdi, arms=None, orbits=orbits))
+        return series
 
     def _rate(self, inferred: float, count: int) -> float:
         """The stated rate, if it keeps `count` samples within one of their times [Hz]."""

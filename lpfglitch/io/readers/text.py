@@ -67,7 +67,9 @@ def read_text(path: Path, wanted: columns.Wanted, blank_rows: str | None) -> Rec
         if len(places):
             rows, line = np.insert(rows, places, np.nan, axis=1), np.insert(line, places, 0)
     record = (
-        Record(rows.T, unit, channels=channels)
+        Record(
+            rows[: len(channels)].T, unit, channels=channels, labels=[labels[i] for i in indices]
+        )
         if channels
         else Record(rows[0], unit or _unit_in_title(layout))
     )

@@ -14,6 +14,14 @@ _SECONDS = {
     **{"ms": 1e-3, "us": 1e-6, "ns": 1e-9},
     **{"milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9},
 }
+_TDI = {
+    "fractional frequency": (
+        r"|-|si|none|unitless|dimensionless\w*|strain|(fractional|relative)[ _]freq[\w ]*|ffd"
+    ),
+    "Hz": "hz|hertz",
+    "rad": "rad|radians?",
+    "cycles": "cyc|cycles?",
+}
 _PLAIN = str.maketrans("⁻−⁰¹²³⁴⁵⁶⁷⁸⁹µμ", "--0123456789uu", "$")
 _ACCELERATION = (
     r"(?:(?P<factor>\d+(?:\.\d+)?e[+-]?\d{1,2})|10(?:\^|\*\*|(?=-))[({]?(?P<power>[+-]?\d{1,2})[)}]?)?"
@@ -40,14 +48,14 @@ def acceleration_factor(unit: str) -> float:
     return float(match["factor"] or 1) * float(f"1e{power}")
 
 
-def fraction_factor(unit: str) -> float:
-    """What turns TDI in `unit` into fractional frequency, which has none."""
-    words = r"-|si|none|unitless|dimensionless\w*|strain|(fractional|relative)[ _]freq[\w ]*|ffd"
-    if match := re.fullmatch(rf"(1(?:\.0)?(?:e[+-]?\d\d?)?)?\s*({words})?", _plain(unit)):
-        return float(match[1] or 1)
+def tdi_unit(unit: str) -> tuple[float, str]:
+    """A unit of TDI as a factor and a name: "fractional frequency", "Hz", "rad" or "cycles"."""
+    for name, words in _TDI.items():
+        if match := re.fullmatch(rf"(1(?:\.0)?(?:e[+-]?\d\d?)?)?\s*(?:{words})", _plain(unit)):
+            return float(match[1] or 1), name
     raise InputError(
-        f"the channels are in {unit[:40]!r}, but must be in fractional frequency. Convert them "
-        "(divide Hz by the laser's 2.816e14 Hz), or give --unit 1 if they already are."
+        f"the channels' unit {unit[:40]!r} is not known here. Give --unit Hz, rad or cycles, "
+        "or --unit 1 for fractional frequency."
     )
 
 
