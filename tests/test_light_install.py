@@ -65,6 +65,7 @@ def run(code, folder, hidden):
 
 def test_the_plain_install_brings_nothing_heavy(hidden):
     assert hidden >= {"torch", "pyro", "jupyter_book", "sphinx", "playwright", "IPython", "dask"}
+    assert "pyarrow" in hidden
 
 
 def test_the_plain_install_does_the_whole_analysis(tmp_path, hidden):

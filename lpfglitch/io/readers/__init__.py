@@ -155,7 +155,7 @@ def _reader(path: Path, blank_rows: str | None) -> Callable[[Wanted], Record]:
         (b"MATLAB 5.0 MAT-file", [0], binary.read_matlab),
         (b"CDF\x01", [0], binary.read_netcdf3),
         (b"CDF\x02", [0], binary.read_netcdf3),
-        (b"PAR1\x15", [0], binary.read_parquet),
+        (b"PAR1\x15", [0], _read_parquet),
         (b"SIMPLE  =", [0], fits.read_fits),
         (b"# %ECSV", [0], partial(binary.read_astropy, form="ascii.ecsv")),
     ]
@@ -188,3 +188,9 @@ def _unpacked(path: Path) -> io.BytesIO:
             binary.check_memory(content.tell())
     content.seek(0)
     return content
+
+
+def _read_parquet(source: binary.Source, wanted: Wanted) -> Record:
+    from lpfglitch.io.readers import parquet
+
+    return parquet.read(source, wanted)

@@ -1,7 +1,6 @@
-"""Binary files other than HDF5 and FITS, each through its own library. Only .npy stays on disk."""
+"""Binary files but HDF5, FITS and Parquet, each through its library. Only .npy stays on disk."""
 
 import io
-import json
 import math
 import shutil
 import warnings
@@ -47,7 +46,7 @@ class NpyColumn:
         return self.length
 
     def __getitem__(self, index: slice) -> Any:
-        with cells.naming(self.path), _library():
+        with cells.naming(self.path), library_errors():
             return np.array(select(npy.open_memmap(self.path, "r"), self.selection)[index])
 
     def __setitem__(self, index: slice, values: Any) -> None:
@@ -80,7 +79,7 @@ def read_npy(source: Source, wanted: Wanted) -> Record:
 def read_npz(source: Source, wanted: Wanted) -> Record:
     """Read the arrays of an archive, with its single values as the rate, start and unit."""
     arrays = {}
-    with _library(), zipfile.ZipFile(source) as archive:
+    with library_errors(), zipfile.ZipFile(source) as archive:
         members = [info for info in archive.infolist() if info.filename.endswith(".npy")]
         if not members:
             raise InputError(cells.WORKBOOK)
@@ -100,7 +99,7 @@ def read_matlab(source: Source, wanted: Wanted) -> Record:
     """Read the plain arrays and structs of a MAT-file before version 7.3."""
     from scipy.io import matlab
 
-    with _library(), warnings.catch_warnings(action="ignore"), opened(source) as file:
+    with library_errors(), warnings.catch_warnings(action="ignore"), opened(source) as file:
         with suppress(TypeError):  # SciPy cannot list an opaque object.
             check_memory(8 * sum(math.prod(shape) for _, shape, _ in matlab.whosmat(file)))
         file.seek(0)
@@ -122,7 +121,7 @@ def read_netcdf3(source: Source, wanted: Wanted) -> Record:
     """Read classic netCDF. Version 4 is HDF5."""
     from scipy.io import netcdf_file
 
-    with _library(), opened(source) as raw:
+    with library_errors(), opened(source) as raw:
         file = netcdf_file(io.BytesIO(raw.read()), mmap=False)
     found = {}
     for name, variable in file.variables.items():
@@ -157,47 +156,11 @@ def read_astropy(source: Source, wanted: Wanted, form: str, **options: Any) -> R
     return record_of(columns_of(table), wanted, copy)
 
 
-def read_parquet(source: Source, wanted: Wanted) -> Record:
-    """Read a table as pandas, Astropy or Arrow wrote it."""
-    import pyarrow as pa
-    from pyarrow import parquet
-
-    with _library(), opened(source) as raw:
-        file = parquet.ParquetFile(raw)
-        check_memory(8 * file.metadata.num_rows * file.metadata.num_columns)
-        if b"table_meta_yaml" in (file.schema_arrow.metadata or {}):
-            return read_astropy(source, wanted, "parquet")
-        table = file.read()
-    notes = {k.decode(errors="replace"): v for k, v in (table.schema.metadata or {}).items()}
-    notes |= json.loads(notes.get("PANDAS_ATTRS", "{}"))
-    own = {
-        f.name: {k.decode(errors="replace"): v for k, v in (f.metadata or {}).items()}
-        for f in table.schema
-    }
-    found = columns_of(table.to_pandas())
-    found = {n: replace(c, own=own.get(n, {}), shared=notes) for n, c in found.items()}
-
-    @contextmanager
-    def copy(out: Path) -> Iterator[Mapping[str, Any]]:
-        new = {name: np.array(found[name].values) for name in record.labels}
-        yield new
-        columns = [
-            pa.array(new[f.name], f.type, from_pandas=True, safe=False)
-            if f.name in new
-            else table[f.name]
-            for f in table.schema
-        ]
-        parquet.write_table(pa.Table.from_arrays(columns, schema=table.schema), out)
-
-    record = record_of(found, wanted, copy)
-    return record
-
-
 @contextmanager
 def for_astropy(source: Source) -> Iterator[IO[bytes]]:
     """Open a file for Astropy, which is kept quiet and off the network meanwhile."""
     with (
-        _library(),
+        library_errors(),
         times.astropy_offline(),
         warnings.catch_warnings(action="ignore"),
         opened(source) as file,
@@ -230,13 +193,13 @@ def opened(source: Source) -> IO[bytes]:
 
 
 @contextmanager
-def _library() -> Iterator[None]:
+def library_errors() -> Iterator[None]:
     """Libraries fail in many ways on a damaged file. `cells.naming` words an EOFError."""
     try:
         yield
-    except (InputError, OSError, ImportError):
+    except (InputError, OSError, ImportError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception as error:
+    except BaseException as error:  # The panic of a library in Rust is no Exception.
         raise EOFError(f"{error!s:.200}") from None
 
 
@@ -247,7 +210,7 @@ def _array(file: IO[bytes], size: int, name: str = "it") -> Any:
 
 
 def _header(file: IO[bytes], size: int, name: str = "it") -> tuple[tuple[int, ...], np.dtype]:
-    with _library():
+    with library_errors():
         old = npy.read_magic(file) == (1, 0)
         shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
     if dtype.hasobject:

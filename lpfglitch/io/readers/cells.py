@@ -35,8 +35,8 @@ _PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
 EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 
 _BLOCK = 1 << 21
-# Latin-1 stands for any other code page: it garbles their letters, but keeps their numbers.
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
+# Windows-1252 stands for any other code page: it garbles their letters, but keeps their numbers.
+_ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 _SAMPLE = 1 << 20  # The bytes that tell the encoding.
 _ERROR = re.compile(rf"(?:-?1\.)?#(?:{ERROR_VALUE})", re.IGNORECASE)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
@@ -107,27 +107,19 @@ def check_size(path: Path, unpacked: int) -> None:
 @contextmanager
 def open_text(path: Path) -> Iterator[io.TextIOWrapper]:
     """Open a text file in the encoding of its first megabyte. No other place decodes a file."""
+    from chardet import detect
+
     with open_bytes(path) as raw:
-        encoding = _encoding(raw)
+        sample = raw.read(_SAMPLE)
+        if sample.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            raise InputError(WORKBOOK)
+        encoding = detect(sample, max_bytes=_SAMPLE, include_encodings=_ENCODINGS)["encoding"]
+        if encoding is None:
+            raise InputError(
+                "this is not text, nor another known format. Unpack it, or save it as CSV in UTF-8."
+            )
         raw.seek(0)
         yield io.TextIOWrapper(raw, encoding, errors="replace")
-
-
-def _encoding(raw: IO[bytes]) -> str:
-    from charset_normalizer import from_bytes
-
-    sample = raw.read(_SAMPLE)
-    if sample.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(WORKBOOK)
-    while not (more := raw.read(4)).isascii() and len(sample) < _SAMPLE + 400:
-        sample += more  # It must not end in the middle of a character.
-    # The library scores text as prose. A table is messier, and its best score may garble a Δ.
-    matches = from_bytes(sample, cp_isolation=_ENCODINGS, threshold=2, enable_fallback=False)
-    if not matches:
-        raise InputError(
-            "this is not text, nor another known format. Unpack it, or save it as CSV in UTF-8."
-        )
-    return min(matches, key=lambda match: match.encoding != "utf_8").encoding
 
 
 def line_blocks(path: Path) -> Iterator[list[str]]:

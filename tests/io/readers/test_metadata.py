@@ -216,11 +216,10 @@ def test_astropy_may_not_download_while_it_converts_times(tmp_path, monkeypatch)
 
 
 def test_the_search_of_a_bare_array_needs_no_library_of_another_format(tmp_path):
-    """They are barred, not looked for: through NumPy, SciPy loads charset_normalizer if it can."""
     np.save(path := tmp_path / "run.npy", DG)
     code = (
         "import sys; sys.modules |= dict.fromkeys(sys.argv[2:]); import lpfglitch; "
         "print(len(lpfglitch.search(lpfglitch.read(sys.argv[1], fs=1)).events))"
     )
-    barred = ["astropy", "xarray", "h5py", "charset_normalizer"]
+    barred = ["astropy", "xarray", "h5py", "chardet", "arro3"]
     assert subprocess.check_output([sys.executable, "-c", code, path, *barred]).strip() == b"0"
