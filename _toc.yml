@@ -43,4 +43,5 @@ parts:
   - caption: About
     chapters:
       - file: book/cite
+      - file: book/changelog
       - file: book/build-record

@@ -20,8 +20,8 @@ ARCHIVE = "lpfglitch-source.zip"
 
 # By name and kind, so that no file of data that lies in a checkout is published with it.
 _SOURCES = (
-    "CITATION.cff LICENSE Makefile README.md _config.yml _toc.yml pyproject.toml requirements.txt "
-    ".gitignore .ci/run .github/**/*.yml book/**/*.md book/*.bib book/_static/* "
+    "CHANGELOG.md CITATION.cff LICENSE Makefile README.md _config.yml _toc.yml pyproject.toml "
+    "requirements.txt .gitignore .ci/run .github/**/*.yml book/**/*.md book/*.bib book/_static/* "
     "notebooks/[0-9]*.md notebooks/conftest.py notebooks/jupytext.toml tests/**/*"
 )
 # A browser shows these files where it should save them, if the book is read from a folder.

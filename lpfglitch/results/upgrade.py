@@ -15,7 +15,7 @@ import pandas as pd
 from lpfglitch.detection.result import COLUMNS
 from lpfglitch.model.sources import FORCE, Pathfinder
 
-_UNTESTED = "The first release kept no warnings, and tested no fit. Search again for those."
+_UNTESTED = "Format 1 kept no warnings, and tested no fit. Search again for those."
 
 
 def search_record(record: dict[str, Any]) -> tuple[dict[str, Any], tuple[str, ...]]:
