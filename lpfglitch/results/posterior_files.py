@@ -41,6 +41,7 @@ class Storage:
     """A folder of posteriors. Each chain carries the record of what it was made from."""
 
     folder: OutputFolder
+    corner_plots: bool = True
 
     def prepare(self, events: list[Key]) -> None:
         """Refuse to take the place of a user's file, and clear away what a kill left half done."""
@@ -94,7 +95,9 @@ class Storage:
             )
 
     def draw(self, run: str, event: int, posterior: Posterior, *, simulated: bool) -> None:
-        """Write an event's corner plot, unless it is there."""
+        """Write an event's corner plot, unless it is there or none is wanted."""
+        if not self.corner_plots:
+            return
         name = names(run, event)["plot"]
         path = self.folder.path / name
         if (path.is_file() and path.stat().st_size) or not posterior.chain.size:
@@ -107,7 +110,9 @@ class Storage:
         """List every posterior of a search, whichever refinement drew it."""
         rows = []
         for key, posterior, record in self.of_search(events, fingerprints):
-            files = names(*key) | ({} if posterior.chain.size else {"plot": ""})
+            files = names(*key)
+            if not (self.folder.path / files["plot"]).is_file():
+                files["plot"] = ""
             rows.append(row_of(key, posterior, record["seed"]) | files)
         with self.folder.writing(TABLE, {}) as partial:
             write_table(table_of(rows, chain=str, plot=str), partial)

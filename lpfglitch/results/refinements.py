@@ -40,6 +40,7 @@ def refine(
     effective_samples: int = 1000,
     max_steps: int = 12_000,
     out: PathLike | None = None,
+    corner_plots: bool = True,
 ) -> Refinement:
     """Sample the posterior of (τ, β, Δv) for the events of a search, with ptemcee (Sec. IV D).
 
@@ -57,6 +58,7 @@ def refine(
         out: The folder for posteriors.csv, the chains and the corner plots. By default it is the
             search's own, and a search in memory writes nothing. Events that are already there, from
             the same data, search, code and arguments, are not sampled again.
+        corner_plots: Whether that folder gets them. Each takes about as long as a simple chain.
 
     Returns:
         A `Refinement`, with a row for each event in `table`, and the draws in `samples`.
@@ -76,7 +78,7 @@ def refine(
         for run, event in sorted(source.disturbances.intersection(asked)):
             warnings.warn(f"{run}, event {event}: a disturbance has no posterior", stacklevel=2)
     directory = source.directory if out is None else Path(out)
-    storage = None if directory is None else Storage(OutputFolder(directory))
+    storage = None if directory is None else Storage(OutputFolder(directory), corner_plots)
     done: dict[Key, Posterior] = {}
     with ExitStack() as stack:
         stack.enter_context(threadpool_limits(1))  # Threads only slow down products this small.

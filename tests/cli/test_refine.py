@@ -64,6 +64,17 @@ def drawn(monkeypatch):
     return events
 
 
+def test_corner_plots_can_be_left_for_later(folder, drawn):
+    shutil.rmtree(folder / "posteriors")
+    options = {"events": "b:1", "max_steps": 100, "effective_samples": 10}
+    lpfglitch.refine(folder, **options, corner_plots=False)
+    assert table(folder)["plot"].isna().all()
+    assert [path.suffix for path in (folder / "posteriors").iterdir()] == [".npz"]
+    lpfglitch.refine(folder, **options)
+    assert (folder / table(folder)["plot"].item()).read_bytes().startswith(b"\x89PNG")
+    assert drawn == [("b", 1)]
+
+
 def test_it_writes_the_table_and_each_events_chain_and_plot(folder):
     rows = table(folder)
     assert list(rows)[:11] == FIXED.split()
