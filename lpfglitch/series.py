@@ -57,7 +57,8 @@ class Series:
         name: What the `run` column of a catalog calls this record.
         simulated: Whether the record is known to be a simulation.
         channels: For data other than Δg, the name of each column of `values`, such as X, Y and Z.
-        t0: The first sample's time on the data's own clock [s], by which LISA's orbits are read.
+        t0: The first sample's time on the data's own clock [s], which `time_s` and LISA's orbits
+            go by.
         tdi: For TDI, whose `values` are fractional frequency: what its file says of the instrument.
     """
 

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from lpfglitch.results.search_folder import Census
 
 _ADDED = ("snr_a", "snr_e", "snr_t", "snr_lisa")
-_REAL = "tau_s snr false_alarm chi2 duration_s amplitude net_impulse_m_s source_probability"
+_REAL = "tau_s time_s snr false_alarm chi2 duration_s amplitude net_impulse_m_s source_probability"
 _OUR_NUMBERS = {"event": int, "n_components": int} | dict.fromkeys(_REAL.split(), float)
 
 

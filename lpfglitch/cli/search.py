@@ -11,7 +11,7 @@ from lpfglitch.detection.tails import HEAVY_TAILS
 from lpfglitch.io.readers import BLANK_ROWS
 from lpfglitch.results.census import search_files
 from lpfglitch.results.search_folder import FILES
-from lpfglitch.series import DAY
+from lpfglitch.series import DAY, LASER_FREQUENCY
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -20,13 +20,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("paths", nargs="+", metavar="FILE", help="LTPDA XML, .npy, .npz, HDF5, text, or a folder")
     add("--out", required=True, metavar="DIR", help="the folder for the results; a search resumes")
 
+    laser = f"converts TDI in Hz or phase (default: the file's, or {LASER_FREQUENCY:.4g})"
     add = parser.add_argument_group("reading").add_argument
     add("--fs", type=float, metavar="HZ", help="the rate, where a file has no rate and no times")
     add("--column", metavar="NAME", help="the column or array of Δg, by name or by number from 1")
     add("--start", metavar="UTC", help="the time of the first sample, as in 2017-02-13T08:00:00")
-    add("--unit", help="the unit of Δg, as in fm/s^2 (default: the file's, or m/s^2)")
+    add("--unit", help="of Δg, as in fm/s^2; of TDI, Hz, rad or cycles (default: the file's)")
+    add("--laser-frequency", type=float, metavar="HZ", help=laser)
     add("--response", metavar="FILE", help="the data's units per m/s^2: frequency_hz, real, imag")
-    add("--instrument", choices=("pathfinder", "lisa"), help="lisa reads three channels of TDI")
+    add("--instrument", choices=("pathfinder", "lisa"), help="lisa reads the channels of TDI")
     add("--blank-rows", choices=BLANK_ROWS, help="what a blank row means in text with no times")
 
     searching = parser.add_argument_group("searching")

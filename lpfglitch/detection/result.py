@@ -19,11 +19,11 @@ COLUMNS: dict[str, dict[str, type]] = {
         "run": str, "event": int, "tau_s": float, "utc": str, "beta_s": float, "impulse_m_s": float,
         "snr": float, "false_alarm": float, "n_components": int, "kind": str, "quality": str,
         "chi2": float, "duration_s": float, "source": str, "amplitude": float,
-        "net_impulse_m_s": float, "arm": str, "source_probability": float,
+        "net_impulse_m_s": float, "arm": str, "source_probability": float, "time_s": float,
     },
     "components": {
         "run": str, "event": int, "component": int, "segment": int, "tau_s": float, "beta_s": float,
-        "impulse_m_s": float, "snr": float, "source": str, "amplitude": float,
+        "impulse_m_s": float, "snr": float, "source": str, "amplitude": float, "time_s": float,
     },
     "gaps": {"start_s": float, "stop_s": float, "reason": str},
 }  # fmt: skip
@@ -39,8 +39,9 @@ class SearchResult:
         events: One row for each glitch or disturbance. `quality` is `good`, `poor` or
             `disturbance`. `tau_s, beta_s, impulse_m_s` are those of the one shapelet that best fits
             the whole event, and `snr` and `net_impulse_m_s` those of the sum of its components.
+            `tau_s` counts from the first sample, and `time_s` is that onset on the data's clock.
         components: One row for each shapelet: `run, event, component, segment, tau_s, beta_s,
-            impulse_m_s, snr, source, amplitude`.
+            impulse_m_s, snr, source, amplitude, time_s`.
         gaps: Missing and bad samples, as `start_s, stop_s, reason`.
         segments: One row for each segment searched: `segment, start_s, stop_s, searched_s,
             band_hz, threshold`.

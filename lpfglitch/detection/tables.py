@@ -86,9 +86,13 @@ def tabulate(
         for found in findings
         for k, psd in enumerate(found.psd)
     ]
+
+    def on_clock(table: pd.DataFrame) -> pd.Series:
+        return series.t0 + table["tau_s"]
+
     return {
-        "events": _table(events, "events"),
-        "components": _table(components, "components"),
+        "events": _table(events, "events").assign(time_s=on_clock),
+        "components": _table(components, "components").assign(time_s=on_clock),
         "gaps": _table(sorted(missing, key=lambda gap: gap["start_s"]), "gaps"),
         "segments": pd.DataFrame(segments),
         "noise": pd.concat(noise, ignore_index=True),

@@ -37,6 +37,7 @@ def search_files(
     start: datetime | str | None = None,
     unit: str | None = None,
     blank_rows: str | None = None,
+    laser_frequency: float | None = None,
     false_alarm: float | None = None,
     threshold: float | None = None,
     method: str = "fast",
@@ -52,8 +53,8 @@ def search_files(
 
     A file whose results are already there is not searched again, unless it, the options or the
     code have changed. A file that fails gives a warning and an entry in `failures`, and the
-    others finish. `fs` to `blank_rows` are as in `read`, and `false_alarm` to `instrument` as in
-    `search`.
+    others finish. Where files overlap in time, each glitch and each second counts once. `fs` to
+    `laser_frequency` are as in `read`, and `false_alarm` to `instrument` as in `search`.
 
     Args:
         paths: Files, or folders whose files of a known format are searched.
@@ -88,6 +89,7 @@ def search_files(
         "start": None if start is None else to_utc(start).isoformat(),
         "unit": unit,
         "blank_rows": blank_rows,
+        "laser_frequency": None if laser_frequency is None else in_unit(laser_frequency, "Hz"),
     }
     if workers < 1:
         raise InputError(f"the number of workers must be 1 or more, not {workers}.")

@@ -126,6 +126,7 @@ def _reuse_or_search(job: Job) -> dict[str, Any]:
                 series, **asdict(job.settings), instrument=job.instrument, workers=job.cores
             )
         run = {"key": key(), "sha256": summed(), "files": {}, "warnings": heard}
+        run["unit"] = _unit(series)
     run["tables"] = _tables(job, result, run["sha256"])
     with job.folder.writing(job.residual, run["files"]) as partial:
         if tdi:
@@ -150,6 +151,13 @@ def _reusable(job: Job, key: Callable[[], str]) -> dict[str, Any] | None:
     return None
 
 
+def _unit(series: Series) -> dict[str, Any] | None:
+    """The unit that TDI was converted from, who stated it, and the laser's frequency [Hz]."""
+    tdi = series.tdi
+    unit = {"name": tdi.unit, "origin": tdi.unit_origin, "laser_frequency": tdi.laser_frequency}
+    return unit if series.channels else None
+
+
 def _tables(job: Job, result: SearchResult, checksum: str) -> dict[str, Any]:
     series = result.series
     population = population_of(series.start, series.duration)
@@ -168,6 +176,7 @@ def _tables(job: Job, result: SearchResult, checksum: str) -> dict[str, Any]:
         "n_events": len(result.events),
         "residual": job.residual,
         "fingerprint": digest(checksum, job.reading, job.instrument.record(), found),
+        "t0_s": float(series.t0),
     }
     tables["runs"] = pd.DataFrame([summary])
     for name, table in tables.items():

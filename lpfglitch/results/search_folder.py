@@ -21,9 +21,10 @@ from lpfglitch.io.readers import read
 from lpfglitch.io.tables import plain_text, write_table
 from lpfglitch.model.sources import Instrument
 from lpfglitch.results import upgrade
+from lpfglitch.results.overlaps import count_once
 from lpfglitch.results.superseded import set_aside_superseded
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 RECORD = "search.json"
 #: The tables of a `SearchResult`. A folder joins those of all runs, and adds `runs`.
 RUN_TABLES = ("events", "components", "gaps", "segments", "noise")
@@ -70,7 +71,10 @@ class Census:
         return {x["run"]: x["warnings"] for x in self.record["inputs"] if x["warnings"]}
 
     def result(self, run: str) -> SearchResult:
-        """One run as `search` returned it. Its input is read again, and must not have changed."""
+        """One run as `search` returned it, less any events that an overlapping run lists.
+
+        Its input is read again, and must not have changed.
+        """
         source = next((each for each in self.record["inputs"] if each["run"] == run), None)
         if source is None:
             known = ", ".join(map(repr, self.runs["run"][:12]))
@@ -95,7 +99,7 @@ class Census:
             settings=self.settings,
             instrument=for_series(instrument, series),
             warnings=tuple(self.warnings.get(run, ())),
-            **tables,
+            **upgrade.on_clock(tables, series.t0),
         )
 
     def plot(self) -> Any:
@@ -163,6 +167,12 @@ def save_search(
         name: _joined([run["tables"][name] for run in runs.values()])
         for name in (*RUN_TABLES, "runs")
     }
+    paths = dict(zip(tables["runs"]["run"], runs, strict=True))
+    overlaps = count_once(
+        tables,
+        lambda run: read(paths[run], **reading, instrument=tdi_of(instrument)),
+        dated=reading["start"] is None,
+    )
     checksums: dict[str, str] = {}
     for name, table in tables.items():
         with folder.writing(f"{name}.csv", checksums) as partial:
@@ -181,7 +191,8 @@ def save_search(
                 "relative_path": _relative(path, folder.path),
                 "sha256": run["sha256"],
                 "searched_s": row.searched_s,
-                "warnings": run["warnings"],
+                "unit": run["unit"],
+                "warnings": run["warnings"] + overlaps.get(row.run, []),
             }
             for (path, run), row in zip(runs.items(), tables["runs"].itertuples(), strict=True)
         ],

@@ -77,7 +77,7 @@ def test_a_folder_gives_one_catalog_with_each_run_marked(unbroken):
     assert unbroken.runs["population"].tolist() == ["ordinary", "cold", ""]
     assert unbroken.gaps.to_numpy().tolist() == [["run10", 8000, 8100, "missing"]]
     record = json.loads((unbroken.directory / "search.json").read_text())
-    assert (record["format_version"], record["settings"]["false_alarm"]) == (2, 1e-4)
+    assert (record["format_version"], record["settings"]["false_alarm"]) == (3, 1e-4)
     assert 0.35 * 86400 < record["searched_s"] < 0.45 * 86400 - 100
 
 
@@ -257,7 +257,7 @@ def test_two_searches_cannot_share_a_folder(mission, tmp_path):
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [(None, "no finished search"), ("[", "damaged"), ('{"format_version": 3}', "version 3")],
+    [(None, "no finished search"), ("[", "damaged"), ('{"format_version": 4}', "version 4")],
 )
 def test_a_folder_that_cannot_be_loaded_is_refused(tmp_path, text, cause):
     if text:

@@ -150,4 +150,7 @@ def test_a_generator_gives_the_draws_that_it_gave():
 def test_a_lisa_glitch_file_has_the_snrs_that_it_had():
     table = lpfglitch.project(FIRST / "glitches.h5")
     expected = pd.read_csv(FIRST / "glitches-projected.csv")
+    assert table["snr_lisa"].tolist() == pytest.approx(expected["snr_lisa"].tolist(), rel=1e-5)
+    # That release put every row on link 12, which shares the SNR out differently between A and E.
+    table = lpfglitch.project(table.drop(columns="test_mass")).assign(test_mass=table["test_mass"])
     assert_frame_equal(table[list(expected)], expected, check_dtype=False, rtol=1e-5, atol=0)

@@ -1,4 +1,4 @@
-"""A folder of format 1 opens, and says nothing that it did not know."""
+"""A folder of an older format opens, and says nothing that it did not know."""
 
 import json
 from pathlib import Path
@@ -54,6 +54,16 @@ def test_an_upgraded_search_has_the_keys_and_columns_of_the_present_format():
     old, new = old.result("run"), new.result("run")
     for name in ("events", "components", "gaps", "segments", "noise"):
         pd.testing.assert_series_equal(getattr(old, name).dtypes, getattr(new, name).dtypes)
+
+
+@pytest.mark.parametrize("folder", [STORED, PRESENT, PRESENT.with_name("search-tdi")])
+def test_the_clock_is_unknown_until_the_input_is_read(folder):
+    census = load_search(folder)
+    for column in (census.events.time_s, census.components.time_s, census.runs.t0_s):
+        assert column.isna().all()
+    result = census.result(census.runs.run[0])
+    for table in (result.events, result.components):
+        assert table.time_s.tolist() == (result.series.t0 + table.tau_s).tolist()
 
 
 def rewritten(tmp_path, change):

@@ -95,10 +95,14 @@ def gps_to_utc(seconds: float) -> datetime:
     return moment
 
 
+def utc_to_gps(moment: datetime) -> float:
+    """The GPS time of a UTC [s]."""
+    return (moment - GPS_EPOCH).total_seconds() + sum(moment >= leap for leap in _LEAPS)
+
+
 def utc_after(start: datetime, seconds: float) -> datetime:
     """The UTC when `seconds` have passed since `start`. Run 61 holds a leap second."""
-    leaps = sum(start >= leap for leap in _LEAPS)
-    return gps_to_utc((start - GPS_EPOCH).total_seconds() + leaps + seconds)
+    return gps_to_utc(utc_to_gps(start) + seconds)
 
 
 def after(epoch: datetime, seconds: float) -> datetime:
