@@ -3,6 +3,7 @@
 import gzip
 import shutil
 import warnings
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -69,13 +70,16 @@ def write_like(
         with record.copy(partial) as columns:
             done, count = 0, len(series.channels) or 1
             targets = [each if isinstance(each, Scaled) else Scaled(each, 1) for each in columns]
-            others = _Companions(targets[count:])
+            others = list(map(_Companion, record.labels[count:], targets[count:]))
             for (first, _), block in zip(spans, blocks, strict=True):
                 new = np.atleast_2d(block) / factor
                 if gapped is not None:
                     new = new[:, gapped.rows(first + np.arange(new.shape[1]))[1]]
                 rows = slice(done, done := done + new.shape[1])
-                others.follow(rows, targets[:count], new)
+                if others:
+                    old = np.array([target[rows] for target in targets[:count]])
+                    for other in others:
+                        other.follow(rows, old, new)
                 for target, values in zip(targets, new, strict=False):
                     target[rows] = values
         if out.suffix.lower() == ".gz":
@@ -86,9 +90,7 @@ def write_like(
                 gzip.GzipFile("", "wb", 1, raw, 0) as file,
             ):
                 shutil.copyfileobj(plain, file)
-    if left := [
-        x for x, mixed in zip(record.labels[count:], others.mixed, strict=True) if not mixed
-    ]:
+    if left := [other.label for other in others if other.mixture is None]:
         warnings.warn(
             f"{', '.join(left)} cannot be made from the channels that were searched, and "
             "stay uncleaned in the copy.",
@@ -96,27 +98,24 @@ def write_like(
         )
 
 
-class _Companions:
-    """Channels that a file holds beside those that were read, as A, E and T beside X, Y and Z.
+@dataclass(eq=False)
+class _Companion:
+    """A channel that a file holds beside those that were read, as A beside X, Y and Z.
 
-    Conventions differ, so the mixture that makes each is measured from the samples.
+    Conventions differ, so the `mixture` of those that makes it is measured from the samples.
     """
 
-    def __init__(self, columns: list[Scaled]) -> None:
-        self.columns = columns
-        self.mixtures: FloatArray | None = None
-        self.mixed = np.zeros(len(columns), bool)
+    label: str
+    column: Scaled
+    mixture: FloatArray | None = None
 
-    def follow(self, rows: slice, read: list[Scaled], new: FloatArray) -> None:
-        """Change these rows as those of the channels `read` are about to change to `new`."""
-        if not self.columns:
-            return
-        old, own = (np.array([each[rows] for each in some]) for some in (read, self.columns))
-        known = np.isfinite([*old, *own]).all(axis=0) & old.any(axis=0)
-        if self.mixtures is None and known.sum() > 2 * len(old):
-            x, y = old[:, known][:, -_FITTED:].T, own[:, known][:, -_FITTED:].T
-            self.mixtures = np.linalg.lstsq(x, y)[0].T
-            self.mixed = np.abs(y - x @ self.mixtures.T).max(axis=0) <= 1e-4 * np.abs(y).max(axis=0)
-        if self.mixtures is not None:
-            for index in np.flatnonzero(self.mixed):
-                self.columns[index][rows] = own[index] + self.mixtures[index] @ (new - old)
+    def follow(self, rows: slice, old: FloatArray, new: FloatArray) -> None:
+        """Change these rows as those of the other channels change from `old` to `new`."""
+        own = self.column[rows]
+        known = np.flatnonzero(np.isfinite(own + old.sum(axis=0)) & old.any(axis=0))[-_FITTED:]
+        if self.mixture is None and len(known) > 2 * len(old):
+            mixture = np.linalg.lstsq(old[:, known].T, own[known])[0]
+            if np.abs(own - mixture @ old)[known].max() <= 1e-4 * np.abs(own[known]).max():
+                self.mixture = mixture
+        if self.mixture is not None:
+            self.column[rows] = own + self.mixture @ (new - old)

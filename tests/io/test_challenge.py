@@ -193,6 +193,18 @@ def test_a_scaled_series_stays_on_disk_when_it_is_searched(brick):
         assert as_series(series).values is series.values
 
 
+def test_a_row_of_units_is_obeyed_and_an_empty_channel_spoils_no_other(tmp_path):
+    rows = np.c_[5.0 * np.arange(N), XYZ.T, aet(*XYZ)[:2].T, np.full(N, np.nan)]
+    header = "time,X,Y,Z,A,E,T\ns,Hz,Hz,Hz,Hz,Hz,Hz"
+    np.savetxt(path := tmp_path / "run.csv", rows, delimiter=",", header=header, comments="")
+    series = read(path, instrument="lisa")
+    assert_allclose(series.read(), XYZ / 2.816e14)
+    negated = replace(series, values=-series.read().T)
+    with pytest.warns(UserWarning, match=r"^T \[Hz\] cannot be made"):
+        write_like(path, negated, out := tmp_path / "out.csv", instrument="lisa")
+    assert_allclose(np.loadtxt(out, delimiter=",", skiprows=2)[:, 1:], -rows[:, 1:], rtol=1e-9)
+
+
 def test_a_unit_in_the_header_is_converted():
     table = pd.DataFrame(2.816e14 * XYZ.T, columns=["X [Hz]", "Y [Hz]", "Z [Hz]"])
     assert_allclose(as_series(table, fs=1, instrument="lisa").read(), XYZ)

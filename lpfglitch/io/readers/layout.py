@@ -186,9 +186,9 @@ def _labels(title: list[str], separator: str, width: int) -> list[str] | None:
     if not fits(names) or (mark == " " and len(names) != width):
         return None
     names = [*names, ""][:width]
-    if any(units.find_acceleration(cell) and not units.split_label(cell)[0] for cell in names) and (
-        above := _labels(title[: -index - 1], separator, width)
-    ):
+    of_dg = any(units.find_acceleration(cell) and not units.split_label(cell)[0] for cell in names)
+    of_tdi = width > 2 and all(map(units.is_time_or_tdi, names))
+    if (of_dg or of_tdi) and (above := _labels(title[: -index - 1], separator, width)):
         pairs = zip(above, names, strict=True)
         return [f"{name} [{unit.strip('[]()')}]" if unit else name for name, unit in pairs]
     return names

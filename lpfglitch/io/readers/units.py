@@ -59,6 +59,12 @@ def tdi_unit(unit: str) -> tuple[float, str]:
     )
 
 
+def is_time_or_tdi(cell: str) -> bool:
+    """Whether a cell holds a unit of time or of TDI and nothing else, or is empty."""
+    text = _plain(cell).strip("[]()")
+    return text in _SECONDS or any(re.fullmatch(words, text) for words in _TDI.values())
+
+
 def in_unit(quantity: Any, unit: str) -> float:
     """A number, or a Quantity of Astropy or Pint, in `unit`."""
     try:
