@@ -114,7 +114,7 @@ class _Companion:
         own = self.column[rows]
         known = np.flatnonzero(np.isfinite(own + old.sum(axis=0)) & old.any(axis=0))[-_FITTED:]
         if self.mixture is None and len(known) > 2 * len(old):
-            mixture = np.linalg.lstsq(old[:, known].T, own[known])[0]
+            mixture: Any = np.linalg.lstsq(old[:, known].T, own[known])[0]
             if np.abs(own - mixture @ old)[known].max() <= 1e-4 * np.abs(own[known]).max():
                 self.mixture = mixture
         if self.mixture is not None:
