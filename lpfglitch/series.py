@@ -11,6 +11,13 @@ from lpfglitch.errors import InputError
 from lpfglitch.model.arrays import FloatArray
 
 DAY = 86400.0
+#: Where a fact about TDI can come from, and how to say so.
+ORIGINS = {
+    "stated": "as stated",
+    "file": "from the file",
+    "measured": "measured from the data",
+    "assumed": "assumed",
+}
 #: The frequency of LISA's lasers, unless a file or the user gives another [Hz].
 LASER_FREQUENCY = 2.816e14
 

@@ -11,20 +11,26 @@ if TYPE_CHECKING:
 _FLAGS = ("tdi", "arms", "orbits", "foreground_years")
 
 
-def add_lisa_options(parser: argparse.ArgumentParser, *, foreground: bool = True) -> None:
-    """Add --tdi, --arms, --orbits and, if asked for, --foreground-years."""
+def add_lisa_options(parser: argparse.ArgumentParser, *, searching: bool = False) -> None:
+    """Add --tdi, --arms, --orbits and, unless they are for a search, --foreground-years."""
+    found, equal = "the file's, or else measured", "equal arms of 2.5 million km"
     group = parser.add_argument_group("LISA")
-    group.add_argument("--tdi", type=int, choices=(1, 2), help="the TDI generation (default: 2)")
+    group.add_argument(
+        "--tdi",
+        type=float,
+        choices=(1, 1.5, 2),
+        help=f"the TDI generation; 1.5 is 1 (default: {found if searching else 2})",
+    )
     arms = group.add_mutually_exclusive_group().add_argument
     arms(
         "--arms",
         type=float,
         nargs=3,
         metavar=("L12", "L23", "L31"),
-        help="light travel times in seconds (default: equal arms of 2.5 million km)",
+        help=f"light travel times in seconds (default: {found if searching else equal})",
     )
     arms("--orbits", metavar="FILE", help="a file of LISA Orbits, in place of --arms")
-    if foreground:
+    if not searching:
         group.add_argument(
             "--foreground-years",
             type=float,

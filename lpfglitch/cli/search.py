@@ -41,7 +41,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--no-polish", dest="polish", action="store_false", help="stay on the paper's grid")
     add("--grouping", choices=GROUPINGS, help="paper is the 5 s rule (default: %(default)s)")
     add("--sources", nargs="+", metavar="NAME", help="what to scan for, such as force force-step")
-    add_lisa_options(parser, foreground=False)
+    add_lisa_options(parser, searching=True)
 
     add = parser.add_argument_group("many files").add_mutually_exclusive_group().add_argument
     add("--workers", type=int, metavar="N", help="cores to use (default: %(default)s)")
@@ -68,6 +68,8 @@ def run(args: argparse.Namespace) -> int:
         f"{days['searched_s']:.4g} of {days['duration_s']:.4g} days searched, "
         f"{_count(len(census.gaps), 'gap')}.{failed}"
     )
+    for run, description in census.descriptions.items():
+        print(f"{run}: {description}")
     cautions = {
         "poor fit": qualities.get("poor", 0),
         "disturbance": disturbances,

@@ -13,7 +13,7 @@ from lpfglitch.detection.bad_samples import REASONS, by_first_reason, find_gaps,
 from lpfglitch.detection.events import Event
 from lpfglitch.detection.findings import Findings, search_segment
 from lpfglitch.detection.gaps import inside, union
-from lpfglitch.detection.instruments import for_series, instrument_of, tdi_of
+from lpfglitch.detection.instruments import as_searched, for_series, instrument_of, tdi_of
 from lpfglitch.detection.noise import Psd
 from lpfglitch.detection.result import SearchResult
 from lpfglitch.detection.segment import MIN_SAMPLES, SEGMENT_LENGTH, Segment, layout, prepare
@@ -63,7 +63,8 @@ def search(
             paper does. `fast` finds the same events.
         psd: The one-sided noise PSD [m² s⁻⁴/Hz], as a function of frequency [Hz] or as a pair
             (frequencies, values). By default it is estimated in each segment, as it is beyond the
-            ends of a table. One that cannot be the data's gives a warning.
+            ends of a table. One that cannot be the data's gives a warning. For TDI the values may
+            be a covariance by (frequency, channel, channel), as `Lisa.covariance` gives.
         polish: Whether to fit off the grid, and overlapping components jointly. Without it, as in
             the paper, a loud glitch leaves ghosts.
         grouping: `paper` makes one event of components within 5 s. `overlap` does that too, and
@@ -72,14 +73,16 @@ def search(
             or LISA's test masses. The others are tried where an event needs several shapelets.
         response: For data that are not Δg itself: their units per m/s², as a file or a table with
             `frequency_hz, real, imag`, or as a pair (frequencies, complex values).
-        instrument: A `Lisa`, or "lisa" for equal arms, if the data are three channels of TDI.
+        instrument: "lisa" or a `Lisa`, if the data are TDI. The generation and the arms that it
+            does not state come from the file, or else are measured. `result.instrument` has them.
         workers: How many segments to search at once. The result is the same.
 
     Returns:
         A `SearchResult`, with the tables of events, components, gaps, segments and noise.
 
     Raises:
-        InputError: If the data are empty, constant, or too short to give a noise estimate.
+        InputError: If the data are empty, constant, or too short to give a noise estimate, or if
+            TDI's noise contradicts its generation or its unit.
     """
     settings = Settings(
         false_alarm=false_alarm,
@@ -102,6 +105,8 @@ def search(
             f"{series.name} {size}: a noise estimate needs {MIN_SAMPLES} samples or more"
         )
 
+    with threadpool_limits(1):
+        recorder, unsure = as_searched(recorder, series, layout(len(series), series.fs), workers)
     psd, doubts = (None, []) if psd is None else given_psd.vetted(psd, _sample(series, recorder))
     for message in doubts:
         warnings.warn(message, stacklevel=2)
@@ -128,7 +133,7 @@ def search(
     events = [x for x in events if not long_glitches.is_long(x)] + long
     events = [event for event in events if event.embedded or not event.hidden_by(cuts)]
 
-    messages = _warnings(findings, events, settings, recorder)
+    messages = (*unsure, *_warnings(findings, events, settings, recorder))
     for message in messages:
         warnings.warn(message, stacklevel=2)
     found = tables.tabulate(series, findings, owned, [*events, *disturbances], gaps)

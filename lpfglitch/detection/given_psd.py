@@ -9,8 +9,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lpfglitch.detection.band import pilot_psd
-from lpfglitch.detection.noise import Noise, Psd, checked_table, log_binned, sampled, tabulate
+from lpfglitch.detection.noise import (
+    Noise,
+    Psd,
+    checked_table,
+    decorrelation,
+    floored,
+    log_binned,
+    resample,
+    sampled,
+    tabulate,
+)
 from lpfglitch.detection.segment import Segment
+from lpfglitch.errors import InputError
 from lpfglitch.model.arrays import FloatArray
 
 _CYCLES = 4  # in a segment. Lower frequencies go with the drift, and a table need not reach them.
@@ -40,7 +51,12 @@ class GivenPsd:
     @classmethod
     def of(cls, psd: Psd, segment: Segment) -> "GivenPsd":
         """Tabulate a function or a table, as far as it goes."""
-        table = _known_part(psd, segment.top) if callable(psd) else checked_table(psd)
+        if callable(psd):
+            table = _known_part(psd, segment)
+        elif isinstance(psd, tuple | list) and len(psd) == 2 and np.ndim(psd[1]) == 3:
+            table = checked_table((psd[0], _independent(np.ravel(psd[0]), psd[1], segment)))
+        else:
+            table = checked_table(psd)
         low, high = table[0][[0, -1]]
         whole = low <= _CYCLES / segment.duration and high >= 0.9 * segment.top
         return cls(tabulate(table, segment.top, segment.instrument), low, high, bool(whole))
@@ -114,23 +130,25 @@ def _cause(ratio: FloatArray, stated: FloatArray) -> str:
 
 
 def _known_part(
-    psd: Callable[[FloatArray], ArrayLike], top: float
+    psd: Callable[[FloatArray], ArrayLike], segment: Segment
 ) -> tuple[FloatArray, FloatArray]:
-    """A function as a table up to `top` [Hz], without the ends at which it knows nothing.
+    """A function as a table up to the segment's top, without the ends at which it knows nothing.
 
     Beyond its data an interpolator raises, gives NaN or zero, or repeats its last value.
     """
-    frequency = np.unique(sampled(top))
+    frequency = np.unique(sampled(segment.top))
     if isinstance(nodes := getattr(psd, "x", None), np.ndarray):  # SciPy's interpolators
         ends = nodes[nodes > 0].min(initial=np.inf), nodes.max()
         frequency = np.unique(np.r_[frequency.clip(*ends), ends])
     try:
-        values = _rows(psd, frequency)
+        values = _rows(psd, frequency, segment)
+    except InputError:
+        raise
     except ValueError:
         answers = {}
         for cell in np.array_split(frequency, len(frequency) // 8 + 1):
             with suppress(ValueError):
-                answers[tuple(cell)] = _rows(psd, cell)
+                answers[tuple(cell)] = _rows(psd, cell, segment)
         if not answers:
             raise
         frequency, values = np.hstack(list(answers)), np.hstack(list(answers.values()))
@@ -142,5 +160,35 @@ def _known_part(
     return checked_table((frequency[part], values[:, part]))
 
 
-def _rows(psd: Callable[[FloatArray], ArrayLike], frequency: FloatArray) -> FloatArray:
-    return np.atleast_2d(np.asarray(psd(frequency), dtype=float) * np.ones(len(frequency)))
+def _rows(
+    psd: Callable[[FloatArray], ArrayLike], frequency: FloatArray, segment: Segment
+) -> FloatArray:
+    values = psd(frequency)
+    if np.ndim(values) == 3:
+        return _independent(frequency, values, segment)
+    return np.atleast_2d(np.asarray(values, dtype=float) * np.ones(len(frequency)))
+
+
+def _independent(frequency: FloatArray, covariance: ArrayLike, segment: Segment) -> FloatArray:
+    """A covariance as the PSD of each channel, less what the earlier ones predict of it."""
+    names = segment.instrument.channel_names
+    if np.shape(covariance) != (shape := (len(frequency), len(names), len(names))):
+        raise InputError(
+            f"the covariance has the shape {np.shape(covariance)}, but {', '.join(names)} at "
+            f"{len(frequency)} frequencies need {shape}."
+        )
+    matrices = np.asarray(covariance, dtype=complex)
+    matrix = resample(decorrelation(segment.instrument, segment.top)[0], frequency)
+    psd = np.einsum("ijf,fjk,ikf->if", matrix, matrices, matrix.conj()).real
+    known = np.flatnonzero(psd[0] > 0)
+    if len(known):
+        psd[:, known] = floored(frequency[known], psd[:, known])
+    if len(names) == 3 and len(low := matrices[known[frequency[known] < segment.top / 2]].real):
+        # There X and Y are correlated by about −1/2, and A and E not at all.
+        given = "XYZ" if np.median(low[:, 0, 1] / low[:, 0, 0]) < -1 / 4 else "AET"
+        if given != "".join(names):
+            raise InputError(
+                f"the covariance has the correlations of {', '.join(given)}, but the data are "
+                f"{', '.join(names)}. Give that of Lisa(channels='{''.join(names)}')."
+            )
+    return psd

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from lpfglitch.errors import InputError
+from lpfglitch.model.arrays import IntArray
 from lpfglitch.model.response import RESPONSE_COLUMNS, Filtered, Response
 from lpfglitch.model.sources import Instrument, Pathfinder
 from lpfglitch.series import Series
@@ -56,10 +57,21 @@ def tdi_of(instrument: Instrument) -> Instrument | None:
 
 def for_series(instrument: Any, series: Series) -> Instrument:
     """The instrument with the channels that the data turned out to have."""
-    if len(series.channels or "1") != len(instrument.channel_names):
+    if bool(series.channels) != bool(tdi_of(instrument)):
         raise InputError(
             f"{series.name} holds TDI data. Give --instrument lisa, or instrument=Lisa()."
             if series.channels
-            else f"{series.name} has one channel, and LISA's data have three. Give X, Y and Z."
+            else f"{series.name} has one channel, and LISA's data have more. Give X, Y and Z."
         )
     return replace(instrument, channels="".join(series.channels)) if series.channels else instrument
+
+
+def as_searched(
+    instrument: Any, series: Series, spans: IntArray, workers: int
+) -> tuple[Instrument, list[str]]:
+    """The instrument, completed by the file and by the segments in `spans`, and any warnings."""
+    if not tdi_of(instrument):
+        return instrument, []
+    from lpfglitch.lisa.measure import measured
+
+    return measured(instrument, series, spans, workers)

@@ -15,6 +15,7 @@ from lpfglitch.model.arrays import ComplexArray, FloatArray
 from lpfglitch.model.sources import Instrument, Pathfinder, Source
 
 #: A one-sided PSD [m² s⁻⁴/Hz]: a function of frequency [Hz], or a pair (frequencies, values).
+#: For TDI the values may be a covariance, by (frequency, channel, channel).
 Psd = Callable[[FloatArray], ArrayLike] | tuple[ArrayLike, ArrayLike]
 
 #: The parts of a segment whose periodograms give the median, as in the paper.
@@ -156,9 +157,12 @@ def fit_spline(
         power = power / [np.interp(frequency, grid, row) for row in expected]
     rows = zip(power, np.broadcast_to(weights, power.shape), strict=True)
     psd, error = map(np.array, zip(*(_spline(frequency, *row, top) for row in rows), strict=True))
-    psd *= expected
-    psd[1:] = np.maximum(psd[1:], _EDGE_KICK * np.interp(1e-3, grid, psd[0]))
-    return Noise(grid, psd, error, matrix)
+    return Noise(grid, floored(grid, psd * expected), error, matrix)
+
+
+def floored(frequency: FloatArray, psd: FloatArray) -> FloatArray:
+    """The independent channels' PSDs, with none so low that the edge of a gap would swamp it."""
+    return np.vstack([psd[0], np.maximum(psd[1:], _EDGE_KICK * np.interp(1e-3, frequency, psd[0]))])
 
 
 def _spline(

@@ -108,7 +108,9 @@ def simulate_tdi(
     kept = slice(round(8 * max(instrument.delays) / dt) + reach, -reach)
     channels = np.stack([tdi[name][kept] for name in "AET"]) / LASER_FREQUENCY
     time = t0 + np.arange(0.0, simulator.size)[kept] * dt - simulator.aafilter_group_delay
-    return Tdi(time, channels if instrument.channels == "AET" else TO_AET.T @ channels, dt)
+    if instrument.channels == "XYZ":
+        channels = TO_AET.T @ channels
+    return Tdi(time, channels[: len(instrument.channels)], dt)
 
 
 def _measured(simulator: Instrument) -> Data:

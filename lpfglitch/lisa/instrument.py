@@ -17,6 +17,7 @@ from lpfglitch.lisa import noise
 from lpfglitch.lisa.orbits import Orbits
 from lpfglitch.lisa.response import ARM_DELAY, LINKS, LinkSource
 from lpfglitch.model.arrays import ComplexArray, FloatArray
+from lpfglitch.series import ORIGINS
 
 # The noise at lower frequencies, down to zero, is taken at this one [Hz].
 _LOWEST = 1e-9
@@ -29,32 +30,40 @@ _ARM_MODES = np.linalg.cholesky((9 * np.eye(3) - 1) / 8)
 
 @dataclass(frozen=True)
 class Lisa:
-    """LISA's three channels of time-delay interferometry (TDI), in fractional frequency.
+    """LISA's channels of time-delay interferometry (TDI), in fractional frequency.
 
     Give it as `instrument` to `waveform`, `spectrum`, `simulate`, `search` or `project`. Its
     sources are the test masses `tm_12`, `tm_23`, `tm_31`, `tm_13`, `tm_32` and `tm_21`, and the
     science readouts `readout_12` to `readout_21`. Names and signs are PyTDI's.
 
+    A search takes the arms and the generation from the file, or measures them, unless they are
+    given here. For all else their defaults hold.
+
     Args:
         arms: The light travel times L12, L23 and L31 [s]; or six of them, with L13, L32 and L21;
             or a file of LISA Orbits. None means equal arms of 2.5 million km.
-        tdi: The generation of TDI, 1 or 2.
-        channels: "XYZ" or "AET".
+        tdi: The generation of TDI, 1 or 2. None means 2. The Data Challenge's 1.5 is our 1.
+        channels: "XYZ", "AET" or "AE".
         foreground_years: Adds to the noise the Galactic binaries that are still unresolved after
             this many years, as an isotropic and stationary background.
         orbits: A file of LISA Orbits, as for `arms`. See `at` for how its arms change.
         test_mass_psd: The one-sided PSD of each test mass's acceleration [m² s⁻⁴/Hz], in place of
             the SciRD's: a function of frequency [Hz], or the pair of arrays (frequency, PSD).
         readout_psd: Likewise, that of each link's readout [m²/Hz].
+        origins: Where `tdi` and `arms` came from: "stated", "file", "measured", or "assumed" for a
+            default. It is filled in for you, and two instruments are equal whatever it says.
     """
 
     arms: Any = None
-    tdi: int = 2
+    tdi: Any = None
     channels: str = "XYZ"
     foreground_years: float | None = None
     orbits: Any = field(default=None, kw_only=True)
     test_mass_psd: Any = field(default=None, kw_only=True)
     readout_psd: Any = field(default=None, kw_only=True)
+    origins: Mapping[str, str] = field(
+        default_factory=dict, kw_only=True, compare=False, repr=False
+    )
 
     def __post_init__(self) -> None:
         arms, orbits, years = self.arms, self.orbits, self.foreground_years
@@ -64,17 +73,24 @@ class Lisa:
             raise InputError("give LISA's arms or its orbits, not both.")
         if not isinstance(orbits, Orbits | None):
             orbits = Orbits.read(orbits)
-        if isinstance(self.tdi, bool) or self.tdi not in (1, 2):
-            raise InputError(f"tdi is the generation, 1 or 2, not {self.tdi!r}.")
+        if isinstance(self.tdi, bool) or self.tdi not in (None, 1, 1.5, 2):
+            raise InputError(f"tdi is the generation, 1, 1.5 or 2, not {self.tdi!r}.")
         names = self.channels if isinstance(self.channels, str | tuple | list) else ""
-        if (channels := "".join(map(str, names)).upper()) not in ("XYZ", "AET"):
-            raise InputError(f"channels must be 'XYZ' or 'AET', not {self.channels!r}.")
+        if (channels := "".join(map(str, names)).upper()) not in ("XYZ", "AET", "AE"):
+            raise InputError(f"channels must be 'XYZ', 'AET' or 'AE', not {self.channels!r}.")
         if not (years is None or (isinstance(years, Real) and 0 < float(years) < math.inf)):
             raise InputError(f"foreground_years must be a number above zero, not {years!r}.")
+        # `replace` passes on the defaults as if they were given, and their origins with them.
+        known = {name: origin for name, origin in self.origins.items() if origin != "assumed"}
+        assumed = {
+            "tdi": self.tdi is None or (self.tdi == 2 and self.origins.get("tdi") == "assumed"),
+            "arms": arms is None and orbits is None,
+        }
         vars(self).update(
+            origins={x: "assumed" if assumed[x] else known.get(x, "stated") for x in assumed},
             arms=None if arms is None else _checked_arms(arms),
             orbits=orbits,
-            tdi=int(self.tdi),
+            tdi=int(self.tdi or 2),
             channels=channels,
             foreground_years=years and float(years),
         )
@@ -98,7 +114,7 @@ class Lisa:
 
     @property
     def channel_names(self) -> tuple[str, ...]:
-        """X, Y and Z, or A, E and T."""
+        """X, Y and Z; A, E and T; or A and E."""
         return tuple(self.channels)
 
     @property
@@ -119,7 +135,7 @@ class Lisa:
         return float(1 / trips[-self.tdi :].sum())
 
     def covariance(self, frequency: ArrayLike) -> ComplexArray:
-        """The one-sided cross-spectra ⟨x̃ᵢ x̃ⱼ*⟩ of the channels' noise [1/Hz], as (..., 3, 3)."""
+        """The one-sided cross-spectra ⟨x̃ᵢ x̃ⱼ*⟩ of the channels' noise [1/Hz], as (..., n, n)."""
         parts = self.noise_amplitudes(frequency)
         return parts @ parts.conj().swapaxes(-1, -2)
 
@@ -128,7 +144,7 @@ class Lisa:
         return np.moveaxis((np.abs(self.noise_amplitudes(frequency)) ** 2).sum(axis=-1), -1, 0)
 
     def colouring(self, frequency: ArrayLike) -> ComplexArray:
-        """The Cholesky factor of `covariance`, as (..., 3, 3), which colours white noise.
+        """The Cholesky factor of `covariance`, as (..., n, n), which colours white noise.
 
         It is found without forming the covariance, so it keeps its digits at low frequency, where
         X, Y and Z are nearly dependent.
@@ -142,7 +158,7 @@ class Lisa:
         return np.asarray(np.linalg.inv(self.colouring(frequency)), complex)
 
     def noise_amplitudes(self, frequency: ArrayLike) -> ComplexArray:
-        """What each independent noise puts into each channel [1/√Hz], as (..., 3, noises)."""
+        """What each independent noise puts into each channel [1/√Hz], as (..., n, noises)."""
         given = np.asarray(frequency, dtype=float)
         f = np.maximum(np.abs(given.ravel()), _LOWEST)
         omega = 2 * np.pi * f
@@ -167,6 +183,18 @@ class Lisa:
         # With 8/15, X1 has the PSD (24/5)(2πfL/c)⁴ times the addition to the sensitivity.
         strain = np.sqrt(8 / 15 * noise.galactic_foreground(f, years))
         return np.tensordot(_ARM_MODES.T, links[:3] + links[:2:-1], 1) * strain
+
+    def describe(self) -> str:
+        """A sentence on the generation and the arms, and on where each came from."""
+        delays = np.array(self.orbits.delays if self.orbits else [self.delays])
+        arms = (delays[:, :3] + delays[:, :2:-1]) / 2
+        ends = zip(arms.min(axis=0), arms.max(axis=0), strict=True)
+        spans = [" to ".join(dict.fromkeys(f"{x:.3f}" for x in each)) for each in ends]
+        why = {name: ORIGINS[origin] for name, origin in self.origins.items()}
+        return (
+            f"TDI of generation {self.tdi} ({why['tdi']}), with arms of {spans[0]}, {spans[1]} "
+            f"and {spans[2]} s ({why['arms']})."
+        )
 
     def record(self) -> dict[str, Any]:
         """All that defines it, as values that JSON can hold."""

@@ -41,7 +41,7 @@ class LinkSource(Source):
     Attributes:
         delays: The light travel time of each of `LINKS` [s].
         tdi: The generation of TDI.
-        channels: "XYZ" or "AET".
+        channels: "XYZ", "AET" or "AE".
     """
 
     unit: str = "m/s"
@@ -61,7 +61,7 @@ class LinkSource(Source):
         return 4 * self.tdi * max(self.delays)
 
     def transfer(self, frequency: FloatArray) -> ComplexArray:
-        """The channels for a unit of acceleration [s²/m], as (3, frequencies)."""
+        """The channels for a unit of acceleration [s²/m], as (channels, frequencies)."""
         result = np.zeros((3, len(frequency)), complex)
         angle = np.pi * frequency
         for channel, weight, paths, (first, *others) in self._terms():
@@ -118,7 +118,7 @@ class LinkSource(Source):
             yield int(craft) - 1, weight, paths, [other_trip, other_trip + trip][: self.tdi]
 
     def _combined(self, xyz: np.ndarray) -> np.ndarray:
-        return np.tensordot(TO_AET, xyz, 1) if self.channels == "AET" else xyz
+        return xyz if self.channels == "XYZ" else np.tensordot(TO_AET[: len(self.channels)], xyz, 1)
 
 
 def injected(injection: str, link: int | str = 12) -> LinkSource:

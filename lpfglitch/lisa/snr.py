@@ -64,7 +64,7 @@ def _quadrature(instrument: Lisa, band: Band, span: float = 0, nodes: int = 16) 
     roots, weights = roots_legendre(nodes)
     half = np.diff(edges)[:, None] / 2
     f = (edges[:-1, None] + half * (1 + roots)).ravel()
-    to_aet = TO_AET if instrument.channels == "XYZ" else np.eye(3)
+    to_aet = TO_AET if instrument.channels == "XYZ" else np.eye(3, len(instrument.channels))
     alone = to_aet / np.sqrt(replace(instrument, channels="AET").psd(f).T)[:, :, None]
     filters = np.concatenate([alone, instrument.whitening(f)], axis=1, dtype=complex)
     return _Quadrature(f, (half * weights).ravel(), filters)
@@ -101,7 +101,7 @@ def unit_snr(beta: ArrayLike, source: Source, instrument: Lisa, *, band: Band = 
 def _interpolant(source: Source, instrument: Lisa, band: Band) -> CubicSpline:
     beta = np.geomspace(_SHORTEST, _LONGEST, 169)
     snr = _integrated(beta, source, _quadrature(instrument, band))
-    return CubicSpline(np.log(beta), np.log(snr), axis=1)
+    return CubicSpline(np.log(beta), np.log(snr + 1e-300), axis=1)  # A and E alone have none in T.
 
 
 def _integrated(beta: FloatArray, source: Source, grid: _Quadrature) -> FloatArray:

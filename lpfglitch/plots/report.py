@@ -86,6 +86,7 @@ def report(directory: PathLike | Census) -> Path:
         notes=notes,
         overview=picture(summary.census_figure(census)) if len(runs) > 1 else None,
         runs=runs,
+        descriptions=census.descriptions,
         table=census.events.assign(posterior=["yes" * (key in posteriors) for key in keys]),
         details=details,
         script=script,

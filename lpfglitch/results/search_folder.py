@@ -23,6 +23,7 @@ from lpfglitch.model.sources import Instrument
 from lpfglitch.results import upgrade
 from lpfglitch.results.overlaps import count_once
 from lpfglitch.results.superseded import set_aside_superseded
+from lpfglitch.series import ORIGINS
 
 FORMAT_VERSION = 3
 RECORD = "search.json"
@@ -62,8 +63,27 @@ class Census:
 
     @property
     def instrument(self) -> Instrument:
-        """What recorded the data."""
-        return from_record(self.record["instrument"])
+        """What recorded the data, as the first run was searched."""
+        return self._instrument_of(self.record["inputs"][0])
+
+    @property
+    def instruments(self) -> dict[str, Instrument]:
+        """That of each run. LISA's generation and arms may come from each file, or its data."""
+        return {source["run"]: self._instrument_of(source) for source in self.record["inputs"]}
+
+    @property
+    def descriptions(self) -> dict[str, str]:
+        """For each run of TDI, its generation, arms and unit, and where each came from."""
+        said = {}
+        for source in self.record["inputs"]:
+            if describe := getattr(self._instrument_of(source), "describe", None):
+                said[source["run"]] = describe()
+                if unit := source.get("unit"):
+                    said[source["run"]] += f" Read in {unit['name']} ({ORIGINS[unit['origin']]})."
+        return said
+
+    def _instrument_of(self, source: dict[str, Any]) -> Instrument:
+        return from_record(source.get("instrument") or self.record["instrument"])
 
     @property
     def warnings(self) -> dict[str, list[str]]:
@@ -92,12 +112,12 @@ class Census:
             table = _table(self.directory, self.record, name)
             extra = {"events": ["population"], "components": []}.get(name, ["run"])
             tables[name] = table[table["run"] == run].drop(columns=extra).reset_index(drop=True)
-        instrument = self.instrument
-        series = read(path, **self.record["reading"], instrument=tdi_of(instrument))
+        asked = from_record(self.record["instrument"])
+        series = read(path, **self.record["reading"], instrument=tdi_of(asked))
         return SearchResult(
             series=replace(series, name=run),
             settings=self.settings,
-            instrument=for_series(instrument, series),
+            instrument=for_series(self._instrument_of(source), series),
             warnings=tuple(self.warnings.get(run, ())),
             **upgrade.on_clock(tables, series.t0),
         )
@@ -193,6 +213,7 @@ def save_search(
                 "searched_s": row.searched_s,
                 "unit": run["unit"],
                 "warnings": run["warnings"] + overlaps.get(row.run, []),
+                "instrument": run["instrument"],
             }
             for (path, run), row in zip(runs.items(), tables["runs"].itertuples(), strict=True)
         ],

@@ -144,7 +144,8 @@ def simulate(
     truth = _truth(table, parts, snr)
 
     if instrument:
-        values = _in_blocks(partial(_tdi_noise, instrument, duration, fs, rng), 3, length, fs)
+        draw = partial(_tdi_noise, instrument, duration, fs, rng)
+        values = _in_blocks(draw, len(instrument.channels), length, fs)
         placed = [instrument.at(max(tau, 0)).sources[source.name] for tau, _, _, source in parts]
         add_glitches(values, replace(parts, source=np.array(placed, object)), fs=fs)
         series = Series(values.T, fs, None, "simulation", True, instrument.channel_names)
@@ -195,7 +196,7 @@ def _in_blocks(
 def _tdi_noise(
     lisa: Lisa, duration: float, fs: float, rng: np.random.Generator, size: int, time: float
 ) -> FloatArray:
-    white = rng.standard_normal((size // 2, 3, 2)).view(np.complex128)[..., 0]
+    white = rng.standard_normal((size // 2, len(lisa.channels), 2)).view(np.complex128)[..., 0]
     spectrum = np.einsum("fij,fj->if", _colouring(lisa.at(min(time, duration)), size, fs), white)
     return fft.irfft(np.pad(spectrum, [(0, 0), (1, 0)]), size) * math.sqrt(size * fs / 4)
 

@@ -102,3 +102,20 @@ def test_lisas_own_psd_is_credible():
     result = search(simulation.series, instrument=Lisa(), psd=simulation.psd)
     assert not result.warnings
     assert len(result.events) == 1
+
+
+@pytest.mark.parametrize("channels", ["XYZ", "AE"])
+def test_a_covariance_gives_the_optimal_snr(channels):
+    lisa, f = Lisa((8.29, 8.37, 8.22), channels=channels), np.linspace(0, 0.1, 4000)
+    glitch = pd.DataFrame({"tau_s": [20_000], "beta_s": 5, "snr": 1000})
+    series = simulate(days=0.5, fs=0.2, instrument=lisa, glitches=glitch).series
+    for covariance in (lisa.covariance, (f, lisa.covariance(f))):
+        events = search(series, instrument=lisa, psd=covariance).events
+        assert events["snr"].tolist() == pytest.approx([1000], abs=5)
+
+
+@pytest.mark.parametrize(("held", "given"), [("XYZ", "AET"), ("AET", "XYZ"), ("AE", "AET")])
+def test_a_covariance_of_other_channels_is_refused(held, given):
+    series = simulate(days=0.2, fs=0.2, instrument=Lisa(channels=held)).series
+    with pytest.raises(InputError, match=f"covariance.*{', '.join(held)}"):
+        search(series, instrument="lisa", psd=Lisa(channels=given).covariance)

@@ -50,7 +50,8 @@ def test_a_search_folder_opens_with_every_cell(folder):
 def test_a_search_keeps_its_settings_instrument_and_failures(folder):
     census, plain = lpfglitch.load_search(folder), json.loads((folder / "search.json").read_text())
     assert plain["settings"].items() <= json.loads(json.dumps(asdict(census.settings))).items()
-    assert census.instrument.record() == plain.get("instrument", {"name": "pathfinder"})
+    stored = plain.get("instrument", {"name": "pathfinder"})
+    assert stored.items() <= census.instrument.record().items()
     assert census.failures == plain["failures"]
 
 
