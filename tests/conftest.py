@@ -1,8 +1,8 @@
 """Start the longest files first, so that two workers finish together."""
 
 LONGEST = (
-    *("book/site/", "book/test_build", "test_manual", "book/chapters/", "book/", "refinement/"),
-    *("lisa/", "generator/", "results/", "running/", "cli/", "plots/", "detection/"),
+    *("book/site/", "detection/", "book/test_build", "test_manual", "book/", "plots/"),
+    *("refinement/", "generator/", "results/", "running/", "test_light_install", "lisa/", "cli/"),
 )
 
 
