@@ -21,7 +21,7 @@ from scipy.constants import speed_of_light
 from lpfglitch.errors import InputError
 from lpfglitch.model import shapelet
 from lpfglitch.model.arrays import ComplexArray, FloatArray
-from lpfglitch.model.constellation import LINKS
+from lpfglitch.model.constellation import ARM_LENGTH, LINKS
 from lpfglitch.model.shapelet import Parameter
 from lpfglitch.model.sources import Source
 
@@ -31,7 +31,7 @@ TO_AET: FloatArray = np.array([[-1, 0, 1], [1, -2, 1], [1, 1, 1]]) / np.sqrt([[2
 #: The paper's two injections: a motion of the test mass, and an error in the science readout.
 INJECTIONS = {"test-mass": "tm", "science": "readout"}
 #: Light's travel time along an arm of 2.5 million km [s].
-ARM_DELAY: float = 2.5e9 / speed_of_light
+ARM_DELAY: float = ARM_LENGTH / speed_of_light
 
 
 @dataclass(frozen=True)

@@ -78,12 +78,12 @@ class Census:
         for source in self.record["inputs"]:
             if describe := getattr(self._instrument_of(source), "describe", None):
                 said[source["run"]] = describe()
-                if unit := source.get("unit"):
+                if unit := source["unit"]:
                     said[source["run"]] += f" Read in {unit['name']} ({ORIGINS[unit['origin']]})."
         return said
 
     def _instrument_of(self, source: dict[str, Any]) -> Instrument:
-        return from_record(source.get("instrument") or self.record["instrument"])
+        return from_record(source["instrument"] or self.record["instrument"])
 
     @property
     def warnings(self) -> dict[str, list[str]]:

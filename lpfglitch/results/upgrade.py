@@ -27,15 +27,18 @@ def search_record(record: dict[str, Any]) -> tuple[dict[str, Any], tuple[str, ..
     if record["format_version"] > 2:
         return record, ()
     instrument = record.get("instrument", Pathfinder().record())
-    unit = None
+    of_tdi: dict[str, Any] = {"instrument": None, "unit": None}
     if instrument["name"] == "lisa":
         origin = "assumed" if record["reading"]["unit"] is None else "stated"
-        unit = {"name": TdiMetadata().unit, "origin": origin, "laser_frequency": None}
+        of_tdi["unit"] = {"name": TdiMetadata().unit, "origin": origin, "laser_frequency": None}
+        # Generation 2 was the default, and was stored alike whether or not it was stated.
+        origins = {"tdi": "assumed" if instrument["tdi"] == 2 else "stated"}
+        of_tdi["instrument"] = instrument | {"origins": origins}
     added = {
         "settings": {"sources": None} | record["settings"],
         "reading": record["reading"] | {"laser_frequency": None},
         "instrument": instrument,
-        "inputs": [{"warnings": [], "unit": unit} | each for each in record["inputs"]],
+        "inputs": [{"warnings": []} | of_tdi | each for each in record["inputs"]],
     }
     return record | added, (_UNTESTED,) * (record["format_version"] == 1)
 

@@ -12,7 +12,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from lpfglitch import InputError, Lisa, read, simulate
+from lpfglitch import InputError, Lisa, load_search, read, simulate
+from lpfglitch.cli import main
 from lpfglitch.io import rewrite
 from lpfglitch.io.readers import as_series
 from lpfglitch.io.rewrite import write_like
@@ -234,3 +235,42 @@ def test_what_cannot_be_obeyed_is_refused(tmp_path, stored, options, cause):
     np.savez(path := tmp_path / "run.npz", X2=XYZ[0], Y2=XYZ[1], Z2=XYZ[2], dt=5, **stored)
     with pytest.raises(InputError, match=cause):
         read(path, instrument="lisa", **options)
+
+
+@pytest.mark.parametrize("layout", ["sangria", "spritz", "mojito", "phase"])
+def test_the_command_needs_no_flag_for_what_a_file_states(tmp_path, layout, capsys):
+    t0, path = 8899200.0, tmp_path / "run.h5"
+    orbits = lisaorbits.EqualArmlengthOrbits if layout == "sangria" else lisaorbits.KeplerianOrbits
+    lisa = Lisa(orbits().compute_ltt([t0 + 2e4])[0], tdi=1 if layout == "sangria" else 2)
+    glitch = pd.DataFrame({"tau_s": [2e4], "beta_s": 30, "snr": -1000, "source": "tm_23"})
+    run = simulate(days=0.5, fs=0.2, glitches=glitch, instrument=lisa)
+    noise = simulate(days=0.5, fs=0.2, glitches=glitch[:0], instrument=lisa).series.read()
+    xyz, flags = run.series.read(), []
+    if layout == "mojito":
+        bad = np.arange(len(run.series)) // 100 == 10
+        mojito(path, xyz + 1e-19 * bad, t0=t0, delays=orbits().compute_ltt, flags=bad, dt=5.0)
+    elif layout == "phase":
+        slope = 2j * np.pi * np.fft.rfftfreq(xyz.shape[1], 5.0)
+        cycles = LASER * np.fft.irfft(np.fft.rfft(xyz) / np.where(slope, slope, np.inf))
+        ldc(path, cycles, t0=t0, generation=2.0, orbit_type="keplerian")
+        flags = ["--unit", "cycles", "--laser-frequency", str(LASER)]
+    else:
+        stated = (1.5, "equal_armlength") if layout == "sangria" else (2.0, "keplerian")
+        ldc(path, xyz, t0=t0, generation=stated[0], orbit_type=stated[1])
+    assert main(["search", str(path), "--instrument", "lisa", "--out", str(tmp_path), *flags]) == 0
+    assert not capsys.readouterr().err
+
+    census = load_search(tmp_path)
+    (event,) = census.events.itertuples()
+    assert (event.quality, event.source, census.runs.t0_s.item()) == ("good", "tm_23", t0)
+    assert census.components.time_s.tolist() == [event.time_s]
+    assert (event.time_s, event.beta_s) == pytest.approx((t0 + 2e4, 30), abs=0.5, rel=0)
+    assert event.impulse_m_s == pytest.approx(run.truth.impulse_m_s.item(), rel=0.01, abs=0)
+    unit = {"mojito": "Hz", "phase": "cycles"}.get(layout, "fractional frequency")
+    assert census.record["inputs"][0]["unit"]["name"] == unit
+    before, after = (
+        read(each, instrument="lisa", **census.record["reading"]).read(3900, 4200)
+        for each in (path, tmp_path / "residuals/run.h5")
+    )
+    injected = (xyz - noise)[:, 3900:4200]
+    assert np.std(before - after - injected) < 0.02 * np.std(injected)

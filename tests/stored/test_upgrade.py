@@ -66,6 +66,12 @@ def test_the_clock_is_unknown_until_the_input_is_read(folder):
         assert table.time_s.tolist() == (result.series.t0 + table.tau_s).tolist()
 
 
+def test_a_default_of_format_2_does_not_pass_for_a_statement():
+    census = load_search(PRESENT.with_name("search-tdi"))
+    assert (census.instrument.tdi, census.instrument.origins["tdi"]) == (2, "assumed")
+    assert "fractional frequency (assumed)" in census.descriptions["tdi"]
+
+
 def rewritten(tmp_path, change):
     """The stored posterior, loaded after a change to its file."""
     with np.load(STORED / "posteriors" / "run-1.npz") as file:
