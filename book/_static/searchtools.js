@@ -39,17 +39,32 @@ const Search = (() => {
     return { section, hits, best, score, found };
   }
 
+  // The best place, and a short passage for each word of the query that it lacks.
   function excerpt({ section: { text }, hits, best }) {
-    const start = best?.start > 60 ? text.indexOf(" ", best.start - 60) + 1 : 0;
-    const space = text.indexOf(" ", start + EXCERPT);
-    const end = space < 0 ? text.length : space;
-    const parts = [start ? "… " : ""];
-    let done = start;
-    for (const hit of hits.filter((x) => x.start >= start && x.end <= end)) {
-      parts.push(text.slice(done, hit.start), Book.make("mark", {}, text.slice(hit.start, hit.end)));
-      done = hit.end;
+    const around = (hit, length) => {
+      const start = hit?.start > 60 ? Math.min(hit.start, text.indexOf(" ", hit.start - 60) + 1) : 0;
+      const space = text.indexOf(" ", start + length);
+      return { start, end: space < 0 ? text.length : space };
+    };
+    const inside = ({ start, end }) => hits.filter((x) => x.start >= start && x.end <= end);
+    const passages = [around(best, EXCERPT)];
+    for (const hit of hits) {
+      if (!passages.flatMap(inside).some((x) => x.term === hit.term)) passages.push(around(hit, EXCERPT / 2));
     }
-    return Book.make("p", {}, ...parts, text.slice(done, end), end < text.length ? " …" : "");
+    const parts = [];
+    let done = 0;
+    for (const { start, end } of passages.sort((a, b) => a.start - b.start)) {
+      if (end <= done) continue;
+      if (start > done) parts.push(done ? " … " : "… ");
+      done = Math.max(done, start);
+      for (const hit of inside({ start: done, end })) {
+        parts.push(text.slice(done, hit.start), Book.make("mark", {}, text.slice(hit.start, hit.end)));
+        done = hit.end;
+      }
+      parts.push(text.slice(done, end));
+      done = end;
+    }
+    return Book.make("p", {}, ...parts, done < text.length ? " …" : "");
   }
 
   function show() {
