@@ -1,6 +1,5 @@
 """The runner that the chapters' studies share: inject glitches, search, and match the events."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -12,7 +11,6 @@ from threadpoolctl import threadpool_limits
 
 from lpfglitch.detection.api import search
 from lpfglitch.detection.segment import SEGMENT_LENGTH
-from lpfglitch.detection.tails import HEAVY_TAILS
 from lpfglitch.errors import InputError
 from lpfglitch.model.arrays import FloatArray
 from lpfglitch.running.progress import progress
@@ -48,10 +46,7 @@ def gather(
 
 def _trial(function: Callable[..., Rows], seed: int, number: int, options: dict[str, Any]) -> Rows:
     rng = np.random.default_rng([seed, number, *function.__name__.encode()])
-    with warnings.catch_warnings():
-        # The noise is Gaussian here, so any excess of peaks is the faint injections.
-        warnings.filterwarnings("ignore", HEAVY_TAILS)
-        return [{"trial": number, **row} for row in function(rng, **options)]
+    return [{"trial": number, **row} for row in function(rng, **options)]
 
 
 def segment(rng: np.random.Generator, glitches: pd.DataFrame | None = None) -> Simulation:
@@ -69,7 +64,9 @@ def recover(series: Series, truth: pd.DataFrame) -> Rows:
     return matched.assign(**extras(matched, events)).to_dict("records")
 
 
-def log_uniform(rng: np.random.Generator, low: float, high: float, size: int) -> FloatArray:
+def log_uniform(
+    rng: np.random.Generator, low: float, high: float, size: int | None = None
+) -> FloatArray:
     """Draws that are even in the logarithm."""
     return np.exp(rng.uniform(np.log(low), np.log(high), size))
 

@@ -7,7 +7,6 @@ import warnings
 
 from lpfglitch.cli.lisa_options import add_lisa_options, chosen_lisa
 from lpfglitch.detection.settings import DEFAULT_FALSE_ALARM, GROUPINGS, METHODS
-from lpfglitch.detection.tails import HEAVY_TAILS
 from lpfglitch.io.readers import BLANK_ROWS
 from lpfglitch.results.census import search_files
 from lpfglitch.results.search_folder import FILES
@@ -77,8 +76,6 @@ def run(args: argparse.Namespace) -> int:
     }
     if any(cautions.values()):
         print(f"Look at: {', '.join(_count(n, thing) for thing, n in cautions.items() if n)}.")
-    if heavy := sum(HEAVY_TAILS in " ".join(each) for each in census.warnings.values()):
-        print(f"In {_count(heavy, 'run')}, {HEAVY_TAILS}: the false-alarm rate does not hold.")
     residuals = runs["residual"][0] if len(runs) == 1 else "residuals"
     print(*(census.directory / name for name in (*FILES, residuals)), sep="\n")
     print(f"To see it all on one page: lpfglitch report {shlex.quote(str(args.out))}")

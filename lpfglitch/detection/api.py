@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from lpfglitch.detection import given_psd, long_glitches, tables
+from lpfglitch.detection.background import SELDOM, measure_background
 from lpfglitch.detection.bad_samples import REASONS, by_first_reason, find_gaps, is_noiseless
 from lpfglitch.detection.events import Event
 from lpfglitch.detection.findings import Findings, search_segment
@@ -17,8 +19,7 @@ from lpfglitch.detection.instruments import as_searched, for_series, instrument_
 from lpfglitch.detection.noise import Psd
 from lpfglitch.detection.result import SearchResult
 from lpfglitch.detection.segment import MIN_SAMPLES, SEGMENT_LENGTH, Segment, layout, prepare
-from lpfglitch.detection.settings import DEFAULT_FALSE_ALARM, Settings
-from lpfglitch.detection.tails import tail_warning
+from lpfglitch.detection.settings import Settings
 from lpfglitch.errors import InputError
 from lpfglitch.io.readers import as_series
 from lpfglitch.model.arrays import IntArray
@@ -126,17 +127,23 @@ def search(
         each
         for found, (start, stop) in zip(findings, owned, strict=True)
         for each in found.disturbances
-        if each.start < stop and start < each.stop
+        # What began before a segment's own span was measured by the segment before.
+        if each.start < stop and start < (each.start if each.kind == "unmeasured" else each.stop)
     ]
-    disturbances = tables.merged([x for x in disturbances if not long_glitches.explains(long, x)])
-    cuts = np.array([(each.start, each.stop) for each in disturbances]).reshape(-1, 2)
+    disturbances = [x for x in disturbances if not long_glitches.explains(long, x)]
+    cuts = union(
+        np.reshape([(x.start, x.stop) for x in disturbances if x.kind == "transient"], (-1, 2))
+    )
     events = [x for x in events if not long_glitches.is_long(x)] + long
-    events = [event for event in events if event.embedded or not event.hidden_by(cuts)]
+    events = [event for event in events if not event.hidden_by(cuts)]
+    events = _against_background(events, findings, settings)
 
-    messages = (*unsure, *_warnings(findings, events, settings, recorder))
+    messages = (*unsure, *_warnings(findings, recorder))
     for message in messages:
         warnings.warn(message, stacklevel=2)
-    found = tables.tabulate(series, findings, owned, [*events, *disturbances], gaps)
+    found = tables.tabulate(
+        series, findings, owned, [*events, *tables.merged(disturbances)], cuts, gaps
+    )
     return SearchResult(
         series=series,
         settings=settings,
@@ -192,19 +199,32 @@ def _search_segments(
     return findings, gaps
 
 
-def _warnings(
-    findings: list[Findings], events: list[Event], settings: Settings, instrument: Instrument
-) -> tuple[str, ...]:
-    messages = [message for found in findings for message in found.warnings]
+def _against_background(
+    events: list[Event], findings: list[Findings], settings: Settings
+) -> list[Event]:
+    """The events with the false alarms of the record's own noise. One that it gives is `poor`."""
+    if not settings.polish:  # A pursuit on the grid leaves peaks of its own.
+        return events
     segments = sum(np.diff(found.searched).sum() for found in findings) / SEGMENT_LENGTH
-    tails = tail_warning(
+    background = measure_background(
         [found.peaks for found in findings],
         np.array([event.snr for event in events]),
         threshold=float(np.median([found.threshold for found in findings])),
-        allowed=(settings.false_alarm or DEFAULT_FALSE_ALARM) * segments,
+        segments=segments,
     )
-    # A pursuit on the grid or one that was stopped leaves peaks of its own.
-    messages += [tails] if tails and settings.polish and not messages else []
+    judged = []
+    for event in events:
+        chance = max(event.false_alarm, background.false_alarm(event.snr))
+        rare = (
+            settings.passes(event.snr, chance) or background.expected(event.snr) * segments < SELDOM
+        )
+        quality = event.quality if rare else "poor"
+        judged.append(replace(event, false_alarm=chance, quality=quality))
+    return judged
+
+
+def _warnings(findings: list[Findings], instrument: Instrument) -> tuple[str, ...]:
+    messages = [message for found in findings for message in found.warnings]
     floor = min(found.psd.min() for found in findings) ** 0.5
     if instrument == Pathfinder() and not _PLAUSIBLE[0] < floor < _PLAUSIBLE[1]:
         remedy = "If they are TDI, give all three channels and --instrument lisa. Otherwise give"

@@ -15,7 +15,7 @@ from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.shapelet import BETA_GRID
 
 #: Why a sample is left out. Where several hold, the first is given.
-REASONS = ("missing", "repeated", "linear", "outlier")
+REASONS = ("missing", "repeated", "linear", "outlier", "smooth")
 
 _BLOCK = 1 << 15  # samples at a time, which stay in the processor's cache
 # How nearly a filled sample may obey its rule, in units of the noise: from the rounding of doubles,
@@ -26,6 +26,8 @@ _CERTAIN = 256  # coincidences in a row that no noise explains, however coarsely
 _SPIKE = 15.0  # σ of a second difference, from which a sample is looked at as a possible outlier
 _NOISY = 8.0  # σ, within which an outlier's neighbours must lie
 _ABSURD = 1e9  # σ, a thousand times beyond the loudest glitch that the search is tested on
+_HUSH = 1e-2  # of the usual fourth difference, below which a sample lacks its neighbours' noise
+_HUSHED = 6  # such samples in a row, at least, which noise gives with a chance of 10⁻¹²
 _REACH = 16  # samples to each side that count as an outlier's neighbours
 
 
@@ -36,7 +38,12 @@ def find_gaps(values: FloatArray, fs: float) -> dict[str, IntArray]:
         for channel in np.atleast_2d(values):
             for reason, each in _channel_gaps(channel, fs):
                 found[reason].append(each)
-    return by_first_reason({reason: np.concatenate(each) for reason, each in found.items()})
+    gaps = {reason: np.concatenate(each) for reason, each in found.items()}
+    # Where a sharper test has given a stretch its exact ends, those stand.
+    exact, smooth = union(np.concatenate([gaps[x] for x in REASONS[:-1]])), gaps["smooth"]
+    known = [np.diff(exact.clip(*span)).sum() > np.diff(span)[0] / 2 for span in smooth]
+    smooth = smooth[~np.array(known, bool)] + _REACH // 2 * np.array([-1, 1])
+    return by_first_reason(gaps | {"smooth": smooth.clip(0, values.shape[-1])})
 
 
 def by_first_reason(gaps: dict[str, IntArray]) -> dict[str, IntArray]:
@@ -50,8 +57,8 @@ def by_first_reason(gaps: dict[str, IntArray]) -> dict[str, IntArray]:
 
 def is_noiseless(values: FloatArray) -> bool:
     """Whether the samples lie on a smooth curve to within rounding, as a bare model's do."""
-    firsts = np.linspace(0, len(values) - 9, 501).astype(int)
-    rows = values[firsts[:, None] + np.arange(9)]
+    offsets = 8 * np.arange(9)  # Noise that was low-passed is smooth from one sample to the next.
+    rows = values[np.linspace(0, len(values) - 1 - offsets[-1], 501).astype(int)[:, None] + offsets]
     rows = rows[np.isfinite(rows).all(axis=1) & (rows[:, 0] != rows[:, -1])]
     roughness = np.abs(np.diff(rows, 8))
     return bool(len(rows) and np.median(roughness) < 1e-10 * np.median(np.abs(rows)))
@@ -74,6 +81,8 @@ def _channel_gaps(values: FloatArray, fs: float) -> Iterator[tuple[str, IntArray
     yield "missing", missing
     held = _coincidences(values, level, 1, step) + np.array([0, 1])
     yield "repeated", _recurring(values, usual)
+    for rail in (np.fmin.reduce(values), np.fmax.reduce(values)):
+        yield "repeated", _recurring(values, np.flatnonzero(values == rail))
     lines = _coincidences(values, straight, 2, bend) + 1
     # A line that is drawn over several samples need not meet its neighbours.
     yield "linear", lines + np.outer(np.diff(lines) > 2, [-1, 1])
@@ -86,6 +95,39 @@ def _channel_gaps(values: FloatArray, fs: float) -> Iterator[tuple[str, IntArray
         yield "outlier", union(outliers[:, None] + np.array([0, 1]))
         held = held[(np.diff(held)[:, 0] > 2) | ~np.isin(held[:, 0], outliers)]
     yield "repeated", held
+    yield "smooth", _smooth_runs(values)
+
+
+def _smooth_runs(values: FloatArray) -> IntArray:
+    """The runs that lack the noise of the rest at high frequency.
+
+    A fourth difference leaves nothing of a constant, a line or a cubic spline, even if they were
+    filtered afterwards.
+    """
+    rows = values[np.linspace(0, len(values) - 6, 2001).astype(int)[:, None] + np.arange(6)]
+    fourth = np.diff(rows[np.isfinite(rows).all(axis=1)], 4)
+    if not fourth.any():
+        return np.empty((0, 2), np.int64)
+    sigma = _sigma(fourth)
+    if (
+        np.abs(fourth[np.abs(fourth) > 1e-9 * sigma]).min() > 2 * _HUSH * sigma
+    ):  # So coarse a rounding hides it.
+        return np.empty((0, 2), np.int64)
+    # After a low-pass filter, neighbours are no separate trials.
+    least = _HUSHED * math.ceil(sigma / _sigma(np.diff(fourth)))
+    weights, stride = np.array([1.0, -4, 6, -4, 1]), least
+    probes = values[: len(values) // stride * stride].reshape(-1, stride)[:, :5] @ weights
+    index = stride * np.flatnonzero(np.abs(probes) < _HUSH * sigma)
+    # A run that is long enough reaches half that far to one side of its probe.
+    sides = (index[:, None] + stride // 2 * np.array([-1, 1])).clip(0, len(values) - 5)
+    index = index[
+        (np.abs(values[sides[..., None] + np.arange(5)] @ weights) < _HUSH * sigma).any(axis=1)
+    ]
+    runs = [np.empty((0, 2), np.int64)]
+    for first, stop in union(index[:, None] + np.array([-stride, stride + 5])).clip(0):
+        found = first + spans(np.abs(np.diff(values[first:stop], 4)) < _HUSH * sigma)
+        runs.append(found[np.diff(found)[:, 0] >= least] + np.array([0, 4]))
+    return union(np.concatenate(runs))
 
 
 def _sigma(differences: FloatArray) -> float:
@@ -120,21 +162,29 @@ def _coincidences(values: FloatArray, index: IntArray, order: int, sigma: float)
     sizes = np.abs(np.diff(values[index[:, None] + np.arange(order + 1)], order)[:, 0]) / sigma
     counts = (sizes <= _TOLERANCES[:, None]).sum(axis=1)
     expected = len(values) * _TOLERANCES * math.sqrt(2 / np.pi)
-    # The tolerance that takes in the most, if each match by chance costs ten true ones.
-    best = np.argmax(counts - 10 * expected)
-    if counts[best] <= 10 * expected[best] or pdtrc(counts[best] - 1, expected[best]) > _CHANCE:
-        return np.empty((0, 2), np.int64)
-    runs = union(index[sizes <= _TOLERANCES[best], None] + np.array([0, 1]))
-    lone = (
-        np.diff(runs)[:, 0] == 1
-    )  # These must be too many for chance without the long runs' help.
-    runs = runs[~lone] if pdtrc(lone.sum() - 1, expected[best]) > _CHANCE else runs
+    # Each tolerance that takes in more than the tighter ones, if a match by chance costs ten.
+    worth = counts - 10 * expected
+    useful = (worth > np.maximum.accumulate(np.r_[0, worth[:-1]])) & (
+        pdtrc(counts - 1, expected) < _CHANCE
+    )
+    runs = [_beyond_chance(values, index[sizes <= x], order, x, sigma) for x in _TOLERANCES[useful]]
+    return union(np.concatenate([np.empty((0, 2), np.int64), *runs]))
+
+
+def _beyond_chance(
+    values: FloatArray, index: IntArray, order: int, tolerance: float, sigma: float
+) -> IntArray:
+    """The runs in `index`, of differences within a tolerance, that noise does not explain."""
+    runs = union(index[:, None] + np.array([0, 1]))
+    # Single ones must be too many for chance without the long runs' help.
+    lone, expected = np.diff(runs)[:, 0] == 1, len(values) * tolerance * math.sqrt(2 / np.pi)
+    runs = runs[~lone] if pdtrc(lone.sum() - 1, expected) > _CHANCE else runs
     lengths = np.diff(runs)[:, 0]
     # Digitised noise coincides by chance, but then does so as often between samples further apart.
     control = np.abs(np.diff(values[::3], order))
     certain = runs[lengths >= _CERTAIN]
     control = control[np.isfinite(control) & ~inside(3 * np.arange(len(control)), certain)]
-    hits = np.flatnonzero(control <= _TOLERANCES[best] * sigma)
+    hits = np.flatnonzero(control <= tolerance * sigma)
     hits = hits[~inside(3 * hits, runs[lengths > 3])]
     by_chance = len(hits) * len(values) / max(len(control), 1) * max(_sigma(control) / sigma, 1)
     if len(runs) > 10 * by_chance:

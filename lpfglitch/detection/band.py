@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 from scipy.special import i0
 
@@ -24,6 +25,11 @@ _HALF = math.ceil((_STOP_BAND - 8) / (2.285 * 2 * np.pi * (1 - 2 / _OVERSAMPLING
 _SHAPE = 0.1102 * (_STOP_BAND - 8.7)
 _CHUNKS = 24  # periodograms, whose median scatters by 30% and ignores a few glitches
 _CHUNK = 800.0  # s, which resolves Pathfinder's quiet band into twenty bins
+_RED = 4.0  # the steepest fall of natural noise, as a power of the frequency
+_DEPTH = 100.0  # in power, by which a filter must end below the noise that it passes
+_CLEAR = (
+    0.7  # of the frequency at which a filter turns the spectrum down. Its gain is near 1 there.
+)
 _BELOW_NULL = 0.8  # of the first null's frequency: up to here a spline follows the noise to 1%
 
 
@@ -39,7 +45,7 @@ def choose_band(
     psd = np.maximum(psd / psd.max(), 1e-60)
     top = min(PASSBAND * fs / 2, _BELOW_NULL * instrument.first_null)
     usable = frequency <= _BELOW_NULL * instrument.first_null
-    top = min(top, _cliff(frequency[usable], psd[:, usable].sum(axis=0)))
+    top = min(top, _filter_edge(frequency[usable], psd[:, usable].sum(axis=0)))
     source = instrument.sources[instrument.usual_sources[0]]
     template = Components.of(0, shapelet.BETA_GRID[0], 1, source).spectra(frequency)[0]
     gathered = np.cumsum(snr_terms(template, psd, frequency <= top).sum(axis=0))
@@ -100,17 +106,21 @@ def pilot_psd(values: FloatArray, pieces: IntArray, fs: float) -> tuple[FloatArr
     return fft.rfftfreq(size, 1 / fs)[1:], np.maximum(psd, 1e-300)
 
 
-def _cliff(frequency: FloatArray, psd: FloatArray) -> float:
-    """The frequency from which the spectrum falls faster than f⁻¹², never to recover."""
-    edges = np.unique(np.exp(np.arange(math.log(16), math.log(len(psd) + 1e-9), 0.1)).astype(int))
-    if len(edges) < 4:
+def _filter_edge(frequency: FloatArray, psd: FloatArray) -> float:
+    """The frequency from which a low-pass filter has taken the data's own noise away.
+
+    There the spectrum turns down, to end far below all that went before. Red noise, which falls
+    from the start, makes no such turn.
+    """
+    edges = np.unique(np.exp(np.arange(math.log(3), math.log(len(psd) + 1e-9), 0.1)).astype(int))
+    if len(edges) < 12:
         return math.inf
     level = np.add.reduceat(np.log(psd), edges) / np.diff(edges, append=len(psd))
-    ceiling = np.maximum.accumulate(level[::-1])[::-1]
-    # A level that no line has lifted: the lower of each cell and its neighbour below.
-    falls = ceiling[3:] < np.minimum(level[:-3], level[1:-2]) - 12 * 0.2
-    # The far side of a strong line falls as fast, but only to where the spectrum was before.
-    falls &= (
-        level[-1] < np.array([level[max(k - 6, 0) : k + 1].min() for k in range(len(falls))]) - 2.4
-    )
-    return float(frequency[edges[1 + np.argmax(falls)]]) if falls.any() else math.inf
+    level = np.median(sliding_window_view(np.pad(level, 4, "edge"), 9), axis=1)  # without lines
+    log_f = np.log(frequency[edges])
+    # From where it falls on average by a steeper power than at first, or than a random walk.
+    steep = max(_RED, 1.5 * (level[0] - level[6]) / (log_f[6] - log_f[0]))
+    turn = int(np.argmax(level + steep * log_f))
+    if turn < 3 or level[-1] > level[:turn].min() - math.log(_DEPTH):
+        return math.inf
+    return _CLEAR * float(frequency[edges[turn]])

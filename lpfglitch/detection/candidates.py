@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from lpfglitch.detection.quality import Disturbance
 from lpfglitch.detection.segment import Segment
 from lpfglitch.detection.whitening import Residual
-from lpfglitch.model.arrays import BoolArray
+from lpfglitch.model.arrays import BoolArray, FloatArray
 from lpfglitch.model.components import Components
 
 
@@ -39,6 +40,16 @@ def near(residual: Residual, peaks: Components, peak: Components, *, widely: boo
     return (close & ~separate) | wings | lasting
 
 
+def explained(peaks: Components, excesses: list[Disturbance]) -> BoolArray:
+    """The peaks whose templates overlap one of these excesses, and are hardly louder than it."""
+    found = np.zeros(len(peaks), dtype=bool)
+    for each in excesses:
+        overlap = (peaks.tau - peaks.beta < each.stop) & (peaks.tau + 8 * peaks.beta > each.start)
+        alike = peaks.beta > each.beta / 5 * (each.kind == "lasting")
+        found |= overlap & alike & (np.abs(peaks.amplitude) < 1.5 * each.snr)
+    return found
+
+
 def tails(segment: Segment, peak: Components) -> Components:
     """Glitches that start in a gap just before a peak, and whose tails might have caused it."""
     ((tau, beta, _, source),) = peak
@@ -48,3 +59,14 @@ def tails(segment: Segment, peak: Components) -> Components:
         return Components.of()
     betas = beta / np.array([8, 2])
     return Components.of(end - 1.5 * betas, betas, 0, source)
+
+
+def onset_was_seen(tau: float, beta: float, searched: FloatArray) -> bool:
+    """Whether an onset lies in the time searched, or in a gap far shorter than the glitch.
+
+    Otherwise a component only describes the tail of something that the data missed. A long
+    glitch also needs some data before it, or it could as well be drift.
+    """
+    edges = np.r_[-np.inf, searched.ravel(), np.inf].reshape(-1, 2)
+    gaps = edges[np.diff(edges)[:, 0] >= 0.2 * beta]
+    return not ((gaps[:, 0] < tau) & (tau < gaps[:, 1] + 0.1 * beta)).any()

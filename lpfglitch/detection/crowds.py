@@ -15,9 +15,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft
 
-from lpfglitch.detection import explanation, fitting
+from lpfglitch.detection import comparison, fitting
 from lpfglitch.detection.fitting import Fit
-from lpfglitch.detection.quality import MISMATCH, Surroundings, is_wave
+from lpfglitch.detection.quality import MISMATCH
 from lpfglitch.detection.stretch import Stretch
 from lpfglitch.detection.whitening import Residual
 from lpfglitch.model import shapelet
@@ -41,7 +41,6 @@ def find(residual: Residual, threshold: float) -> list[Components]:
     if not spans:
         return []
     past = _Past(residual)
-    spans = [x for x in spans if not _rings(past, x)]
     return [crowd for span in spans if (crowd := _follow(past, span, threshold**2))]
 
 
@@ -73,6 +72,7 @@ class _Past(Stretch):
         self.rate = count / segment.duration
         self.left = fft.irfft(fft.rfft(residual.white[0], norm="ortho"), count, norm="ortho")
         self._weights = residual.weight[np.arange(count) * len(residual.weight) // count]
+        self.effort, self.scale = 0.0, 1.0
         self._longest = _REACH * self.tick
         self._filters: dict[int, ComplexArray] = {}
         ages, betas = self.tick * np.array(
@@ -131,13 +131,6 @@ class _Past(Stretch):
         self.data, self._scale = self.left[first:stop], self._weights[first:stop]
 
 
-def _rings(past: _Past, span: FloatArray) -> bool:
-    """Whether a span of time [s] holds a wave, or one loud glitch that rings in a line's notch."""
-    white = past.left[slice(*map(past.sample, span))]
-    loudest = np.convolve(white**2, np.ones(math.ceil(3 * past.tick * past.rate))).max()
-    return is_wave(white[None]) or bool(len(past.residual.ringing) and 2 * loudest > white @ white)
-
-
 def _follow(past: _Past, span: FloatArray, penalty: float) -> Components:
     """The glitches of a crowd in a span of time [s], for as long as they are plainly glitches.
 
@@ -157,7 +150,7 @@ def _follow(past: _Past, span: FloatArray, penalty: float) -> Components:
         still = _open(past, active, now)
         untested = len(closed) < _FEWEST
         closed, old = closed.join(active[~still]), active[still]
-        if untested and len(closed) >= _FEWEST and not _broadband(past.residual, closed, penalty):
+        if untested and len(closed) >= _FEWEST and not _is_better(past, data, closed, penalty):
             return Components.of()
         past.move(now, old)
         fit = _extended(past, old, needed)
@@ -178,7 +171,7 @@ def _follow(past: _Past, span: FloatArray, penalty: float) -> Components:
     # True glitches take some noise with them. A mere approximation leaves more than there was.
     under = slice(past.sample(closed.tau.min()), past.sample(closed.tau.max()))
     excess = (past.left[under] ** 2 - 1).sum() - MISMATCH**2 * (data[under] ** 2).sum()
-    plain = excess < 0 and _broadband(past.residual, closed, penalty)
+    plain = excess < 0 and _is_better(past, data, closed, penalty)
     return closed[np.argsort(closed.tau)] if plain else Components.of()
 
 
@@ -209,7 +202,7 @@ def _extended(past: _Past, old: Components, penalty: float) -> Fit:
             start = before[before.tau != last.tau].join(halves)
             other = fitting.polish(past, target, start, tolerance=_TOLERANCE)
             fit = other if other.cost < fit.cost + penalty / 4 else fit
-        fit = explanation.pruned(past, target, fit, penalty)
+        fit = comparison.pruned(past, target, fit, penalty)
         if fit.cost < len(target):
             break
     return fit
@@ -229,7 +222,9 @@ def _cancels(fit: Fit, factor: float) -> bool:
     return bool(fit.squares.sum() > factor * (fit.model @ fit.model))
 
 
-def _broadband(residual: Residual, glitches: Components, penalty: float) -> bool:
-    """Whether most of these components, still in the residual, explain more than one octave."""
-    losses = Surroundings(residual, residual.white, -glitches).broadband_gains()
-    return bool(-np.median(losses) > penalty / 3)  # that of one parameter
+def _is_better(past: _Past, data: FloatArray, glitches: Components, penalty: float) -> bool:
+    """Whether glitches that are out of `past` explain `data` better than excess variance does."""
+    under = slice(past.sample(glitches.tau.min()), past.sample(glitches.tau.max()) + 1)
+    squares = np.full(len(glitches), data[under] @ data[under] / len(glitches))
+    fitted = comparison.score(past.left[None, under], squares, penalty)
+    return fitted < comparison.score(data[None, under], squares[:0], penalty)

@@ -6,14 +6,18 @@ import numpy as np
 from scipy.special import gammaincinv, softmax
 
 from lpfglitch.detection import fitting, grouping
+from lpfglitch.detection.candidates import onset_was_seen
 from lpfglitch.detection.fitting import Fit
 from lpfglitch.detection.gaps import inside
 from lpfglitch.detection.pursuit import Pursuit
+from lpfglitch.detection.quality import Disturbance, Verdict
 from lpfglitch.detection.stretch import Stretch
-from lpfglitch.detection.verdicts import Verdict
 from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.components import Components
 
+# Times the threshold, from which what lies at a gap has a row. The bridge over a gap is no Gaussian
+# noise, and alone reaches twice the threshold in TDI.
+_UNMEASURED = 3
 _DELIVERY = float(gammaincinv(2, 0.9))  # damping times in which a shapelet gives 90% of its impulse
 
 
@@ -24,7 +28,7 @@ class Event:
     Attributes:
         template: The one component that stands for them all.
         source_probability: That of the template's source, among those that were scanned for.
-        embedded: Whether it was found inside a disturbance, with that as its noise.
+        noise_factor: Its SNR in the segment's usual noise, over that in its own.
     """
 
     components: Components
@@ -36,7 +40,7 @@ class Event:
     quality: str
     chi2: float
     source_probability: float
-    embedded: bool = False
+    noise_factor: float = 1.0
 
     @property
     def tau(self) -> float:
@@ -59,15 +63,35 @@ class Event:
         return bool(inside(self.tau, cuts) or hidden > beta)
 
 
-def group_events(pursuit: Pursuit) -> list[Event]:
-    """The events that count: those that pass the threshold, and whose onset was seen."""
-    events = (describe(pursuit, verdict) for verdict in pursuit.verdicts)
-    return [
-        event
-        for event in events
-        if pursuit.settings.passes(event.snr, event.false_alarm)
-        and _onset_was_seen(event.tau, event.template.beta[0], pursuit.residual.segment.searched)
-    ]
+def group_events(pursuit: Pursuit) -> tuple[list[Event], list[Disturbance]]:
+    """The events that pass the threshold: those whose onset was seen, and the unmeasured ones."""
+    residual, segment, margin = (
+        pursuit.residual,
+        pursuit.residual.segment,
+        pursuit.residual.segment.margin,
+    )
+    least, events, unmeasured = _UNMEASURED * pursuit.threshold, [], []
+    for start, stop, snr in residual.edges.tails(residual.tails):
+        if snr > least:
+            test = snr, float(pursuit.trials.false_alarm(snr)), np.nan
+            unmeasured.append(Disturbance(start - 2 * margin, stop, *test, kind="unmeasured"))
+    tails, starts = np.array([each.start for each in unmeasured]), segment.searched[:, 0]
+    for verdict in pursuit.verdicts:
+        event = describe(pursuit, verdict)
+        if not pursuit.settings.passes(event.snr, event.false_alarm):
+            continue
+        tau, beta = event.tau, event.template.beta[0]
+        # What starts within its own length of a loud tail only completes that tail.
+        completes = ((tau >= tails) & (tau < tails + 2 * (beta + margin))).any()
+        if onset_was_seen(tau, beta, segment.searched) and verdict.visible and not completes:
+            events.append(event)
+        elif event.snr > least or completes:
+            seen = min([tau + event.duration, *starts[starts > tau]])
+            seen = tau if inside(tau, segment.searched) else seen
+            span = max(tau - margin, 0), max(seen + margin, starts[0])
+            test, parts = (event.snr, event.false_alarm, event.chi2), (event.components, event.snrs)
+            unmeasured.append(Disturbance(*span, *test, beta, "unmeasured", *parts))
+    return events, unmeasured
 
 
 def describe(pursuit: Pursuit, verdict: Verdict) -> Event:
@@ -91,22 +115,10 @@ def describe(pursuit: Pursuit, verdict: Verdict) -> Event:
         snrs[order],
         template,
         snr,
-        float(pursuit.trials_of(template).false_alarm(snr, template.beta[0])),
+        pursuit.false_alarm(template, snr),
         grouping.kind(glitches[glitches.source == template.source[0]], residual.segment.band),
         verdict.quality,
         verdict.chi2,
         float(probability),
+        residual.local_noise(template)[0],
     )
-
-
-def _onset_was_seen(tau: float, beta: float, searched: FloatArray) -> bool:
-    """Whether an onset lies in the time searched, or in a gap far shorter than the glitch.
-
-    Otherwise the components only describe the tail of something that the data missed. A long
-    glitch also needs some data before it, or it could as well be drift.
-    """
-    if tau - searched[0, 0] < 0.1 * beta:
-        return False
-    edges = np.r_[-np.inf, searched.ravel(), np.inf]
-    after = int(np.searchsorted(edges, tau))
-    return after % 2 == 0 or bool(edges[after] - edges[after - 1] < 0.2 * beta)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lpfglitch.detection import long_glitches
-from lpfglitch.detection.embedded import embedded_events
+from lpfglitch.detection.background import LOWEST_PEAK, Peaks, is_brief, separate_peaks
 from lpfglitch.detection.events import Event, group_events
 from lpfglitch.detection.gaps import union, without
 from lpfglitch.detection.noise import Psd
@@ -13,7 +13,6 @@ from lpfglitch.detection.pursuit import Pursuit
 from lpfglitch.detection.quality import Disturbance
 from lpfglitch.detection.segment import SEGMENT_LENGTH, Segment
 from lpfglitch.detection.settings import Settings
-from lpfglitch.detection.tails import LOWEST_PEAK, Peaks, separate_peaks
 from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.components import Components
@@ -25,7 +24,7 @@ class Findings:
 
     Attributes:
         searched: The spans in which an onset counts, before any disturbance is taken out.
-        unseen: The spans in those that holes or the ringing of a line hide.
+        unseen: The spans in those that holes hide.
         psd: A row for each independent channel, at each `frequency` [Hz].
         slow: What is left at the lowest frequencies, for the search of the whole run.
     """
@@ -56,7 +55,7 @@ def search_segment(
 ) -> Findings:
     """Run the pursuit on a segment, which is all of its run if it is `alone`."""
     start = Residual(segment, glitches=Components.of(), psd=psd, sources=settings.sources)
-    pursuit = Pursuit(start, settings, segment.fs)
+    pursuit = Pursuit(start, settings)
     pursuit.run()
     residual, searched = pursuit.residual, segment.searched
     if pursuit.overrun:
@@ -65,22 +64,25 @@ def search_segment(
             f"disturbances leave too little of the segment at {segment.origin:.0f} s to search"
         )
     half = residual.holes.cost / 2 if residual.holes else 0
-    unseen = union(np.r_[residual.segment.holes[:, None] + [-half, half], residual.ringing])
+    unseen = union(residual.segment.holes[:, None] + [-half, half])
     live = without(residual.segment.searched, unseen)
     expected = pursuit.trials.expected(LOWEST_PEAK) * np.diff(live).sum() / SEGMENT_LENGTH
     shown = residual.noise.frequency >= 1 / segment.duration
+    events, unmeasured = group_events(pursuit)
+    brief = [x for x in pursuit.verdicts if is_brief(x.template.beta[0], segment.band)]
+    faint = [x.snr for x in brief if not pursuit.passes(x.template, x.whole_snr)]
     return Findings(
         number,
         span / segment.fs,
         searched,
         unseen,
         segment.band,
-        pursuit.threshold,
+        pursuit.asked,
         residual.noise.frequency[shown],
         residual.noise.psd[:, shown],
-        group_events(pursuit) + embedded_events(segment, pursuit),
-        pursuit.disturbances,
-        Peaks(separate_peaks(pursuit.peaks, segment.band, live), expected),
-        residual.warnings + pursuit.warnings,
+        events,
+        pursuit.disturbances + unmeasured,
+        Peaks(np.r_[separate_peaks(pursuit.peaks, segment.band, live), faint], expected),
+        pursuit.warnings,
         None if alone or pursuit.overrun else long_glitches.slow_part(pursuit, segment),
     )

@@ -16,13 +16,15 @@ from lpfglitch.model.sources import Source
 
 #: The gain in χ² at which a fit ends. It leaves each parameter within a twentieth of its error.
 TOLERANCE = 2e-3
+#: The same for a fit that later steps will move anyway.
+DRAFT = 0.05
 
 _ROUGH = 1e-3  # of the χ² beyond twice the noise's
 _HOPELESS = 0.05  # of the way to a goal. A fit that gains less in one step is given up.
 _ITERATIONS = 60  # at most, which only components that nearly cancel come near
 _INSTANT = 1e-3  # s, the least β of a step or a spike, which may well take no time at all
 _ALIKE = 0.7  # A source that matches less loses half of SNR², or 18 in χ² at the threshold.
-_VISIBLE = 0.1  # the least part of a template's SNR that must lie outside gaps
+_VISIBLE = 0.01  # the least part of a template's SNR that must lie outside gaps
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +58,8 @@ class _Point:
         products = self.rows @ self.rows.T
         full = spectra.reshape(self.count, -1).view(np.float64)
         squares = np.maximum(
-            products.diagonal()[: self.count], 2 * _VISIBLE**2 * np.vecdot(full, full)
+            products.diagonal()[: self.count],
+            2 * (_VISIBLE * stretch.scale) ** 2 * np.vecdot(full, full),
         )
         self.units = squares**-0.5
         scale = np.concatenate([self.units] * 3)
@@ -101,8 +104,17 @@ def gain(stretch: Stretch, target: FloatArray, shape: Components) -> float:
     """How far one template, with the best amplitude, lowers χ²."""
     spectrum = stretch.whitened(shape)
     (vector,) = stretch.vectors(spectrum)
-    seen = max(vector @ vector, 2 * _VISIBLE**2 * np.vdot(spectrum, spectrum).real)
+    seen = max(
+        vector @ vector, 2 * (_VISIBLE * stretch.scale) ** 2 * np.vdot(spectrum, spectrum).real
+    )
     return float((vector @ target) ** 2 / seen)
+
+
+def amplitudes(stretch: Stretch, target: FloatArray, shapes: Components) -> Fit:
+    """The fit of the amplitudes alone."""
+    if not len(shapes):
+        return Fit(shapes, np.zeros_like(target), float(target @ target))
+    return _Point(stretch, target, shapes, 1e-9).fit()
 
 
 def polish(
@@ -120,7 +132,7 @@ def polish(
     stop on an absolute χ². A fit that is of use only below a `goal` in χ² may end early above it.
     """
     if not (count := len(start)):
-        return Fit(start, np.zeros_like(target), float(target @ target))
+        return amplitudes(stretch, target, start)
 
     def point_at(vector: FloatArray, ridge: float) -> _Point:
         shapes = Components(vector[:count], vector[count:], start.amplitude, start.source)
@@ -138,7 +150,7 @@ def polish(
         # A weak prior keeps each one's SNR within a few times that of the sum.
         point.solve(0.25 / max(point.power - point.cost, 1))
     damping = 1e-4
-    for _ in range(_ITERATIONS):
+    for _ in range(_ITERATIONS if stretch.effort < 1 else 1):
         matrix, gradient = point.normal_equations()
         free = ~(((vector <= low) & (gradient < 0)) | ((vector >= high) & (gradient > 0)))
         # While much is left unexplained, the last digits of a fit are not worth having.
@@ -155,7 +167,7 @@ def polish(
             damping *= 8
         gained = point.cost - trial.cost
         point, vector, damping = trial, moved, max(damping / 10, 1e-12)
-        if gained < enough:
+        if gained < enough or stretch.effort > 1:
             break
     return point.fit()
 
@@ -193,7 +205,7 @@ def snap(stretch: Stretch, target: FloatArray, glitch: Components, fs: float) ->
     for beta in BETA_GRID[above - 1 : above + 1, None]:
         held = polish(stretch, target, replace(glitch, beta=beta), hold_beta=True).glitches
         held = replace(held, tau=np.round(held.tau * fs) / fs)
-        fits.append(_Point(stretch, target, held, 1e-9).fit())
+        fits.append(amplitudes(stretch, target, held))
     return min(fits, key=lambda fit: fit.cost)
 
 

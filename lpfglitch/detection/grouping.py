@@ -12,19 +12,20 @@ PAPER_WINDOW = 5.0
 # Of the major lobe's area, from which an event is two-sided. It is a choice, and the validation
 # chapter measures how often it is right.
 _MINOR_LOBE = 0.2
+_COARSEST = 15.0  # s. However narrow the band, components that the fit needs further apart are two.
 
 
-def coupled(glitches: Components, others: Components, band: float) -> BoolArray:
+def coupled(glitches: Components, others: Components, band: float, ratio: float = 20) -> BoolArray:
     """For each pair, whether the two are alike enough to need a joint fit in a `band` [Hz].
 
-    After five damping times a glitch has delivered 96% of its impulse. Two that differ 200-fold in
-    length overlap by about a tenth, which fits in turn can deal with.
+    After five damping times a glitch has delivered 96% of its impulse. Two whose lengths have a
+    `ratio` of 20 overlap by about a quarter, which fits in turn can deal with. At 200 it is 0.1.
     """
     delay = others.tau - glitches.tau[:, None]
     mine, theirs = glitches.beta[:, None] + 2 / band, others.beta + 2 / band
     earlier = np.where(delay > 0, mine, theirs)
     shorter, longer = np.minimum(mine, theirs), np.maximum(mine, theirs)
-    return (np.abs(delay) < np.minimum(5 * earlier, 20 * shorter)) & (longer < 200 * shorter)
+    return (np.abs(delay) < np.minimum(5 * earlier, 20 * shorter)) & (longer < ratio * shorter)
 
 
 def sets(links: BoolArray) -> list[IntArray]:
@@ -52,7 +53,7 @@ def events(glitches: Components, *, grouping: str, band: float) -> list[IntArray
     apart = np.abs(tau - tau[:, None])
     links = apart < PAPER_WINDOW
     if grouping == "overlap":
-        resolution = np.where(impulse * impulse[:, None] < 0, 2, 1) / band
+        resolution = np.where(impulse * impulse[:, None] < 0, 2, 1) * min(1 / band, _COARSEST)
         shorter, width = np.minimum(beta, beta[:, None]), beta + 1 / band
         names = np.array([source.name for source in glitches.source])
         alike = names == names[:, None]
@@ -71,6 +72,8 @@ def events(glitches: Components, *, grouping: str, band: float) -> list[IntArray
         tail = (tau > tau[:, None]) & (height < height[:, None] / 2) & alike
         tail &= apart < resolution + np.minimum(6 * beta[:, None], 4 * beta)
         links |= tail | tail.T
+        arms = np.array([getattr(source, "arm", "") for source in glitches.source])
+        links &= (arms == arms[:, None]) | (apart < _COARSEST)
     return sets(links)
 
 

@@ -37,8 +37,12 @@ def searched_segment(
     samples = (times * series.fs).round().astype(int)
     instrument = result.instrument.at(series.t0 + whole.mean())
     segment, _ = load_segment(series, samples, decimate=decimate, instrument=instrument)
-    cuts = events.loc[(events["quality"] == "disturbance") & exclude, ["tau_s", "duration_s"]]
-    return segment and segment.without(cuts.to_numpy(float).cumsum(axis=1))
+    disturbed = events["quality"] == "disturbance"
+    cut = disturbed & ~events["kind"].isin(["lasting", "unmeasured"]) & exclude
+    cuts = events.loc[cut, ["tau_s", "duration_s"]].to_numpy(float).cumsum(axis=1)
+    # One that holds a glitch was searched after all.
+    empty = np.diff(np.searchsorted(np.sort(events["tau_s"][~disturbed]), cuts))[:, 0] == 0
+    return segment and segment.without(cuts[empty])
 
 
 def segment_residual(result: SearchResult, number: int, *, subtract: bool = True) -> Residual:
@@ -47,7 +51,7 @@ def segment_residual(result: SearchResult, number: int, *, subtract: bool = True
     segment = searched_segment(result, number) or searched_segment(result, number, exclude=False)
     assert segment is not None  # The search has been through it.
     glitches = result.glitches(result.components) if subtract else Components.of()
-    return Residual(segment, glitches=glitches, sources=result.settings.sources)
+    return Residual(segment, glitches=glitches, sources=result.settings.sources, track=subtract)
 
 
 def highest_snr(residual: Residual, edges: FloatArray) -> FloatArray:

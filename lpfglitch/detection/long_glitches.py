@@ -66,10 +66,10 @@ def slow_part(pursuit: Pursuit, whole: Segment) -> Slow | None:
     if whole.band < 0.5 / _STEP:
         return None
     residual = pursuit.residual
-    brief = [(each.start, each.stop) for each in pursuit.disturbances if each.beta < _SLOW]
-    if len(brief) < len(pursuit.disturbances):
-        residual = residual.restarted(whole.without(np.array(brief)) or whole, pursuit.glitches)
+    brief = [(each.start, each.stop) for each in pursuit.cuts if each.beta < _SLOW]
     segment, values = residual.segment, residual.values.copy()
+    if len(brief) < len(pursuit.cuts):
+        segment = whole.without(np.array(brief)) or whole
     for verdict in pursuit.verdicts:
         own = pursuit.glitches[verdict.members]
         if own.beta.max() >= LONG and is_long(describe(pursuit, verdict)):
@@ -80,7 +80,7 @@ def slow_part(pursuit: Pursuit, whole: Segment) -> Slow | None:
 
     # Low-pass filter, and interpolate from a grid so fine that a straight line will do.
     frequency = np.arange(int(segment.duration / (2 * _STEP)) + 1) / segment.duration
-    spectrum = fft.rfft(segment.bridged(values, 4 * _STEP), norm="forward")[:, : len(frequency)]
+    spectrum = fft.rfft(segment.bridged(values), norm="forward")[:, : len(frequency)]
     size = fft.next_fast_len(16 * len(frequency), real=True)
     fine = fft.irfft(spectrum * roll_off(frequency, 1 / _STEP), size, norm="forward")
     slow = np.array(
@@ -163,7 +163,7 @@ def _pursue(
             break
         seeds = glitches[inside(glitches.tau, segment.searched)]
         residual = Residual(segment, glitches=seeds, psd=psd, sources=settings.sources)
-        pursuit = Pursuit(residual, settings, 1 / _STEP, glitches=seeds, shortest=LONG)
+        pursuit = Pursuit(residual, settings, glitches=seeds, shortest=LONG)
         pursuit.run()
         if pursuit.overrun:
             return None
@@ -175,9 +175,9 @@ def _pursue(
 def _events(pursuit: Pursuit, *, estimated: bool) -> list[Event]:
     """The pursuit's events, with SNRs from a closer estimate of an `estimated` noise."""
     # What drifts far below `LONG` is a leftover of a brief event, which has its own row.
-    events = [event for event in group_events(pursuit) if event.template.beta[0] > LONG / 2]
+    events = [event for event in group_events(pursuit)[0] if event.template.beta[0] > LONG / 2]
     residual = pursuit.residual
-    if not (events and estimated) or len(residual.ringing):
+    if not (events and estimated):
         return events
     pursuit.residual = Residual(
         residual.segment,
@@ -186,7 +186,7 @@ def _events(pursuit: Pursuit, *, estimated: bool) -> list[Event]:
         track=True,
         sources=pursuit.settings.sources,
     )
-    closer = {event.tau: event for event in group_events(pursuit)}
+    closer = {event.tau: event for event in group_events(pursuit)[0]}
     return [closer[event.tau] for event in events if event.tau in closer]
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lpfglitch.detection.gaps import union
 from lpfglitch.detection.settings import Settings
 from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.components import Components
@@ -20,6 +21,7 @@ COLUMNS: dict[str, dict[str, type]] = {
         "snr": float, "false_alarm": float, "n_components": int, "kind": str, "quality": str,
         "chi2": float, "duration_s": float, "source": str, "amplitude": float,
         "net_impulse_m_s": float, "arm": str, "source_probability": float, "time_s": float,
+        "noise_factor": float,
     },
     "components": {
         "run": str, "event": int, "component": int, "segment": int, "tau_s": float, "beta_s": float,
@@ -68,8 +70,14 @@ class SearchResult:
 
     @property
     def residual(self) -> Series:
-        """The series less every component. Its samples are computed as they are read."""
-        return replace(self.series, values=_Subtracted(self.series, self.glitches(self.components)))
+        """The series less every component. Its samples are computed as they are read.
+
+        The unseen start of an unmeasured glitch is marked missing.
+        """
+        unknown = self.events.loc[self.events["kind"] == "unmeasured", ["tau_s", "duration_s"]]
+        missing = union(unknown.to_numpy(float).cumsum(axis=1))
+        left = _Subtracted(self.series, self.glitches(self.components), missing)
+        return replace(self.series, values=left)
 
     def glitches(self, table: pd.DataFrame) -> Components:
         """Rows of `components` as the model takes them, each with its own segment's instrument."""
@@ -105,6 +113,7 @@ class SearchResult:
 class _Subtracted:
     series: Series
     glitches: Components
+    missing: FloatArray
 
     def __len__(self) -> int:
         return len(self.series)
@@ -113,6 +122,8 @@ class _Subtracted:
         first, stop, _ = slice(index.start, index.stop).indices(len(self))
         values, fs = self.series.read(first, stop).copy(), self.series.fs
         add_glitches(values, -self.glitches, fs=fs, origin=first / fs)
+        for start, end in (self.missing * fs - first).clip(0, stop - first).astype(int):
+            values[..., start:end] = np.nan
         return values.T[:: index.step]
 
     def __array__(self, dtype: object = None, copy: bool | None = None) -> FloatArray:

@@ -10,9 +10,10 @@ from scipy import fft
 
 from lpfglitch.detection import band as bands
 from lpfglitch.detection.bad_samples import is_noiseless
+from lpfglitch.detection.bridging import bridge
 from lpfglitch.detection.drift import drift_basis
 from lpfglitch.detection.gaps import between, inside, union, without
-from lpfglitch.model.arrays import ComplexArray, FloatArray, IntArray
+from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.sources import Instrument
 from lpfglitch.series import DAY
 
@@ -25,6 +26,7 @@ MIN_PERIODS = 128
 # Missing samples are filled as holes if there are at most so many together, so many in a segment,
 # and this share. At a hundredth, holes would take most of Pathfinder's quiet band.
 _HOLE_LENGTH, _HOLE_COUNT, _HOLE_SHARE = 16, 8000, 0.005
+_PADDING = 96  # ramps, in which what goes on at one end can fade before it meets the other
 _HOLE_ROW = 32  # holes, whose mean spacing is within a factor of two of the true one
 
 
@@ -41,7 +43,7 @@ class Segment:
         band: Top of the band that holds a glitch's SNR [Hz].
         top: Top of the band that is free of aliasing [Hz].
         pieces: Spans of good samples.
-        ramp: Samples at each end of a piece, over which it fades into the gap's filling.
+        ramp: Samples at each end of a piece, in which the whitening filter settles.
         mask: 1 in a piece between its ramps, 0 elsewhere.
         trends: Rows of polynomials, orthonormal under the mask, which absorb offset and drift.
         jumps: Further such rows, which absorb a change of offset across a gap.
@@ -70,6 +72,11 @@ class Segment:
         return len(self.mask) / self.rate
 
     @property
+    def margin(self) -> float:
+        """The length of a ramp [s]."""
+        return self.ramp / self.rate
+
+    @property
     def stride(self) -> int:
         """The factor by which the samples could still be decimated."""
         return bands.decimation(self.rate, self.band)
@@ -78,11 +85,6 @@ class Segment:
     def live_time(self) -> float:
         """Time under the mask [s]."""
         return float((np.diff(self.pieces) - 2 * self.ramp).sum() / self.rate)
-
-    @cached_property
-    def mask_spectrum(self) -> ComplexArray:
-        """The mask's Fourier coefficients, of which the first is its mean."""
-        return fft.rfft(self.mask, norm="forward")
 
     @cached_property
     def hole_kicks(self) -> tuple[IntArray, FloatArray]:
@@ -102,20 +104,6 @@ class Segment:
             self, **_masked(self.values, pieces, self.ramp, self.origin, self.rate, self.holes)
         )
 
-    def part(self, start: float, stop: float) -> "Segment | None":
-        """A segment of the data between two times [s], or None if too little is there."""
-        first, last = np.clip((np.array([start, stop]) - self.origin) * self.rate, 0, None).astype(
-            int
-        )
-        values = self.values[:, first:last]
-        pieces = (self.pieces - first).clip(0, values.shape[1])
-        pieces = pieces[np.diff(pieces)[:, 0] > 5 * self.ramp]
-        if (np.diff(pieces) - 2 * self.ramp).sum() / self.rate * self.band < MIN_PERIODS:
-            return None
-        origin = self.origin + first / self.rate
-        parts = _masked(_padded(values), pieces, self.ramp, origin, self.rate, self.holes)
-        return replace(self, origin=origin, **parts)
-
     def detrended(self, values: FloatArray) -> FloatArray:
         """`values`, less the polynomial that fits them best under the mask."""
         trend = ((values * self.mask) @ self.trends.T) @ self.trends
@@ -128,29 +116,10 @@ class Segment:
             left -= ((left * self.mask) @ self.jumps.T) @ self.jumps
         return left
 
-    def bridged(self, values: FloatArray, averaging: float) -> FloatArray:
-        """`values` with each gap, and the padding, filled by a smooth bridge between its sides.
-
-        A plain cut would spread the strong noise at high and low frequencies over the whole band.
-        The level on each side is a mean over about `averaging` seconds.
-        """
+    def bridged(self, values: FloatArray) -> FloatArray:
+        """`values` without their drift, and carried on across each gap and the padding."""
         filled = self.without_drift(values)
-        rise = _smooth_step(self.ramp)
-        weight = np.exp(-np.arange(int(4 * averaging * self.rate) + 2 * self.ramp) / (
-            averaging * self.rate + self.ramp / 2
-        ))  # fmt: skip
-        levels = np.empty((len(self.pieces), 2, len(filled), 1))
-        for i, (first, stop) in enumerate(self.pieces):
-            window = weight[: stop - first].copy()
-            window[: self.ramp] *= rise
-            window[-self.ramp :] *= rise[::-1]
-            for side, inward in enumerate((filled[:, first:stop], filled[:, first:stop][:, ::-1])):
-                levels[i, side] = level = inward[:, : len(window)] @ window[:, None] / window.sum()
-                inward[:, : self.ramp] = level + rise * (inward[:, : self.ramp] - level)
-        for i, (first, _) in enumerate(self.pieces):
-            gap = np.arange(self.pieces[i - 1, 1] - (len(self.mask) if i == 0 else 0), first)
-            before, after = levels[i - 1, 1], levels[i, 0]
-            filled[:, gap] = before + (after - before) * _smooth_step(len(gap))
+        bridge(filled, self.pieces, self.ramp)
         return filled
 
 
@@ -194,14 +163,16 @@ def prepare(
     rate = fs / factor
     ramp = math.ceil(margin * rate)
     pieces = np.column_stack([-(-pieces[:, 0] // factor) + ramp, pieces[:, 1] // factor - ramp])
-    parts = _masked(_padded(values), pieces, ramp, origin, rate, times)
+    parts = _masked(_padded(values, ramp), pieces, ramp, origin, rate, times)
     return Segment(
         instrument, origin=origin, fs=fs, rate=rate, band=band, top=top, ramp=ramp, **parts
     )
 
 
-def _padded(values: FloatArray) -> FloatArray:
-    padding = fft.next_fast_len(int(1.02 * values.shape[1]), real=True) - values.shape[1]
+def _padded(values: FloatArray, ramp: int) -> FloatArray:
+    length = values.shape[1]
+    room = min(max(_PADDING * ramp, length // 50), length // 4)
+    padding = fft.next_fast_len(length + room, real=True) - length
     return np.pad(values, ((0, 0), (0, padding)))
 
 
@@ -250,7 +221,3 @@ def _guessed(values: FloatArray, holes: IntArray, pieces: IntArray) -> FloatArra
     for channel in values:
         channel[holes] = np.interp(holes, known, channel[known])
     return values
-
-
-def _smooth_step(length: int) -> FloatArray:
-    return np.sin(np.pi / 2 * (np.arange(length) + 0.5) / length) ** 2

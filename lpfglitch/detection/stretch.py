@@ -8,6 +8,7 @@ from scipy import fft
 from lpfglitch.detection.bank import longest_beta
 from lpfglitch.detection.drift import orthonormal_polynomials
 from lpfglitch.detection.noise import mix, without_pole
+from lpfglitch.detection.variance import weighted
 from lpfglitch.detection.whitening import Residual
 from lpfglitch.model import shapelet
 from lpfglitch.model.arrays import ComplexArray, FloatArray
@@ -18,8 +19,11 @@ _GAPS = 4  # whose transients one fit allows for, at most.
 _HOLES = 48  # in a stretch, up to which each is an unknown of the fit
 _KICK = 0.1  # With the cut at 1e-4 below, holes that differ by under 0.1% in the band are one.
 _BETAS = 8  # damping times from which a fit of another source may start
-_ERROR = 0.02  # of a model's SNR, which is twice what lies outside the band of its fit
-_CALL = 2000  # the overhead of computing a model, in samples
+#: The error of a model, as a part of its SNR. It is twice what lies outside the band of its fit.
+ERROR = 0.02
+_CALL = 6000  # the overhead of computing a model, in samples
+_EFFORT = 6e6  # samples of models in one stretch: a hundred times what a plain glitch takes
+_LEVEL = 0.98  # of its highest weight, above which the lowest one counts as the same
 
 
 class Stretch:
@@ -30,6 +34,9 @@ class Stretch:
     Attributes:
         frequency: Where a model's spectrum is needed [Hz].
         origin: The time from which that spectrum's phase counts [s].
+        effort: The part of the allowed work that fits have spent on it.
+        has_unknowns: Whether it has any for an edge, holes or the drift.
+        scale: How far the local noise may have lowered a template's SNR.
         tau_range: The onsets that the stretch can hold [s].
     """
 
@@ -45,8 +52,15 @@ class Stretch:
         # The band's sharp edge rings before a glitch, and the whitening filter after it.
         ringing = min(4 * residual.knee_time, 2000 / segment.band)
         ringing += min(max(source.ring_time for source in glitches.source), 2000 / segment.band)
-        first = math.floor((self.tau_range[0] - 24 / segment.band - segment.origin) * segment.rate)
-        stop = math.ceil(((tau + 10 * longest).max() + ringing - segment.origin) * segment.rate)
+        start, end = self.tau_range[0] - 24 / segment.band, (tau + 10 * longest).max() + ringing
+        # The unknowns of an edge are found from all that they reach.
+        edges, decay = residual.edges.times, 6 * residual.edges.usual
+        if len(near := edges[(start - decay < edges) & (edges < end)]):
+            start, end = min(start, near[0] - 24 / segment.band), max(end, near[0] + decay)
+        # A band that is weighted down rings on both sides.
+        notch = min(residual.variance.ringing(start, end), 100 / segment.band)
+        first = math.floor((start - notch - segment.origin) * segment.rate)
+        stop = math.ceil((end + notch - segment.origin) * segment.rate)
         # A long glitch competes with the drift, which only the whole segment pins down.
         # So does a step, unless red noise ends it.
         lasting = ringing < 4 * residual.knee_time and any(x.order < 0 for x in glitches.source)
@@ -67,6 +81,7 @@ class Stretch:
         explicit = len(holes) > 0 and not whole and (len(holes) <= _HOLES or band is not None)
         if band is None:
             band = np.interp(beta.min() / 2, residual.bank.betas, residual.fit_bands)
+            explicit &= 8 * band > segment.band  # A long glitch hardly feels a hole.
             sharp = explicit or any(source.order > 0 for source in glitches.source)
             band = segment.band if sharp else min(band, segment.band)
         self._step = 1 / duration
@@ -82,30 +97,33 @@ class Stretch:
             visible = math.exp(-residual.holes.cost * len(holes) / (2 * duration))
             self._filter, spectrum = self._filter * visible, spectrum / visible
         self._weight: FloatArray | None = None
-        self._nuisance_basis = np.empty((0, 0))
-        if whole or explicit or weight.min() == 0:
+        self._shared = self._kicks = np.empty((0, 0))  # unknowns of each channel, and of all
+        self._bands = residual.variance.filters(self.origin, duration, len(self.frequency))
+        self.effort, self.scale = 0.0, (weight.max() or 1) * (0.1 if self._bands else 1)
+        self.has_unknowns = has_gaps = whole or explicit or weight.min() == 0
+        if has_gaps or weight.min() < _LEVEL * weight.max():
             count = fft.next_fast_len(2 * len(self.frequency), real=True)
             edges = (np.arange(count + 1) - 0.5) * (size / count) + 0.5
             gathered = np.interp(edges, np.arange(size + 1), np.r_[0, np.cumsum(weight)])
             weight = np.diff(gathered) * (count / size)
             self._weight = np.tile(weight, len(spectrum))
+        else:
+            self._filter *= weight[size // 2]
+            self.scale /= weight.max()
+        if has_gaps:
             degree = len(segment.trends) - 1 if whole else -1
             trends = orthonormal_polynomials(np.linspace(-1, 1, count), weight**2, degree)
-            transients = self._gap_transients(self.origin, self.origin + duration)
-            kicks = (
-                self._pulses(
-                    Components.of(
-                        holes[np.argsort(np.abs(holes - tau.mean()))[: explicit * _HOLES]], 0
-                    )
-                )
-                * _KICK
+            index = ((self.times(count) - segment.origin) * segment.rate).astype(int)
+            jumps = segment.jumps[: len(segment.jumps) * whole].take(
+                index, axis=1, mode="clip"
+            ) * math.sqrt(size / count)
+            self._shared = _orthonormal(np.r_[trends, jumps, self._decays(count)] * weight)
+        if explicit:
+            nearest = holes[np.argsort(np.abs(holes - tau.mean()))[:_HOLES]]
+            self._kicks = _orthonormal(
+                self._projected(_KICK * self._pulses(nearest) * np.tile(weight, len(spectrum)))
             )
-            nuisances = np.vstack([np.kron(np.eye(len(spectrum)), trends), transients, kicks])
-            _, sizes, rows = np.linalg.svd(nuisances * self._weight, False)
-            self._nuisance_basis = rows[sizes > 1e-4]
-        else:
-            self._filter *= weight[round((tau.mean() - self.origin) * segment.rate)]
-        self.data = self._flat(spectrum)
+        self.data = self._projected(self._flat(spectrum))
 
     def longest(self, source: Source) -> float:
         """The longest damping time that the stretch can hold for this source [s]."""
@@ -130,12 +148,13 @@ class Stretch:
 
     def vectors(self, spectra: ComplexArray) -> FloatArray:
         """Whitened spectra in the form of `data`, less what gaps and drift take from the data."""
-        vectors = self._flat(spectra)
-        self._residual.effort += vectors.size + _CALL
+        vectors = self._flat(weighted(spectra, self._bands))
+        effort = (vectors.size + _CALL) * (1 + len(self._bands) / 4) / _EFFORT
+        self.effort += effort
+        self._residual.effort += effort
         if self._weight is not None:
             vectors *= self._weight
-            vectors -= (vectors @ self._nuisance_basis.T) @ self._nuisance_basis
-        return vectors
+        return self._projected(vectors)
 
     def with_derivatives(self, glitches: Components, spectra: ComplexArray) -> FloatArray:
         """`vectors(spectra)`, and their derivatives by τ and by β, on a first axis."""
@@ -152,11 +171,20 @@ class Stretch:
         """The sum of glitches, in the form of `data`."""
         return self.vectors((glitches.amplitude[:, None, None] * self.whitened(glitches)).sum(0))
 
+    def samples(self, vector: FloatArray, band: float = np.inf) -> FloatArray:
+        """A vector like `data`, as even samples of each channel that just hold a `band` [Hz]."""
+        spectrum = self.spectrum(vector)[:, : max(np.searchsorted(self.frequency, band) + 1, 2)]
+        return fft.irfft(spectrum, 2 * spectrum.shape[1], norm="ortho")
+
+    def times(self, count: int) -> FloatArray:
+        """The times of so many `samples` [s]."""
+        return self.origin + np.arange(count) / (count * self._step)
+
     def best_template(self, vector: FloatArray, source: Source) -> Components:
         """The source's template that best matches a vector like `data`, on a coarse grid."""
         betas = np.geomspace(shapelet.BETA_GRID[0], max(self.longest(source), 1), _BETAS)
         spectra = self.whitened(Components.of(self.origin, betas, 1, source))
-        products = (spectra.conj() * self._spectrum(vector)).sum(axis=1)
+        products = (spectra.conj() * self.spectrum(vector)).sum(axis=1)
         size = fft.next_fast_len(4 * len(self.frequency), real=True)
         onsets = self.origin + np.arange(size) / (size * self._step)
         allowed = slice(*np.searchsorted(onsets, self.tau_range) + np.array([-1, 1]))
@@ -167,38 +195,43 @@ class Stretch:
 
     def subtract(self, glitches: Components, model: FloatArray) -> None:
         """Take glitches out of the residual, and their `model` out of its `white` at once."""
-        self._residual.subtract(glitches, _ERROR * float(np.linalg.norm(model)))
-        self.remove(model, self._residual.white)
+        self._residual.subtract(glitches, ERROR * float(np.linalg.norm(model)))
+        signal = fft.irfft(self.spectrum(model), self._size, norm="ortho")
+        self._residual.white[:, self._inside] -= signal[:, self._local]
 
-    def remove(self, vector: FloatArray, white: FloatArray) -> None:
-        """Take a model from a whitened segment, in the stretch's time and band."""
-        signal = fft.irfft(self._spectrum(vector), self._size, norm="ortho")
-        white[:, self._inside] -= signal[:, self._local]
-
-    def _spectrum(self, vector: FloatArray) -> ComplexArray:
+    def spectrum(self, vector: FloatArray) -> ComplexArray:
+        """A vector like `data`, by channel and `frequency`."""
         rows = vector.reshape(len(self._filter), -1)
         if self._weight is None:
             return rows.view(np.complex128) / math.sqrt(2)
         return fft.rfft(rows, norm="ortho")[:, : len(self.frequency)]
 
-    def _gap_transients(self, start: float, stop: float) -> FloatArray:
-        """How the whitening filter rings after the nearest gaps that end between two times [s].
+    def _projected(self, vectors: FloatArray) -> FloatArray:
+        """Vectors less all that the unknowns can take from them. It works in place."""
+        for basis in (self._shared, self._kicks):
+            if basis.size:
+                rows = vectors.reshape(-1, basis.shape[1])
+                rows -= (rows @ basis.T) @ basis
+        return vectors
 
-        The data hold a bridge in a gap where a model holds a glitch, so the two differ by this.
-        """
-        segment = self._residual.segment
-        ends = segment.origin + segment.pieces[:, 0] / segment.rate
-        lengths = np.r_[np.inf, segment.pieces[1:, 0] - segment.pieces[:-1, 1]] / segment.rate
-        chosen = np.flatnonzero((ends > start) & (ends < stop))
-        chosen = chosen[np.argsort(np.abs(ends[chosen] - np.mean(self.tau_range)))[:_GAPS]]
-        longest = np.minimum(np.minimum(lengths, ends - self.origin) / 8, self._residual.knee_time)
-        # A negative damping time gives a pulse that ends, with the gap, at its onset.
-        widths = -np.outer(longest[chosen], [1, 0.2]).ravel()
-        return self._pulses(Components.of(ends[chosen].repeat(2), widths))
+    def _decays(self, count: int) -> FloatArray:
+        """The unknowns of the nearest edges, as unit rows of so many samples."""
+        edges, time = self._residual.edges, self.times(count)
+        chosen = np.flatnonzero((edges.times > time[0]) & (edges.times < time[-1]))
+        chosen = chosen[np.argsort(np.abs(edges.times[chosen] - np.mean(self.tau_range)))[:_GAPS]]
+        rows = [np.empty((0, count))]
+        for k in chosen:
+            since = time - edges.times[k] + (time[1] - time[0]) / 2
+            rows.append(
+                np.exp(-since.clip(0) / edges.decays[k][:, None].clip(time[1] / 2 - time[0] / 2))
+                * (since > 0)
+            )
+        decays = np.concatenate(rows)
+        return decays / np.linalg.norm(decays, axis=1, keepdims=True).clip(1e-300)
 
-    def _pulses(self, pulses: Components) -> FloatArray:
-        """Unit vectors for each of these shapes in each one channel of the data."""
-        spectra = pulses.spectra(self.frequency, origin=self.origin)[:, None]
+    def _pulses(self, times: FloatArray) -> FloatArray:
+        """Unit vectors for a kick at each of these times [s] in each one channel of the data."""
+        spectra = Components.of(times, 0).spectra(self.frequency, origin=self.origin)[:, None]
         rows = self._flat(spectra * self._filter.swapaxes(0, 1))
         rows = rows.reshape(-1, rows.shape[-1])
         return rows / np.linalg.norm(rows, axis=1, keepdims=True)
@@ -208,9 +241,17 @@ class Stretch:
             rows = math.sqrt(2) * np.ascontiguousarray(spectra).view(np.float64)
         else:
             rows = fft.irfft(spectra, len(self._weight) // len(self._filter), norm="ortho")
+            rows = np.ascontiguousarray(rows)
         return rows.reshape(*rows.shape[:-2], rows.shape[-2] * rows.shape[-1])
 
     def _cut(self, values: FloatArray) -> FloatArray:
         local = np.zeros((*values.shape[:-1], self._size))
         local[..., self._local] = values[..., self._inside]
         return local
+
+
+def _orthonormal(rows: FloatArray) -> FloatArray:
+    """A basis for rows of about unit length, less the directions that hold under 10⁻⁴ of that."""
+    squares, axes = np.linalg.eigh(rows @ rows.T)
+    kept = squares > 1e-8
+    return (axes[:, kept] / np.sqrt(squares[kept])).T @ rows

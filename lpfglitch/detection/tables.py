@@ -31,11 +31,21 @@ def merged(disturbances: Sequence[Disturbance]) -> list[Disturbance]:
     for each in sorted(disturbances, key=lambda each: each.start):
         while (
             result
-            and each.start - result[-1].stop < min(x.stop - x.start for x in (each, result[-1])) / 2
+            and each.start - result[-1].stop
+            <= min(x.stop - x.start for x in (each, result[-1])) / 2
         ):
             pair = (result.pop(), each)
             loudest = max(pair, key=lambda x: x.snr)
-            each = replace(loudest, start=pair[0].start, stop=max(x.stop for x in pair))
+            each = replace(
+                loudest,
+                start=pair[0].start,
+                stop=max(x.stop for x in pair),
+                kind=max(
+                    pair, key=lambda x: (x.stop - x.start) * (1 + bool(len(x.components)))
+                ).kind,
+                components=pair[0].components.join(each.components),
+                snrs=np.r_[pair[0].snrs, each.snrs],
+            )
         result.append(each)
     return result
 
@@ -45,6 +55,7 @@ def tabulate(
     findings: Sequence[Findings],
     owned: FloatArray,
     rows: Sequence[Event | Disturbance],
+    cuts: FloatArray,
     gaps: dict[str, IntArray],
 ) -> dict[str, pd.DataFrame]:
     """The tables of a `SearchResult`."""
@@ -52,15 +63,14 @@ def tabulate(
     for number, each in enumerate(sorted(rows, key=_onset), start=1):
         name = {"run": series.name, "event": number}
         events.append(name | _row(each) | {"utc": _utc(series, _onset(each))})
-        if isinstance(each, Event):
-            segment = findings[int(np.searchsorted(owned[:, 1], each.tau, side="right"))].number
+        if len(each.components):
+            segment = findings[int(np.searchsorted(owned[:, 1], _onset(each), side="right"))].number
             components += [
                 name
                 | {"component": k + 1, "segment": segment, "snr": snr}
                 | _cells(each.components[k])
                 for k, snr in enumerate(each.snrs)
             ]
-    cuts = np.array([(x.start, x.stop) for x in rows if isinstance(x, Disturbance)]).reshape(-1, 2)
     segments = [
         {
             "segment": found.number,
@@ -124,7 +134,8 @@ def _row(row: Event | Disturbance) -> dict[str, Any]:
         return shared | {
             "tau_s": row.start,
             "duration_s": duration,
-            "n_components": 0,
+            "n_components": len(row.components),
+            "kind": row.kind,
             "quality": "disturbance",
         }
     return (
@@ -137,6 +148,7 @@ def _row(row: Event | Disturbance) -> dict[str, Any]:
             "duration_s": row.duration,
             "net_impulse_m_s": row.components.impulse.sum(),
             "arm": getattr(row.template.source[0], "arm", ""),
+            "noise_factor": row.noise_factor,
             "source_probability": row.source_probability,
         }
     )

@@ -42,13 +42,16 @@ class Trials:
     area: FloatArray
     scatter: FloatArray
 
-    def false_alarm(self, snr: ArrayLike, beta: float | None = None) -> FloatArray:
+    def false_alarm(
+        self, snr: ArrayLike, beta: float | None = None, error: float = 0.0
+    ) -> FloatArray:
         """The chance that noise alone reaches `snr` in a segment.
 
         With `beta`, the PSD's error at that damping time is allowed for. It matters for glitches
-        that last hours, whose frequencies a segment holds only a few periods of.
+        that last hours, whose frequencies a segment holds only a few periods of. `error` is that
+        of the local variance, as a relative error of the SNR.
         """
-        level = np.asarray(snr, dtype=float)
+        level = _gaussian_equivalent(np.asarray(snr, dtype=float), error)
         expected = self._excursions(level, self.edge[0], self.area[0])
         if beta is not None:
             edge, area, scatter = (
@@ -77,10 +80,9 @@ class Trials:
         return (edge + area * level / math.sqrt(2 * np.pi)) * np.exp(-(level**2) / 2) / np.pi
 
 
-def count_trials(bank: Bank, level_error: float = 0.0, duration: float = SEGMENT_LENGTH) -> Trials:
+def count_trials(bank: Bank, duration: float = SEGMENT_LENGTH) -> Trials:
     """Measure the field with the metric of the normalised templates.
 
-    `level_error` is a relative error of the noise's amplitude, beside that of its spectrum.
     Frequencies below 1.5 cycles in the segment's `duration` [s] go with the drift, so the
     spectrum's error there does no harm.
     """
@@ -101,18 +103,16 @@ def count_trials(bank: Bank, level_error: float = 0.0, duration: float = SEGMENT
     edge = (np.sqrt(g_tt) + np.sqrt(g_tt[-1])) / 2
     seen = bank.channel_shares / (1 + (1.5 / (duration * bank.noise.frequency)) ** 4)
     errors = seen.swapaxes(0, 1) @ bank.noise.error / seen.sum(axis=(1, 2))[:, None]
-    scatter = np.hypot(np.sqrt((errors**2).sum(axis=(0, 2))) / 2, level_error)
+    scatter = np.sqrt((errors**2).sum(axis=(0, 2))) / 2
     return Trials(bank.betas, SEGMENT_LENGTH * edge, SEGMENT_LENGTH * area, scatter)
 
 
-def count_all_trials(
-    banks: Sequence[Bank], level_error: float, duration: float
-) -> dict[Source, Trials]:
+def count_all_trials(banks: Sequence[Bank], duration: float) -> dict[Source, Trials]:
     """For each source of a scan, the size of all their fields together, with its own scatter.
 
     A source that nearly matches an earlier one adds only the peaks that the two do not share.
     """
-    own = [count_trials(bank, level_error, duration) for bank in banks]
+    own = [count_trials(bank, duration) for bank in banks]
     if len(banks) == 1:
         return {banks[0].source: own[0]}
     match = likeness(banks)

@@ -4,7 +4,6 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,27 +12,25 @@ from scipy import fft
 from lpfglitch.detection import lines
 from lpfglitch.detection import noise as noises
 from lpfglitch.detection.bank import Bank, build_bank, fitting_betas
-from lpfglitch.detection.gaps import inside, spans, union
+from lpfglitch.detection.edges import Edges
 from lpfglitch.detection.given_psd import GivenPsd
 from lpfglitch.detection.holes import Holes
-from lpfglitch.detection.level import track_level
 from lpfglitch.detection.noise import SUBSEGMENTS, Noise, Psd, mix
 from lpfglitch.detection.segment import Segment
-from lpfglitch.model.arrays import BoolArray, ComplexArray, FloatArray
+from lpfglitch.detection.variance import VarianceMap, weighted
+from lpfglitch.model.arrays import ComplexArray, FloatArray
 from lpfglitch.model.components import Components
 from lpfglitch.model.sampling import add_glitches
 from lpfglitch.model.sources import Source
 
-_UPDATES = 30  # at most, as a guard against an estimate that never settles
+_UPDATES = 12  # at most, as a guard against an estimate that never settles
 _SETTLED = 1.0  # an update barely depends on the estimate before it, if that was within a factor e
 _STILL = 1e-3  # relative change of an SNR, a tenth of the 1% to which the two methods must agree
-_NOTCH_RINGING = 8  # times one over a notch's width, by which its ringing has fallen 25-fold
 _HOLE_PASSES = 2  # Each is exact but for distant holes, and the next whitening goes on from it.
-_TOOTH = 20  # times the noise in one bin. What passes for a line has about 50 or more.
-_UNEVEN = 0.1  # rms error of ln `weight`, up to which it biases the PSD's estimate by under 1%
 _UNFELT = 1.0  # SNR of an error in `white` that the noise estimate does not feel
-_ALIKE = 0.25  # in ln, within which two averaging times give a gap's sides the same levels
 _RED_WEIGHT = 30  # bins that a lone low one counts as, enough to bend the spline through it
+_COMB = 4  # lines, from which they may be the harmonics of a row of glitches
+_LINES = 24  # that are subtracted, at most. The map of the variance takes the rest.
 
 
 class Residual:
@@ -41,20 +38,21 @@ class Residual:
 
     Attributes:
         segment: The data.
-        white: The whitened residual, by channel. A signal's SNR² is its sum of squares here.
-        weight: The factor in `white` that is not stationary: zero in gaps, and otherwise one over
+        plain: The residual, whitened by the spectrum alone.
+        white: The same, weighted by the `variance`. A signal's SNR² is its sum of squares here.
+        variance: The map of the noise's variance. It is empty until the residual `track`s it.
+        weight: The factor in `white` that all bands share: zero in gaps, and otherwise one over
             the noise's relative amplitude.
         banks: The templates of each source that is scanned for, under the present noise estimate.
+        edges: The unknowns at the start of each piece, and `tails` what they take from `white`.
         holes: The segment's holes under that estimate, if it has any.
         fit_bands: For each template, the top of the band that a fit needs [Hz].
         frequency: The segment's Fourier frequencies, up to its top [Hz].
         whitening_filter: The matrix that whitens the channels, at those frequencies.
         knee_time: The time beyond which red noise hides the usual source [s].
-        level_error: The relative error of `weight`, if the noise's level is being tracked.
         stale: How far `white` may be wrong, as an SNR, until the next call of `whiten`.
-        lines_wait: Whether lines that glitches may have made are left in, until the next update.
+        effort: The work that fits have done, in units of what one stretch is allowed.
         transfers: Each source's transfer, as stretches of each size and band have needed it.
-        effort: The number of model samples that fits have computed so far.
     """
 
     def __init__(
@@ -67,38 +65,32 @@ class Residual:
         track: bool = False,
         sources: Sequence[str] | None = None,
     ) -> None:
-        """Subtract `glitches`, and estimate the noise unless `psd` gives it.
+        """Subtract `glitches`, estimate the noise unless `psd` gives it, and perhaps `track` it.
 
-        `fs` is the rate [Hz] before decimation. An estimate follows a level that drifts, and with
-        `track` so does a given PSD. `sources` are by default the instrument's usual ones.
+        `fs` is the rate [Hz] before decimation. `sources` default to the instrument's usual ones.
         """
-        self.segment = segment
-        self.warnings: list[str] = []
-        self._options: dict[str, Any] = {"fs": fs, "psd": psd, "track": track, "sources": sources}
-        self.weight = segment.mask
-        self.level_error = 0.0
-        self.effort = 0
+        self.segment, self.weight, self.variance = segment, segment.mask, VarianceMap(None, {})
         self.transfers: dict[tuple[Source, int, int], ComplexArray] = {}
-        self.stale = math.inf
+        self.stale, self.effort = math.inf, 0.0
+        self.frequency = np.arange(int(segment.top * segment.duration) + 1) / segment.duration
         self._values = segment.values.copy()
         self._waiting: defaultdict[tuple[float, float, Source], float] = defaultdict(float)
         self._transform: ComplexArray | None = None  # of `values`, until they change
-        self._averaging = self._notched_power = 0.0
         self._betas = fitting_betas(fs or segment.fs, segment.live_time)
         self._given = given = None if psd is None else GivenPsd.of(psd, segment)
         self._estimating = not (given and given.whole)
-        self._tracking = track or self._estimating
-        self.frequency = np.arange(int(segment.top * segment.duration) + 1) / segment.duration
-        self._notch = np.zeros((len(self.values), len(self.frequency)), dtype=bool)
-        self._lines: list[list[FloatArray]] = [[] for _ in self.values]
+        self._tracking = self._comb = False
+        self._tails: dict[float, float] = {}
+        self._lines: list[float] = []
+        self._wandering: list[FloatArray] = []
+        self._bands = self.variance.filters(0, 1, 0)
         known = segment.instrument.sources
         self._sources = [known[name] for name in sources or segment.instrument.usual_sources]
-        self._start = Components.cast(glitches)
-        self.subtract(self._start)
+        self.subtract(Components.cast(glitches))
         self._adopt(given.noise if given and given.whole else self._first_guess())
-        self._searched = self.lines_wait = False
         self.update_noise()
-        self._searched = True
+        if track:
+            self.track()
 
     @property
     def values(self) -> FloatArray:
@@ -120,44 +112,45 @@ class Residual:
         """The present estimate of the smooth spectrum."""
         return self.bank.noise
 
-    @property
-    def ringing(self) -> FloatArray:
-        """The spans of time [s] in which a line that was cut out rings, beside ends and gaps."""
-        segment, time = self.segment, self._ringing_time
-        ends = segment.origin + segment.pieces.reshape(-1, 1) / segment.rate
-        return union(ends + np.array([-time, time])) if time else np.empty((0, 2))
+    def local_noise(self, template: Components) -> tuple[float, float]:
+        """How far the noise at a template is raised in amplitude, and its relative error."""
+        bank, ((tau, beta, _, _),) = self.bank, template
+        shares = bank.shares[np.abs(np.log(bank.betas / beta)).argmin()]
+        return self.variance.effect(tau + beta, bank.noise.frequency, shares)
 
-    @property
-    def _ringing_time(self) -> float:
-        if not len(notches := spans(np.asarray(self._notch.any(axis=0)))):
-            return 0.0
-        return self.segment.duration * min(_NOTCH_RINGING / np.diff(notches).max(), 0.02)
+    def track(self) -> bool:
+        """From now on, take all lasting power for noise. Returns whether there is any.
 
-    def may_be_ringing(self, peaks: Components) -> BoolArray:
-        """Which peaks lie in the `ringing`, and hold less power than the lines do in that time."""
-        power = self._notched_power * self._ringing_time / self.segment.live_time
-        return inside(peaks.tau, self.ringing) & (peaks.amplitude**2 < power)
+        A row of glitches lasts too, and a regular one has a comb for a spectrum. So this is for
+        when the plain glitches are out.
+        """
+        self._tracking = True
+        known, doubtful, self._wandering = len(self._lines), self._comb or self._wandering, []
+        if doubtful:
+            self.update_noise(remap=False)
+        self._map()
+        if self.variance:
+            self.update_noise()
+        return bool(self.variance) or len(self._lines) > known
 
-    @property
-    def has_lines(self) -> bool:
-        """Whether lines were found, and either taken out or left to wait."""
-        return self.lines_wait or any(self._lines)
+    def cut(self, segment: Segment) -> None:
+        """Go on with this part of the segment alone."""
+        # An edge that has moved on keeps its tail.
+        times = segment.origin + (segment.pieces[:, 0] + segment.ramp) / segment.rate
+        later = np.searchsorted(times, list(self._tails)).clip(max=len(times) - 1)
+        self._tails = dict(zip(times[later], self._tails.values(), strict=True))
+        self.segment, self._transform = segment, None
+        self.weight = self.weight * segment.mask
+        self._adopt(self.noise)
 
-    def has_lines_of(self, glitches: Components) -> bool:
-        """Whether these glitches, less those it started with, may have made a line taken out."""
-        spans = union(np.reshape([span for row in self._lines for span in row], (-1, 2)))
-        if not len(bins := np.flatnonzero(inside(self.frequency, spans))):
+    def allow_tail(self, edge: float, decay: float) -> bool:
+        """Let the edge at a time have decays up to this one [s]. Returns whether that is new."""
+        decay = min(decay, self.segment.duration / 2)
+        if decay <= 1.5 * self._tails.get(edge, 0):
             return False
-        new = glitches.join(-self._start)
-        signal = sum(new[k].spectra(self.frequency[bins])[0] for k in range(len(new)))
-        power = np.abs(mix(self.whitening_filter[..., bins], np.asarray(signal))) ** 2
-        return bool(power.max() > _TOOTH * self.segment.live_time)
-
-    def restarted(self, segment: Segment, glitches: Components) -> "Residual":
-        """The like of this residual for another segment, with nothing learnt of its noise."""
-        fresh = Residual(segment, glitches=glitches, **self._options)
-        fresh.effort = self.effort
-        return fresh
+        self._tails[edge], self.stale = decay, math.inf
+        self.edges = Edges(self.segment, self.knee_time, self._tails)
+        return True
 
     def subtract(self, glitches: Components, error: float = math.inf) -> None:
         """Take glitches out of the data. `white` follows at the next call of `whiten`.
@@ -174,18 +167,29 @@ class Residual:
         if self.stale <= error:
             return
         self.stale = 0.0
-        segment = self.segment
         for _ in range(_HOLE_PASSES if self.holes else 0):
             self._take(self._kicks(self._spectrum()))
-        white = fft.irfft(self._spectrum(), len(self.weight))
-        for channel in np.flatnonzero(self._notch.any(axis=1)):
-            white[channel] -= lines.notched(segment, white[channel], self._notch[channel])
-        self.white = segment.detrended(white) * self.weight
+        spectrum, size = self._spectrum(), len(self.weight)
+        # A loud wave must be weighted before the gaps cut it, and a loud tail after it has gone.
+        first = self._bands if self.variance.is_loud else []
+        white = fft.irfft(weighted(spectrum, first), size)
+        self.tails = self.edges.remove(white)
+        if self._bands and not first:
+            white = fft.irfft(weighted(self._transformed(white), self._bands), size)
+            self.edges.remove(white)
+        self.white = white * self.weight if self.variance.level else white
 
-    def update_noise(self) -> float:
+    @property
+    def plain(self) -> FloatArray:
+        return fft.irfft(self._spectrum(), len(self.weight)) * self.segment.mask
+
+    def update_noise(self, *, remap: bool = True) -> float:
         """Estimate the noise again, until it has settled. Returns how far its ln has moved."""
         moved, earlier = 0.0, []
         for _ in range(_UPDATES):
+            self._fit_lines()
+            if self._tracking and remap:
+                self._map()
             self.whiten(_UNFELT)
             earlier.append(self.noise.psd)
             moved += (change := self._update(earlier))
@@ -200,44 +204,76 @@ class Residual:
         An update keeps a trace of the estimate before it. That is far below its error, but would
         make a long glitch's SNR depend, by a few per cent, on the order of the subtractions.
         """
-        for count in range(_UPDATES):
+        for count in range(_UPDATES // 3):
             before = np.interp(beta, self.bank.betas, self.bank.sensitivity)
-            self.update_noise()
+            self.update_noise(remap=False)
             if abs(np.interp(beta, self.bank.betas, self.bank.sensitivity) / before - 1) < _STILL:
                 return count > 0
         return True
 
     def filled(self) -> FloatArray:
-        """`white`, with the noise that the holes took from it made up by a fixed random draw.
+        """`white`, with the noise that holes and weights took from it made up by a fixed draw.
 
         Otherwise the noise estimate would come out low, and every SNR high.
         """
-        if not self.holes:
+        if not (self.holes or self._bands):
             return self.white
-        kicks = mix(self._filter, self._transformed(self._kicks(self._draw)))
-        return self.white + self.weight * fft.irfft(kicks, len(self.weight))
+        loud = [(bins, window, 1 - (1 - weight) ** 4) for bins, window, weight in self._bands]
+        lost = self._draw - weighted(self._draw, loud)
+        if self.holes:
+            lost += mix(self._filter, self._transformed(self._kicks(self._draw)))
+        return self.white + self.segment.mask * fft.irfft(lost, len(self.weight))
 
     @cached_property
     def _draw(self) -> ComplexArray:
         return self._transformed(np.random.default_rng(0).standard_normal(self.values.shape))
 
     def _spectrum(self) -> ComplexArray:
-        averaging = min(self.noise.knee_time(), self.segment.duration / 64)
-        if self._transform is None or abs(math.log(averaging / self._averaging)) > _ALIKE:
-            self._averaging = averaging
-            self._transform = self._transformed(self.segment.bridged(self.values, averaging))
+        if self._transform is None:
+            self._transform = self._transformed(self.segment.bridged(self.values))
         return mix(self._filter, self._transform)
 
     def _transformed(self, values: FloatArray) -> ComplexArray:
         return fft.rfft(values)[:, : len(self.frequency)]
 
-    def _take(self, signal: FloatArray, channel: int | slice = slice(None)) -> None:
-        self.values[channel] -= signal
+    def _take(self, signal: FloatArray) -> None:
+        self.values[:] -= signal
         self._transform = None
 
     def _kicks(self, spectrum: ComplexArray) -> FloatArray:
         assert self.holes
         return self.holes.fit(spectrum, self._filter)
+
+    def _map(self) -> None:
+        segment, before = self.segment, self.variance
+        if self.holes:
+            self.whiten(_UNFELT)
+        self.variance = VarianceMap.measure(segment, self._spectrum(), self.edges)
+        if before or self.variance:
+            self.stale, self.weight = math.inf, segment.mask
+            self._bands = self.variance.filters(
+                segment.origin, segment.duration, len(self.frequency)
+            )
+        if self.variance.level:
+            time = segment.origin + np.arange(len(segment.mask)) / segment.rate
+            self.weight = segment.mask / np.sqrt(self.variance.level(time))
+
+    def _fit_lines(self) -> None:
+        """Fit the lines again if much has changed, which also undoes any that a glitch had made."""
+        if not self._lines or self._transform is not None:
+            return
+        segment = self.segment
+        for _ in range(_UPDATES):
+            left, largest = segment.detrended(self.values) * segment.mask, 0.0
+            for frequency in self._lines:
+                wave = lines.sinusoid(segment, left, frequency)
+                self._take(wave)
+                left -= wave * segment.mask
+                psd = self.noise(np.array([frequency])).min()
+                largest = max(largest, math.sqrt(2 * np.vdot(wave, wave) / (segment.rate * psd)))
+            self.stale = math.hypot(self.stale, largest)
+            if largest < 100 * _UNFELT:  # Each pass leaves under a hundredth of what it takes.
+                return
 
     def _update(self, earlier: list[FloatArray]) -> float:
         """Estimate the noise from `white`. Returns the largest change in a template's ln PSD.
@@ -245,46 +281,70 @@ class Residual:
         That is from the nearest of the `earlier` PSDs, since a bin on the verge of an excess can
         send the estimate round in a cycle.
         """
-        segment, before, white = self.segment, self.bank, self.filled()
+        segment, before = self.segment, self.bank
         frequency, ratio = noises.subsegment_median(
-            white.compress(self.weight > 0, axis=1), segment.rate, segment.top, segment.stride
+            self.filled().compress(self.weight > 0, axis=1),
+            segment.rate,
+            segment.top,
+            segment.stride,
         )
         power = ratio * self.noise(frequency)
-        bins = np.minimum(frequency * segment.duration, len(self.frequency) - 1).astype(int)
-        weights = 1.0 - self._notch[:, bins]
+        weights = np.tile(self.variance.gain(frequency) > 0.25, (len(power), 1)).astype(float)
         fitted = noises.fit_spline(frequency, power, segment.top, segment.instrument, weights)
-        excess = power / fitted(frequency) * weights
+        excess = power / fitted(frequency)
         found = np.array([lines.find_lines(row) for row in excess])
         # The spline is stiff where bins are few, so an excess there must pull harder.
-        red = (excess > lines.EXCESS) & (np.arange(len(frequency)) < lines.FIRST_BIN)
+        red = (excess * weights > lines.EXCESS) & (np.arange(len(frequency)) < lines.FIRST_BIN)
         if found.any() or red.any():
             weights[found], weights[red] = 0, _RED_WEIGHT
             fitted = noises.fit_spline(frequency, power, segment.top, segment.instrument, weights)
         fitted = self._given.completed(fitted) if self._given else fitted
         change = before.channel_shares * np.log(fitted.psd / np.array(earlier))[:, None]
         largest = float(np.abs(change.sum(axis=(2, 3))).max(1).min()) if self._estimating else 0.0
-        self.lines_wait = False
+        if self._estimating and self.variance.bands:
+            # A loud band leaks into the first estimates, just where no template has a share.
+            mapped = fitted.frequency > min(self.variance.bands)
+            largest = max(
+                largest,
+                float(
+                    np.abs(np.log(fitted.psd / np.array(earlier)))[..., mapped]
+                    .max(axis=(1, 2))
+                    .min()
+                ),
+            )
+        if self._estimating:
+            self._adopt(fitted)
         # Until the smooth spectrum has settled, its own errors look like lines.
-        for channel in range(len(excess)) if largest < _SETTLED else ():
-            harmful = lines.harmful(frequency, excess[channel], found[channel], before)
-            # Lines that glitches may have made wait until those have been looked for.
-            if harmful and not self._searched and lines.may_be_glitches(harmful, white):
-                self.lines_wait = True
+        if largest < _SETTLED:
+            harmful = lines.harmful(
+                frequency, excess.max(axis=0), np.logical_or.reduce(found), before
+            )
+            if self._add_lines(harmful):
+                return math.inf
+        return largest
+
+    def _add_lines(self, spans: list[FloatArray]) -> bool:
+        """Subtract the steady lines in these spans of frequency [Hz]. Returns whether any is."""
+        self._comb = len(spans) >= _COMB and not self._tracking
+        count = len(self._lines)
+        for span in [] if self._comb else spans[: _LINES - count]:
+            if any(low < span.mean() < high for low, high in self._wandering):
                 continue
-            for span in harmful:
-                self._remove_line(channel, span)
-                largest = math.inf
-        steady = self.weight is segment.mask
-        # After a line, another update follows. A level that is being tracked can wait for that.
-        if not self._tracking or (largest == math.inf and not steady):
-            return largest
-        unweighted = white if steady else white / np.where(self.weight, self.weight, 1)
-        old = self.weight[:: segment.ramp]
-        self.weight, self.level_error = track_level(segment, before, unweighted)
-        self._adopt(fitted if self._estimating else self.noise)
-        # A level at the limit of detection would come and go for ever.
-        uneven = np.log(self.weight[:: segment.ramp][old > 0] / old[old > 0]).std() > _UNEVEN
-        return math.inf if uneven and steady != (self.weight is segment.mask) else largest
+            frequency = lines.steady_frequency(self.segment, self.plain, span)
+            # One that comes back after it was subtracted is not steady.
+            if frequency and all(
+                abs(frequency - x) * self.segment.duration > 1 for x in self._lines
+            ):
+                self._lines.append(frequency)
+                self._transform = None
+            else:
+                self._wandering.append(span)
+        return len(self._lines) > count
+
+    def scan_for(self, source: Source) -> None:
+        """Give one more source its bank."""
+        self._sources.append(source)
+        self._adopt(self.noise)
 
     def _adopt(self, noise: Noise) -> None:
         self.stale = math.inf
@@ -296,6 +356,7 @@ class Residual:
         self._filter = self.whitening_filter / math.sqrt(self.segment.rate)
         instrument = self.segment.instrument
         self.knee_time = noise.knee_time(instrument.sources[instrument.usual_sources[0]])
+        self.edges = Edges(self.segment, self.knee_time, self._tails)
         cost = self.bank.correlation_times[0]
         self.holes = Holes(self.segment, noise, cost) if len(self.segment.holes) else None
 
@@ -303,29 +364,14 @@ class Residual:
         """A spline through the whole segment's periodogram, in medians of neighbouring bins."""
         segment = self.segment
         stop = 2 + (len(self.frequency) - 2) // SUBSEGMENTS * SUBSEGMENTS
-        spectrum = fft.rfft(segment.bridged(self.values, 4 * segment.ramp / segment.rate))
+        self._transform = self._transformed(segment.bridged(self.values))
         matrix = noises.resample(
             noises.decorrelation(segment.instrument, segment.top)[0], self.frequency
         )
-        spectrum = mix(matrix, spectrum[:, : len(self.frequency)])
+        spectrum = mix(matrix, self._transform)
         power = np.abs(spectrum[:, 2:stop]) ** 2 * 2 / (segment.rate**2 * segment.live_time)
         median = noises.median_periodogram(
             np.moveaxis(power.reshape(len(power), -1, SUBSEGMENTS), 2, 0)
         )
         frequency = self.frequency[2:stop].reshape(-1, SUBSEGMENTS).mean(axis=1)
         return noises.fit_spline(frequency, median, segment.top, segment.instrument)
-
-    def _remove_line(self, channel: int, span: FloatArray) -> None:
-        """Subtract a line as a sinusoid. If that fails, it wanders: cut its frequencies out."""
-        self.stale = math.inf
-        wave, steady = lines.sinusoid(self.segment, self.values[channel], span)
-        tries = sum(low <= span[1] and high >= span[0] for low, high in self._lines[channel])
-        if steady or tries < 2:
-            self._lines[channel].append(span)
-            self._take(wave, channel)
-        else:
-            self._notch[channel] |= (self.frequency >= span[0]) & (self.frequency <= span[1])
-            notch = self._notch[channel]
-            bins = self._transformed(self.white)[channel, notch]
-            self._notched_power += 2 * np.vdot(bins, bins).real / len(self.weight)
-            self._take(lines.wandering(self.segment, self.values[channel], notch), channel)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import fft
 
-from lpfglitch.detection import embedded, fitting, grouping
+from lpfglitch.detection import fitting, grouping
 from lpfglitch.detection.gaps import inside
 from lpfglitch.detection.inspection import searched_segment, segment_residual, stored_psd
 from lpfglitch.detection.long_glitches import LONG
@@ -59,15 +59,13 @@ class SegmentResidual:
         if (longer := self._beyond(glitches, end)) is not None:
             return longer
 
-        if (window := self._in_disturbance(float(glitches.tau[0]))) is not None:
-            stored = stored_psd(self.result, self.number)
-            return embedded.local_residual(window, self.glitches, stored)
         reach = max(_REACH / whole.band, 100 * glitches.beta.max())
         span = max(glitches.tau.min() - reach, whole.origin), min(glitches.tau.max() + reach, end)
         samples = min(span[1] - span[0], whole.duration) * whole.fs
         sharp = any(source.order > 0 for source in glitches.source)
         brief = sharp or glitches.beta.min() * whole.band < _BRIEF
-        if whole.rate == whole.fs or not brief or samples > _MAX_SAMPLES:
+        weighted = self.residual.variance.ringing(*span) > 0
+        if weighted or whole.rate == whole.fs or not brief or samples > _MAX_SAMPLES:
             return self.residual
         part = searched_segment(self.result, self.number, span=span, decimate=False)
         if part is None or not inside(glitches.tau, part.searched).any():
@@ -91,16 +89,6 @@ class SegmentResidual:
         frequency, psd = stored_psd(self.result, self.number)
         known = frequency > SUBSEGMENTS / SEGMENT_LENGTH
         return Residual(part, glitches=self.glitches, psd=(frequency[known], psd[:, known]))
-
-    def _in_disturbance(self, tau: float) -> Segment | None:
-        """The window round an onset [s], if that lies in a disturbance."""
-        events = self.result.events
-        cuts = events.loc[events["quality"] == "disturbance", ["tau_s", "duration_s"]]
-        if not inside(tau, cuts.to_numpy(float).cumsum(axis=1)):
-            return None
-        whole = searched_segment(self.result, self.number, exclude=False)
-        half = embedded.window_length(self.residual.segment) / 2
-        return whole and whole.part(tau - half, tau + half)
 
     def overlapping(self, event: int) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The components to sample for an event, and those that overlap too but must be held."""
@@ -131,7 +119,7 @@ def rebuild(result: SearchResult, number: int) -> SegmentResidual:
 def _sets(table: pd.DataFrame, segment: Segment) -> list[IntArray]:
     glitches, event = Components.from_table(table, segment.instrument), table["event"].to_numpy()
     return grouping.sets(
-        grouping.coupled(glitches, glitches, segment.band) | (event == event[:, None])
+        grouping.coupled(glitches, glitches, segment.band, ratio=200) | (event == event[:, None])
     )
 
 

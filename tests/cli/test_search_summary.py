@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lpfglitch import load_search, search, simulate
+from lpfglitch import load_search, search, simulate, waveform
 from lpfglitch.cli import main
 
 SIZE = 200_000
@@ -56,14 +56,12 @@ def test_gaussian_noise_gives_no_caution(command, seed):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(("law", "shape"), [("standard_t", 5), ("standard_t", 10), ("laplace", 0)])
-def test_heavy_tails_are_reported_with_a_threshold_that_holds(command, law, shape):
-    draw = getattr(np.random.default_rng(0), law)
-    printed = command(1e-14 * draw(shape, size=SIZE))
-    assert "In 1 run, the noise's tails are heavier than Gaussian" in printed.out
-    needed, used = map(
-        float, re.search(r"about (\S+) \(extrapolated\), not (\S+)\. ", printed.err).groups()
-    )
-    assert needed > used
-    fresh = 1e-14 * draw(shape, size=SIZE)
-    assert len(search(fresh, fs=1).events) > 0
-    assert search(fresh, fs=1, threshold=needed).events.empty
+def test_what_heavy_tails_give_is_not_good_and_a_loud_glitch_still_is(law, shape):
+    rng, time = np.random.default_rng(0), np.arange(SIZE)
+    glitch = waveform(time, tau=50_000, beta=20, amplitude=2e-11)
+    result = search(1e-14 * getattr(rng, law)(shape, size=SIZE) + glitch, fs=1)
+    good = result.events["quality"] == "good"
+    assert result.events["tau_s"][good].tolist() == pytest.approx([50_000], abs=2)
+    assert result.warnings == ()
+    # The loudest peak of the background is as likely as not, where Gaussian noise gives 10⁻⁸.
+    assert 0.02 < result.events["false_alarm"][~good].min() < 1

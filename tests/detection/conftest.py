@@ -22,8 +22,8 @@ def inject():
 def whiten():
     """The whitened residual of samples, as one segment."""
 
-    def residual(values, *, fs=1.0, psd=None, decimate=True):
+    def residual(values, *, fs=1.0, psd=None, decimate=True, track=False):
         segment, _ = load_segment(Series(values, fs), np.array([0, len(values)]), decimate=decimate)
-        return Residual(segment, fs=fs, glitches=np.empty((0, 3)), psd=psd)
+        return Residual(segment, fs=fs, glitches=np.empty((0, 3)), psd=psd, track=track)
 
     return residual

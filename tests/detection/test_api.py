@@ -178,10 +178,17 @@ def test_the_offset_may_change_across_a_gap(inject, psd):
 @pytest.mark.parametrize(
     ("tau", "beta"), [(52_800, 100), (52_000, 500), (52_500, 3000), (-1000, 2000)]
 )
-def test_the_tail_of_an_unseen_glitch_makes_no_events(inject, tau, beta):
-    values = inject((tau, beta, 1000), (54_200, 2, 15))
+def test_the_tail_of_an_unseen_glitch_has_a_row_and_leaves_the_cleaned_data(inject, tau, beta):
+    without, values = (inject(*more, (54_200, 2, 15)) for more in ([], [(tau, beta, 1000)]))
     values[50_000:53_000] = np.nan
-    assert_finds(search(values, fs=1), [(54_200, 2, 15)])
+    result = search(values, fs=1)
+    tail, glitch = result.events.itertuples()
+    assert (tail.quality, tail.kind) == ("disturbance", "unmeasured")
+    assert tail.tau_s == pytest.approx(53_000 if tau > 0 else 0, abs=600)
+    assert (glitch.quality, glitch.tau_s) == ("good", pytest.approx(54_200, abs=16))
+    left = result.residual.read() - search(without, fs=1).residual.read()
+    assert np.nanmax(np.abs(left[np.abs(TIME - 54_200) > 50])) < 0.02 * np.nanmax(values - without)
+    assert np.isnan(left).sum() < 3000 + 25 * beta + 1000
 
 
 def test_a_users_psd_sets_the_snr(inject):

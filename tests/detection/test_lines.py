@@ -1,12 +1,9 @@
-"""Lines that wander are taken out, and hide little. The manual says how loud they may be."""
+"""Steady lines are subtracted, and those that wander get little weight. Neither hides much."""
 
 import numpy as np
 import pytest
-from scipy import fft
 
 from lpfglitch import search
-from lpfglitch.detection import lines
-from lpfglitch.detection.gaps import inside
 
 TIME = np.arange(2 * 86_400.0)
 
@@ -18,14 +15,19 @@ def wandering(frequency, amplitude, wander=0.05):
 @pytest.mark.parametrize(
     ("frequency", "amplitude"), [(3e-3, 1e-12), (0.01, 1e-12), (0.03, 1e-12), (0.03, 1e-11)]
 )
-def test_a_loud_line_makes_no_row_and_hides_no_glitch(inject, frequency, amplitude):
+def test_a_loud_line_makes_no_event_and_hides_no_glitch(inject, frequency, amplitude):
     values = inject((5e4, 2, 30), days=2)
     result = search(values + wandering(frequency, amplitude), fs=1)
-    (event,) = result.events.itertuples()
+    rows, disturbed = result.events, result.events["quality"] == "disturbance"
+    # The line's own ends may ring.
+    assert not (rows["tau_s"][disturbed]).between(5000, TIME[-15_000]).any()
+    (event,) = rows[~disturbed].itertuples()
     assert event.quality == "good"
     assert event.tau_s == pytest.approx(5e4, abs=5)
-    # The notch takes its part of the glitch's band, which in ten draws costs up to a tenth.
-    assert 0.85 < event.snr / search(values, fs=1).events["snr"].item() < 1.02
+    # The line takes an octave of the glitch's band, and the row says what that costs.
+    alone = search(values, fs=1).events["snr"].item()
+    assert 0.75 < event.snr / alone < 1.02
+    assert event.snr * event.noise_factor == pytest.approx(alone, rel=0.1)
     assert result.searched_s > 0.95 * len(TIME)
 
 
@@ -37,25 +39,10 @@ def test_a_loud_glitchs_ringing_in_a_short_record_is_no_line(inject, beta, snr, 
     assert events["snr"][0] == pytest.approx(snr, rel=0.1)
 
 
-def test_a_loud_glitch_is_seen_where_a_faint_line_rings(inject, whiten):
+def test_a_loud_glitch_is_seen_where_a_faint_line_rings(inject):
     values = inject((TIME[-1000], 2, 200), days=2) + wandering(0.03, 3e-15)
-    assert whiten(values).ringing[-1, 0] < TIME[-1000]
     (event,) = search(values, fs=1).events.itertuples()
     assert event.tau_s == pytest.approx(TIME[-1000], abs=2)
-
-
-def test_a_notch_among_its_own_bins_is_that_by_whole_transforms(inject, whiten):
-    values = inject(days=2).copy()
-    values[60_000:61_000] = np.nan
-    residual = whiten(values)
-    (white,), mask, frequency = residual.white, residual.segment.mask, residual.frequency
-    notch = (abs(frequency - 0.03) < 1e-3) | (abs(frequency - 0.033) < 2e-4)
-    taken = np.zeros_like(white)
-    for _ in range(4):
-        taken += fft.irfft(fft.rfft((white - taken) * mask)[: len(notch)] * notch, len(white))
-    # The short way leaves out the negative frequencies.
-    error = lines.notched(residual.segment, white, notch) - taken
-    assert np.linalg.norm(error) < 0.01 * np.linalg.norm(taken)
 
 
 def steady_lines(frequencies, rng):
@@ -84,22 +71,11 @@ def test_several_steady_lines_hide_no_glitch_and_pass_for_none(inject, kind, lou
     assert result.searched_s > 0.9 * 86_400
 
 
-def test_the_fit_of_several_wide_notches_adds_no_power(inject, whiten):
-    residual = whiten(inject((12_000.3, 70, 1e5), days=1))
-    segment, (values,) = residual.segment, residual.segment.values
-    notch = inside(residual.frequency, np.array([[5, 15], [28, 40], [53, 65]]) * 1e-3)
-    power = []
-    for _ in range(10):
-        power.append(np.var(segment.detrended(values) * segment.mask))
-        values = values - lines.wandering(segment, values, notch)
-    assert power[1] < power[0]
-    assert np.diff(power).max() < 1e-6 * power[0]
-
-
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("frequency", [0.008, 0.02])
-def test_a_loud_glitchs_ringing_in_a_notch_is_no_crowd(inject, frequency, seed):
+def test_a_loud_glitch_beside_a_wandering_line_is_one_event(inject, frequency, seed):
     values = inject((16_000.4, 9, 500), (5e4, 2, 40), days=1, seed=seed)
     events = search(values + wandering(frequency, 3e-14, 0.04)[: len(values)], fs=1).events
+    events = events[(events["quality"] != "disturbance") | events["tau_s"].between(2000, 84_000)]
     assert events["tau_s"].tolist() == pytest.approx([16_000.4, 5e4], abs=3)
     assert set(events["quality"]) == {"good"}

@@ -34,10 +34,10 @@ def test_whitening_filter_has_the_minimum_phase():
 
 
 def test_a_drifting_level_is_followed(inject, whiten):
-    residual = whiten(inject() * np.linspace(1, 2, 216_000))
+    residual = whiten(inject() * np.linspace(1, 2, 216_000), track=True)
     thirds = np.array_split(residual.white[0, residual.weight > 0], 3)
     assert thirds[2].std() / thirds[0].std() == pytest.approx(1, abs=0.05)
 
 
 def test_a_steady_level_is_left_alone(inject, whiten):
-    assert set(whiten(inject()).weight) == {0, 1}
+    assert set(whiten(inject(), track=True).weight) == {0, 1}

@@ -51,13 +51,13 @@ def test_a_pairs_net_impulse_is_the_sum_of_its_draws_and_far_better_known_than_e
 
 
 def test_a_lobe_that_is_too_faint_for_the_search_still_counts_in_the_net_impulse():
-    values = noise() + shapelets((20_000, 0.3, 1.6e-13), (20_008, 0.3, -0.6e-13))
-    result = lpfglitch.search(values, fs=FS, threshold=15)
+    values = noise() + shapelets((20_000, 0.3, 1.6e-13), (20_008, 0.3, -0.3e-13))
+    result = lpfglitch.search(values, fs=FS)
     assert len(result.components) == 1
     refinement = refine(result)
     assert refinement.table["second_lobe_snr"].item() > 3
-    assert_holds(refinement.net_impulse(1), 1e-13, to=0.15)
-    assert refinement.table["impulse_lo_m_s"].item() > 1e-13  # as the one shapelet would have it
+    assert_holds(refinement.net_impulse(1), 1.3e-13, to=0.15)
+    assert np.median(refinement.net_impulse(1)) < refinement.table["impulse_m_s"].item()
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,6 @@ import pandas as pd
 import pytest
 
 import lpfglitch
-from lpfglitch.detection import stretch
 from lpfglitch.model.components import Components
 from lpfglitch.model.shapelet import PARAMETERS, spectrum
 from lpfglitch.refinement import posterior
@@ -32,7 +31,8 @@ def whole_segment(residual, centre, samples):
     whitening_filter = residual.whitening_filter[0, 0] * segment.rate**0.5
     for glitches in samples:
         signal = np.fft.irfft((summed(glitches) - fit) * whitening_filter, len(white))
-        left = white - residual.weight * segment.detrended(signal)
+        residual.edges.remove(signal[None])
+        left = white - residual.weight * signal
         yield (white @ white - left @ left) / 2
 
 
@@ -75,10 +75,8 @@ def spoil_with_rising_noise(values):
     ],
 )
 def test_it_agrees_with_the_whole_segment_within_a_tenth_over_the_posterior(
-    rows, psd, spoil, monkeypatch, likelihoods
+    rows, psd, spoil, likelihoods
 ):
-    # The plain sum has no unknowns for the filter's ringing after a gap, so here neither has ours.
-    monkeypatch.setattr(stretch, "_GAPS", 0)
     glitches = pd.DataFrame(np.add(rows, [20_000, 0, 0]), columns=["tau_s", "beta_s", "snr"])
     values = lpfglitch.simulate(days=0.5, glitches=glitches, psd=psd).series.read().copy()
     if spoil:

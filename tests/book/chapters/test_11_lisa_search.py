@@ -102,3 +102,12 @@ def test_the_recipe_runs_alone_in_an_empty_folder(lisa_search, tmp_path):
     loud = lisa_search.score(events, truth[truth.snr > 10])
     assert len(loud) >= 2
     assert loud.right_arm.all()
+
+
+@pytest.mark.skipif(not binaries.available(), reason="lisabeta is not installed")
+@pytest.mark.parametrize("mass", [1e7, 3e7, 1e8])
+@pytest.mark.parametrize("snr", [30, 60])
+def test_a_faint_heavy_merger_is_not_cleaned_away(lisa_search, mass, snr):
+    trial = lisa_search.merger_trial(mass, snr, seed=snr)
+    assert not trial["taken_for_glitch"]
+    assert trial["removed"] < 0.05

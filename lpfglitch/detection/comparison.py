@@ -1,0 +1,262 @@
+"""Compare the explanations of a stretch: noise, shapelets of any source, and excess variance.
+
+Each has a penalised likelihood, in units of χ². The first shapelet in a stretch costs the threshold
+squared, since it was looked for everywhere, and each further one half of that. Excess variance
+costs as much as the first. It stands for all that is no glitch: any tiles of time and frequency may
+have a variance of their own. A wave packet fills few tiles, but takes many shapelets.
+"""
+
+import math
+from collections.abc import Sequence
+from itertools import product
+
+import numpy as np
+from scipy import fft
+
+from lpfglitch.detection import fitting
+from lpfglitch.detection.fitting import Fit
+from lpfglitch.detection.stretch import ERROR, Stretch
+from lpfglitch.model.arrays import FloatArray
+from lpfglitch.model.components import Components
+from lpfglitch.model.sources import Source
+
+#: Components in one joint fit, at most, as its cost grows with the square of their number.
+MAX_JOINT = 8
+
+_FRAMES = (1, 4, 16, 64)  # samples in the frames of each tiling
+_PATIENCE = 2  # shapelets that may be added without a better score
+_DECISIVE = 9.0  # in χ², or 3σ, by which another source must beat the usual ones
+_LEFT = 0.05  # of its own SNR², at most. Where more is left, a better fit proves nothing yet.
+_LOUD = 100.0  # SNR from which a net impulse of a few per cent of a lobe's would show
+# Times the penalty. A first-order estimate this high needs no refit to confirm.
+_SURELY_NEEDED = 4.0
+
+
+def excess_gain(samples: FloatArray) -> float:
+    """How far −2 ln L of whitened channels falls, if the best set of tiles is given its variance.
+
+    A tile's penalty is twice the ln of the number of samples, which noise alone seldom gains.
+    """
+    channels, count = samples.shape
+    price, best = 2 * math.log(samples.size) + 2, 0.0
+    padded = np.zeros((channels, max(2 ** math.ceil(math.log2(count)), _FRAMES[-1])))
+    # What is one signal in several channels pays for one.
+    padded[:, :count] = np.linalg.eigh(samples @ samples.T)[1].T @ samples
+    for size in _FRAMES:
+        pixels = _local_cosines(padded, size).transpose(1, 0, 2) ** 2
+        # Neighbours merge in pairs, along time or along frequency, wherever one variance will do.
+        for power in (pixels, pixels.T)[: 1 + (size > 1)]:
+            freedom, gain = 1, np.zeros_like(power)
+            while True:
+                ratio = np.maximum(power / freedom, 1)
+                gain = np.maximum(gain, freedom * (ratio - 1 - np.log(ratio)) - price)
+                if len(power) == 1:
+                    break
+                power, gain, freedom = power[::2] + power[1::2], gain[::2] + gain[1::2], 2 * freedom
+            best = max(best, float(gain.sum()))
+    return best
+
+
+def _local_cosines(samples: FloatArray, size: int) -> FloatArray:
+    """The orthonormal modified discrete cosine transform, by channel, frame and frequency."""
+    frames, half = samples.reshape(len(samples), -1, size).copy(), size // 2
+    if half:
+        angle = np.pi / 2 * np.sin(np.pi / 4 * (1 + (np.arange(half) + 0.5) / half)) ** 2
+        high, low = np.sin(angle), np.cos(angle)
+        after, before = frames[:, 1:, :half], frames[:, :-1, : half - 1 : -1]
+        after[:], before[:] = high * after + low * before, high * before - low * after
+    return fft.dct(frames, 4, norm="ortho")
+
+
+def score(left: FloatArray, squares: FloatArray, penalty: float) -> float:
+    """The penalised −2 ln L of shapelets with these SNR², which leave these whitened samples.
+
+    The louder a shapelet, the more finely its three parameters are tuned, and the more it costs.
+    """
+    cost = (penalty / 2 + 3 * np.log(np.maximum(squares / penalty, 1))).sum()
+    excess, first = excess_gain(left), penalty / 2 if len(squares) else 0
+    # An excess far fainter than the shapelets is their misfit, and was not looked for everywhere.
+    price = penalty * min(excess / max(squares.sum(), 1), 1)
+    return float(np.vdot(left, left) - max(excess - price, 0) + cost + first)
+
+
+def is_excess(stretch: Stretch, target: FloatArray, fit: Fit, penalty: float) -> bool:
+    """Whether excess variance explains the target better than a fit does."""
+    nothing = score(stretch.samples(target), np.empty(0), penalty)
+    return nothing < score(stretch.samples(target - fit.model), fit.squares, penalty)
+
+
+def leaves_noise(stretch: Stretch, target: FloatArray, fit: Fit, allowed: float) -> bool:
+    """Whether a fit leaves no excess variance that gains more than is `allowed`."""
+    if fit.cost < len(target) + min(math.sqrt(2 * len(target)), allowed):
+        return True
+    return excess_gain(stretch.samples(target - fit.model)) < allowed
+
+
+def best_explanation(
+    stretch: Stretch,
+    target: FloatArray,
+    old: Fit,
+    first: Fit,
+    usual: Sequence[Source],
+    others: Sequence[Source],
+    penalty: float,
+) -> Fit:
+    """The best of no shapelet, the `old` ones, a `first` trial, and whatever grows from that.
+
+    A step adds a shapelet of the `usual` sources, or splits one in two. Then `others` are tried.
+    """
+
+    def scored(fit: Fit) -> tuple[float, Fit]:
+        return score(stretch.samples(target - fit.model), fit.squares, penalty), fit
+
+    def error(fit: Fit) -> float:
+        return ERROR**2 * float((fit.model - old.model) @ (fit.model - old.model))
+
+    nothing = fitting.polish(stretch, target, Components.of())
+    tried, fit = [scored(old), scored(nothing), scored(first)], first
+    while len(fit.glitches) < MAX_JOINT and not leaves_noise(stretch, target, fit, penalty / 2):
+        if (
+            len(tried) - max(int(np.argmin([x for x, _ in tried])), 2) > _PATIENCE
+            or stretch.effort > 1
+        ):
+            break
+        more = _grown(stretch, target, fit, usual)
+        needed = penalty + error(fit) / 4
+        if fit.cost - more.cost < needed:
+            break
+        tried.append(scored(fit := pruned(stretch, target, more, needed)))
+        if len(tried) > 2 * MAX_JOINT:
+            break
+    if (
+        others
+        and stretch.effort < 1
+        and len(fit.glitches)
+        and (fit is not first or len(fit.glitches) > 1)
+    ):
+        tried.append(scored(other := with_other_sources(stretch, target, fit, others, penalty)))
+        tried = tried if other is fit else [*tried[:2], tried[-1]]
+    return min(tried, key=lambda each: each[0])[1]
+
+
+def _grown(stretch: Stretch, target: FloatArray, fit: Fit, sources: Sequence[Source]) -> Fit:
+    """The best fit with one more shapelet: a new one, or the halves of one that is there.
+
+    Kicks on two of LISA's arms add up to nearly a kick on the third, which no new one would mend.
+    """
+    left = target - fit.model
+    distinct = list({getattr(x, "arm", x): x for x in sources}.values())
+    templates = [stretch.best_template(left, source) for source in distinct]
+    new = max(templates, key=lambda each: fitting.gain(stretch, left, each))
+    best = fitting.polish(stretch, target, fit.glitches.join(new), tolerance=fitting.DRAFT)
+    if best.cost > 2 * len(target) and len(fit.glitches):
+        k = int(
+            np.argmin(np.abs(fit.glitches.tau + 2 * fit.glitches.beta - new.tau - 2 * new.beta))
+        )
+        whole, rest = fit.glitches[k], fit.glitches.without(k)
+        width = whole.beta[0] + 0.5 / stretch.frequency[-1]
+        tau = whole.tau[0] + width * np.array([0, 2])
+        starts = [
+            rest.join(Components.of(tau, width / 3, 1, x)) for x in product(distinct, repeat=2)
+        ]
+        start = min(starts, key=lambda each: fitting.amplitudes(stretch, target, each).cost)
+        split = fitting.polish(stretch, target, start, tolerance=fitting.DRAFT, goal=best.cost)
+        best = min(best, split, key=lambda each: each.cost)
+    return with_best_sources(stretch, target, best, sources, len(fit.glitches))
+
+
+def with_best_sources(
+    stretch: Stretch, target: FloatArray, fit: Fit, sources: Sequence[Source], first: int = 0
+) -> Fit:
+    """The fit with the best of `sources` for each component, from the `first` on."""
+    for index in range(first, len(fit.glitches) if len(sources) > 1 else 0):
+        fit = min(fitting.rivals(stretch, target, fit, index, sources), key=lambda x: x.cost)
+    return fit
+
+
+def pruned(stretch: Stretch, target: FloatArray, fit: Fit, penalty: float) -> Fit:
+    """Drop the components without which χ², with the others refitted, rises by under `penalty`."""
+    if len(fit.glitches) == 1 and fit.model @ fit.model > _SURELY_NEEDED * penalty:
+        return fit
+    while len(fit.glitches):
+        rises, squares = fitting.significances(fit), np.maximum(fit.squares, 1e-12)
+        # For a loud component, terms of second order hide that the others can take its place.
+        doubtful = [
+            k
+            for k in np.argsort(rises / squares)[:3]
+            if rises[k] < _SURELY_NEEDED * penalty + 1e-3 * squares[k]
+        ]
+        goal, starts = fit.cost + penalty, map(fit.glitches.without, doubtful)
+        fits = (fitting.polish(stretch, target, start, goal=goal) for start in starts)
+        leaner = next((each for each in fits if each.cost < goal), None)
+        if leaner is None:
+            break
+        fit = leaner
+    return fit
+
+
+def merged(
+    stretch: Stretch, target: FloatArray, fit: Fit, sources: Sequence[Source], penalty: float
+) -> Fit:
+    """The fit, with its two closest components as one of any of `sources` if that does as well.
+
+    A kick on one of LISA's arms looks like opposite kicks on the other two.
+    """
+    if len(sources) == 1 or len(fit.glitches) < 2:
+        return fit
+    centres = fit.glitches.tau + 2 * fit.glitches.beta
+    order = np.argsort(centres)
+    pair = order[np.argmin(np.diff(centres[order])) + np.arange(2)]
+    one, rest = fit.glitches[int(pair[np.argmax(fit.squares[pair])])], fit.glitches.without(pair)
+    starts = [rest.join(Components.of(one.tau, one.beta, 1, source)) for source in sources]
+    start = min(starts, key=lambda each: fitting.amplitudes(stretch, target, each).cost)
+    leaner = fitting.polish(stretch, target, start, goal=fit.cost + penalty)
+    return leaner if leaner.cost < fit.cost + penalty else fit
+
+
+def with_one_usual(
+    stretch: Stretch, target: FloatArray, fit: Fit, usual: Sequence[Source], penalty: float
+) -> Fit:
+    """An event's fit by other sources, or one shapelet of the `usual` ones if that does as well."""
+    starts = [stretch.best_template(target, source) for source in usual]
+    start = max(starts, key=lambda each: fitting.gain(stretch, target, each))
+    plain = fitting.polish(stretch, target, start, goal=fit.cost + penalty)
+    return plain if plain.cost < fit.cost + penalty else fit
+
+
+def with_other_sources(
+    stretch: Stretch, target: FloatArray, fit: Fit, others: Sequence[Source], penalty: float
+) -> Fit:
+    """An event's fit, or a better one by one or two components of `others`.
+
+    The usual sources stay the first choice: two of their shapelets cost as much as one of another.
+    """
+
+    def cost(each: Fit) -> float:
+        return each.cost + penalty * max(len(each.glitches), 2)
+
+    best, trial = fit, fitting.polish(stretch, target, Components.of())
+    # Two shapelets can mimic a step in position exactly. If they are loud, that is no coincidence.
+    loud = np.linalg.norm(fit.model) > _LOUD
+    for margin in (-_DECISIVE if loud else _DECISIVE, _DECISIVE):
+        left = target - trial.model
+        starts = [stretch.best_template(left, source) for source in others]
+        start = max(starts, key=lambda each: fitting.gain(stretch, left, each))
+        trial = fitting.polish(stretch, target, trial.glitches.join(start))
+        rivals = fitting.rivals(stretch, target, trial, len(trial.glitches) - 1, others)
+        trial = min(rivals, key=cost)
+        explained = trial.cost - 2 * len(target) < _LEFT * trial.model @ trial.model
+        explained &= not _is_pulse(trial.glitches)
+        if explained and cost(trial) < cost(best) - (margin if best is fit else penalty):
+            best = trial
+        # A second component cannot mend so bad a fit.
+        if trial.cost > fit.cost + fit.model @ fit.model / 2:
+            break
+    return best
+
+
+def _is_pulse(glitches: Components) -> bool:
+    """Whether these are steps that overlap and undo each other, and so are really a force."""
+    steps = all(source.order < 0 for source in glitches.source)
+    undone = abs(glitches.amplitude.sum()) < np.abs(glitches.amplitude).max() / 2
+    return bool(steps and undone and np.ptp(glitches.tau) < 4 * glitches.beta.sum())

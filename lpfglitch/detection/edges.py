@@ -1,0 +1,84 @@
+"""What the unseen past leaves at the start of each piece of data.
+
+The whitening filter rings with whatever lay in a gap, and a glitch that began there goes on
+decaying. Both are sums of decaying exponentials from the edge, whose sizes are unknowns.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from lpfglitch.detection.segment import Segment
+from lpfglitch.model.arrays import FloatArray
+
+_LONGEST = 32  # margins, in the longest decay of noise that has no knee
+_DECAYS = 10  # after which an exponential is taken to have ended
+
+
+class Edges:
+    """The unknowns at a segment's edges.
+
+    Attributes:
+        times: Where the mask of each piece begins [s].
+        usual: The longest decay time of an edge without a tail [s].
+        decays: For each piece, the decay times [s].
+    """
+
+    def __init__(self, segment: Segment, knee_time: float, tails: Mapping[float, float]) -> None:
+        """`tails` has the longest decay [s] of each edge at which a tail was seen, by its time."""
+        self._rate, margin = segment.rate, segment.margin
+        self._drift = np.r_[segment.trends, segment.jumps] if len(segment.jumps) else segment.trends
+        self._mask = segment.mask
+        self._spans = segment.pieces + np.array([1, -1]) * segment.ramp
+        self.times = segment.origin + self._spans[:, 0] / segment.rate
+        self.usual = max(min(knee_time, _LONGEST * margin), margin)
+        self.decays, self._bases = [], []
+        for time, length in zip(self.times, np.diff(self._spans)[:, 0], strict=True):
+            # A loud tail needs closer decays: a factor of 1.5 leaves under 10⁻⁴ of it.
+            longest, ratio = (
+                (max(tails[time], self.usual), 1.5) if time in tails else (self.usual, 2)
+            )
+            decays = margin / 2 * ratio ** np.arange(math.log(2 * longest / margin, ratio) + 0.5)
+            index = np.arange(min(int(_DECAYS * decays[-1] * segment.rate), length))
+            self.decays.append(decays)
+            columns, sizes, _ = np.linalg.svd(
+                np.exp(-index[:, None] / (decays * segment.rate)), False
+            )
+            self._bases.append(columns[:, sizes > 1e-9 * sizes[0]])
+        self._parts = [
+            slice(first, first + len(x))
+            for (first, _), x in zip(self._spans, self._bases, strict=True)
+        ]
+        self._overlaps = self._coefficients(self._drift)
+        # The drift is fitted with the edges' unknowns eliminated.
+        self._gram = (1 + 1e-9) * np.eye(len(self._drift)) - sum(x @ x.T for x in self._overlaps)
+
+    def _coefficients(self, rows: FloatArray) -> list[FloatArray]:
+        return [rows[:, x] @ basis for x, basis in zip(self._parts, self._bases, strict=True)]
+
+    def remove(self, white: FloatArray) -> list[FloatArray]:
+        """Take the unknowns and the drift out of whitened channels, and mask them, all in place.
+
+        Returns the values of each edge's unknowns.
+        """
+        white *= self._mask
+        shared = np.hstack(self._overlaps) @ np.hstack(self._coefficients(white)).T
+        drift = np.linalg.solve(self._gram, self._drift @ white.T - shared)
+        white -= drift.T @ self._drift * self._mask
+        taken = self._coefficients(white)
+        for part, values, basis in zip(self._parts, taken, self._bases, strict=True):
+            white[:, part] -= values @ basis.T
+        return taken
+
+    def tails(self, taken: list[FloatArray]) -> Iterator[tuple[float, float, float]]:
+        """The start, stop [s] and SNR of what `remove` took. It ends where it is like the noise."""
+        for k, (start, overlap) in enumerate(zip(self.times, self._overlaps, strict=True)):
+            # In TDI's third, quiet channel even a bridge over plain noise rings with an SNR of 20.
+            values = taken[k][:2]
+            left = np.cumsum(((values @ self._bases[k].T) ** 2).sum(axis=0)[::-1])
+            length = np.count_nonzero(left > 2 * values.size) / self._rate
+            # In short pieces, the drift and the other edges could do much of this one's work.
+            shared = overlap @ values.T
+            spare = np.vdot(shared, np.linalg.solve(self._gram + overlap @ overlap.T, shared))
+            yield start, start + length, math.sqrt(max(left[-1] - spare, 0))

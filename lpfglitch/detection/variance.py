@@ -1,0 +1,342 @@
+"""A map of the noise's variance in time and frequency, on top of its spectrum.
+
+At any frequency a glitch is over within about a cycle. So power that lasts for many cycles in a
+band is noise, whether it is a raised level, a burst, a line or an inspiral, and it gets little
+weight. The map is a level that all bands share, times a factor for each half octave.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from typing import Self
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+from scipy.special import chdtri
+
+from lpfglitch.detection.edges import Edges
+from lpfglitch.detection.gaps import spans, union
+from lpfglitch.detection.segment import Segment
+from lpfglitch.model.arrays import BoolArray, ComplexArray, FloatArray
+
+_SPACING = math.log(2) / 2  # between bands, in ln f
+_PERIODS = 32  # of the band's top frequency in the shortest cell: 190 s in Pathfinder's noise
+_FEWEST_CELLS = 12  # in a band that is mapped. A glitch spoils two.
+_CHANCE = 1e-7  # that steady noise fails one test. A segment takes some thousands.
+_RUN = 8  # blocks that are tested together
+# A median of three blocks is worth 2.2 of them, and so a run of medians has half its freedom.
+_MEDIAN_WORTH = 2.2
+_SLACK = 1.3  # on the sum over a whole segment, as that worth is not exact
+_LINE_BANDS = 5  # A steady excess in fewer bands is a line's. A broader one is the spectrum's.
+_LOUD = 5.0  # times the noise's variance, from which an excess has a row of its own
+_SPLATTER = 100.0  # times the noise's variance, from which a wave shows in other bands at a gap
+_SKIRT = 1e-3  # of an excess's highest power, below which it is the ringing of the bands' filters
+
+#: A band's bins, its window over them, and its weight at even times.
+Filter = tuple[slice, FloatArray, FloatArray]
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """A variance over the usual one at some times [s], and the relative error of its root."""
+
+    time: FloatArray
+    variance: FloatArray
+    error: FloatArray
+
+    def __call__(self, time: FloatArray) -> FloatArray:
+        return np.exp(np.interp(time, self.time, np.log(self.variance)))
+
+
+@dataclass(frozen=True, eq=False)
+class VarianceMap:
+    """The `level`, unless it is steady, and the `bands` that have an excess, by frequency [Hz]."""
+
+    level: Track | None
+    bands: dict[float, Track]
+
+    def __bool__(self) -> bool:
+        return bool(self.level or self.bands)
+
+    @property
+    def is_loud(self) -> bool:
+        """Whether some band holds a wave so loud that a cut would spread it over the others."""
+        return any(each.variance.max() > _SPLATTER for each in self.bands.values())
+
+    @classmethod
+    def measure(cls, segment: Segment, spectrum: ComplexArray, edges: Edges) -> Self:
+        """The map of a segment, from the transform of its whitened samples."""
+        edges.remove(white := fft.irfft(spectrum, len(segment.mask)))
+        masked = fft.rfft(white)[:, : spectrum.shape[1]]
+        # A cut is loud where a bridge is not, as in a line. In steep red noise a bridge is.
+        found = cls._of(list(_Cells.of(segment, masked[None])))
+        return found and cls._of(list(_Cells.of(segment, np.array([masked, spectrum]))))
+
+    @classmethod
+    def _of(cls, cells: list["_Cells"]) -> Self:
+        if not cells:
+            return cls(None, {})
+        typical = np.array([each.typical for each in cells])
+        ratio = typical / _opening(typical, _LINE_BANDS)
+        freedom = np.array([each.freedom * each.live.sum() / 2 for each in cells])
+        has_line = (ratio > 1.5) & (_deviance(ratio, freedom) > chdtri(1, _CHANCE))
+        level = _level([x for x, line in zip(cells, has_line, strict=True) if not line])
+        bands, powers = {}, {}
+        for each, line, excess in zip(cells, has_line, ratio, strict=True):
+            power = each.power / each.typical / (each.mean_of(level) if level else 1)
+            variance, error = _follow(power[each.live], each.freedom)
+            scale = excess if line else 1 / np.quantile(variance, 0.25) if error.any() else 1
+            powers[each.centre], variance = power * scale, np.maximum(variance * scale, 1)
+            if (variance > 1 + 2 * error).any():
+                bands[each.centre] = Track(each.time[each.live], variance, error)
+        # No bridge carries a loud wave on exactly, so beside a gap the cells speak for themselves.
+        loud = [each for each in bands.values() if each.variance.max() > _SPLATTER]
+        for each in cells if loud else ():
+            known = bands.get(each.centre, Track(each.time[:1], np.ones(1), np.zeros(1)))
+            beside = _running_sum(each.broken, 5) > 0
+            beside &= np.max([x(each.time) for x in loud], axis=0) > _SPLATTER
+            own = _running_sum(powers[each.centre], 3) / 3
+            if (beside := beside & (own > _ceiling(3 * each.freedom))).any():
+                error = np.maximum(
+                    np.interp(each.time, known.time, known.error),
+                    beside / math.sqrt(6 * each.freedom),
+                )
+                bands[each.centre] = Track(
+                    each.time, np.maximum(known(each.time), own * beside), error
+                )
+        return cls(level, bands)
+
+    def filters(self, origin: float, duration: float, count: int) -> list[Filter]:
+        """What `weighted` needs for `count` bins of a transform over a stretch of time [s]."""
+        filters = []
+        for centre, track in self.bands.items():
+            bins, window = _window(centre, duration, count)
+            size = fft.next_fast_len(2 * len(window) + 1)
+            weight = track(origin + np.arange(size) * (duration / size)) ** -0.5
+            if len(window) and weight.min() < 0.98:
+                filters.append((bins, window, weight))
+        return filters
+
+    def ringing(self, start: float, stop: float) -> float:
+        """How long the lowest band that is weighted down between two times rings [s]."""
+        time = np.linspace(start, stop, 16)
+        low = min((f for f, x in self.bands.items() if x(time).max() > 2), default=math.inf)
+        return 1 / (_SPACING * low)
+
+    def gain(self, frequency: FloatArray, time: float | None = None) -> FloatArray:
+        """The share of the power that the bands' weights keep at a time [s], or usually."""
+        kept = np.ones(len(frequency))
+        for centre, track in self.bands.items():
+            variance = np.median(track.variance) if time is None else track(np.array(time))
+            kept -= _shape(np.log(frequency / centre)) ** 2 * (1 - variance**-0.5)
+        return kept**2
+
+    def effect(self, time: float, frequency: FloatArray, shares: FloatArray) -> tuple[float, float]:
+        """The factor by which the map lowers an SNR at a time [s], and the relative error it adds.
+
+        The signal has these `shares` of its SNR² by frequency [Hz], in the usual noise.
+        """
+        shares = shares * self.gain(frequency, time)
+        kept, errors = shares.sum(), []
+        for centre, track in self.bands.items():
+            share = shares @ _shape(np.log(frequency / centre)) ** 2 / kept
+            errors.append(share * np.interp(time, track.time, track.error))
+        if self.level:
+            kept /= self.level(np.array(time))
+            errors.append(np.interp(time, self.level.time, self.level.error))
+        return float(kept**-0.5), math.hypot(*errors)
+
+    def excesses(self, top: float) -> Iterator[tuple[float, float, float, float, float]]:
+        """Each loud, connected region's start and stop [s], SNR, variance and frequency [Hz].
+
+        One that fills most of the segment is its ordinary noise. The band ends at `top` [Hz].
+        """
+        tracks = {top: self.level} | self.bands if self.level else self.bands
+        if not tracks:
+            return
+        time = max((each.time for each in tracks.values()), key=len)
+        variance = np.array([each(time) for each in tracks.values()])
+        # What a steady wave splatters at the gaps is no excess of its own.
+        loud = variance > max(_LOUD, _SKIRT * np.median(variance, axis=1).max())
+        # Nor is the top of a level that swings all the time.
+        middle, upper = np.quantile(variance, [0.5, 0.75], axis=1)[..., None]
+        loud &= variance > middle * np.minimum(upper / middle, 3) ** 4
+        loud &= loud.mean(axis=1, keepdims=True) < 0.5
+        step, centres = time[1] - time[0], np.array(list(tracks))
+        energy = variance * loud * (2 * _SPACING * step * centres[:, None])
+        total = energy.sum(axis=0)
+        for first, stop in union(spans(total > 0), slack=2):
+            part = slice(first, stop)
+            start, end = time[part][total[part] > 10 * _SKIRT * total[part].max()][[0, -1]]
+            band = int(energy[:, part].sum(axis=1).argmax())
+            snr, mean = math.sqrt(total[part].sum()), variance[band, part].mean()
+            yield start - step / 2, end + step / 2, snr, mean, centres[band]
+
+
+def weighted(spectra: ComplexArray, filters: list[Filter]) -> ComplexArray:
+    """Whitened spectra, with each band of the `filters` weighted as a function of time."""
+    result = spectra.copy() if filters else spectra
+    for bins, window, weight in filters:
+        band = fft.ifft(spectra[..., bins] * window, len(weight))
+        result[..., bins] -= window * fft.fft(band * (1 - weight))[..., : len(window)]
+    return result
+
+
+@dataclass(frozen=True, eq=False)
+class _Cells:
+    """One band's mean power in cells of time, each with so many degrees of `freedom`."""
+
+    centre: float
+    time: FloatArray
+    power: FloatArray
+    live: BoolArray
+    broken: BoolArray
+    freedom: float
+    typical: float
+
+    @classmethod
+    def of(cls, segment: Segment, spectra: ComplexArray) -> Iterator[Self]:
+        """Every band that has enough cells, from the top down.
+
+        `spectra` are those of the data with their gaps cut out, and perhaps with them bridged.
+        """
+        duration, (_, channels, count) = segment.duration, spectra.shape
+        most = fft.prev_fast_len(max(int(duration * segment.band / _PERIODS), 1))
+        centre, ends = segment.band, segment.pieces.ravel() / len(segment.mask)
+        lived = np.cumsum(np.diff(ends, prepend=ends[0]) * (np.arange(len(ends)) % 2))
+        while True:
+            bins, window = _window(centre, duration, count)
+            worth = (window @ window) ** 2 / (window**4).sum()
+            cells = min(most, fft.prev_fast_len(max(int(worth), 1)))
+            bounds = np.linspace(0, 1, cells + 1)
+            share = np.diff(np.interp(bounds, ends, lived)) * cells
+            if (live := share > 0.7).sum() < _FEWEST_CELLS:
+                return
+            size = cells * fft.next_fast_len(math.ceil(len(window) / cells))
+            band = fft.ifft(spectra[..., bins] * window, size, norm="forward")
+            power = (band.real**2 + band.imag**2).reshape(len(band), channels, cells, -1)
+            cut, bridged = power.mean(axis=(1, 3))[[0, -1]] / (window @ window)
+            power = np.maximum(np.where(live, np.minimum(bridged, 2 * cut), bridged), 1e-30)
+            freedom = 2 * channels * worth / cells
+            time = segment.origin + duration * (bounds[1:] + bounds[:-1]) / 2
+            typical = float(np.median(power[live])) / _median_of_mean(freedom)
+            yield cls(centre, time, power, live, share < 0.999, freedom, typical)
+            centre *= math.exp(-_SPACING)
+
+    def mean_of(self, track: Track) -> FloatArray:
+        """A track's mean variance in each cell."""
+        within = (self.time[1] - self.time[0]) * np.linspace(-0.5, 0.5, 5)
+        return track(self.time[:, None] + within).mean(axis=1)
+
+
+def _level(cells: list[_Cells]) -> Track | None:
+    """The level of the upper bands, wherever the lower ones do not contradict it."""
+    upper = [each for each in cells if len(each.time) == len(cells[0].time)]
+    live, freedom = upper[0].live, np.array([each.freedom for each in upper])
+    power = np.array([each.power[live] / each.typical for each in upper])
+    # A burst in a band or two is no level.
+    power = np.minimum(power, _ceiling(freedom.min()) * np.sort(power, axis=0)[len(power) // 3])
+    variance, error = _follow(freedom @ power / freedom.sum(), freedom.sum())
+    if not error.any():
+        return None
+    level = Track(upper[0].time[live], variance, error)
+    support = np.zeros(len(variance))
+    for each in cells[len(upper) :]:
+        own, shared = _clipped(each.power / each.typical, each.freedom), each.mean_of(level)
+        gain = each.freedom * (own - own / shared - np.log(shared)) * each.live
+        support += np.interp(level.time, each.time, gain) * len(each.time) / len(live)
+    holds = _running_sum(support, 4 * _RUN) > -chdtri(1, 1e-3)
+    return Track(level.time, variance ** (1 - _running_sum(~holds, 3) / 3), error)
+
+
+def _follow(power: FloatArray, freedom: float) -> tuple[FloatArray, FloatArray]:
+    """The variance in a row of cells, and the relative error of its root.
+
+    It is 1 unless the cells say otherwise. Ever shorter blocks of them are tested against it, and
+    take its place where it fails.
+    """
+    count, power = len(power), _clipped(power, freedom)
+    variance, error, index = np.ones(count), np.zeros(count), np.arange(count)
+    for size in 4 ** np.arange(int(math.log(count / 4, 4)), -1, -1):
+        firsts = np.arange(count // size) * count // (count // size)
+        sizes = np.diff(firsts, append=count)
+        blocks = np.add.reduceat(power, firsts) / sizes
+        current = (
+            _running_median(np.add.reduceat(variance, firsts) / sizes, 3) if error.any() else 1
+        )
+        worth = _MEDIAN_WORTH * size * freedom
+        blocks = _running_median(blocks, 3) / _median_of_mean(1.5 * size * freedom)
+        deviance = _deviance(blocks / current, worth)
+        fails = _running_sum(deviance, _RUN) > _limit(_RUN)
+        # Small changes that go on all the time show only in the sum of the rest.
+        fails |= deviance[~fails].sum() > _limit(int((~fails).sum()) + _RUN) * _SLACK
+        if fails.any():
+            middles = firsts + (sizes - 1) / 2
+            share = np.interp(index, middles, fails)
+            estimate = np.exp(np.interp(index, middles, np.log(blocks)))
+            if size == 1:
+                estimate = np.convolve(np.pad(power, 1, "edge"), [0.25, 0.5, 0.25], "valid")
+            variance = variance ** (1 - share) * estimate**share
+            # What changes from one cell to the next may well change within them.
+            error += share * ((1 + (size == 1)) / math.sqrt(2 * worth) - error)
+    return variance, error
+
+
+@cache
+def _limit(count: int) -> float:
+    """The sum of the deviances of so many running medians that steady noise seldom passes."""
+    return 2 * chdtri(count / 2, _CHANCE)
+
+
+def _clipped(power: FloatArray, freedom: float) -> FloatArray:
+    """Powers, less what is too brief to be noise."""
+    return np.minimum(power, _ceiling(freedom) * _running_median(power, 5))
+
+
+@cache
+def _ceiling(freedom: float) -> float:
+    """The ratio to its median that the power in a cell of steady noise seldom passes."""
+    return chdtri(freedom, 1e-4) / chdtri(freedom, 0.5)
+
+
+@cache
+def _median_of_mean(freedom: float) -> float:
+    return chdtri(freedom, 0.5) / freedom
+
+
+def _deviance(ratio: FloatArray, freedom: FloatArray | float) -> FloatArray:
+    """Twice the ln likelihood ratio for a variance that is `ratio` times the one supposed."""
+    return freedom * (ratio - 1 - np.log(ratio))
+
+
+def _running_median(values: FloatArray, size: int) -> FloatArray:
+    padded = np.concatenate([values[size // 2 : 0 : -1], values, values[-2 : -2 - size // 2 : -1]])
+    if size == 3:  # several times quicker
+        return np.clip(padded[2:], np.minimum(padded[:-2], values), np.maximum(padded[:-2], values))
+    return np.sort(padded[np.arange(len(values))[:, None] + np.arange(size)])[:, size // 2]
+
+
+def _running_sum(values: FloatArray | BoolArray, size: int) -> FloatArray:
+    return np.convolve(values, np.ones(size))[size // 2 : size // 2 + len(values)]
+
+
+def _opening(values: FloatArray, size: int) -> FloatArray:
+    """The values without their peaks that are narrower than `size`."""
+    lows = sliding_window_view(np.pad(values, size - 1, "reflect"), size).min(axis=1)
+    return sliding_window_view(lows, size).max(axis=1)
+
+
+def _window(centre: float, duration: float, count: int) -> tuple[slice, FloatArray]:
+    """A band's bins in a transform of this duration [s], and its window there."""
+    first, stop = (
+        min(math.ceil(centre * duration * math.exp(x)), count) for x in (-_SPACING, _SPACING)
+    )
+    return slice(first, stop), _shape(np.log(np.arange(first, stop) / (centre * duration)))
+
+
+def _shape(log_frequency: FloatArray) -> FloatArray:
+    """Meyer's window. The squares of neighbours add up to one, and its ringing dies quickly."""
+    x = np.minimum(np.abs(log_frequency) / _SPACING, 1)
+    return np.cos(np.pi / 2 * x - np.sin(2 * np.pi * x) / 4)

@@ -1,0 +1,154 @@
+"""One test for each kind of trouble at an edge, in the samples, or between two glitches."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import interpolate, signal
+
+import lpfglitch
+from lpfglitch import search
+from lpfglitch.detection import comparison
+from lpfglitch.detection.bridging import bridge
+
+TWO = [(5000, 2, 40), (17_000, 60, -80)]
+LISA = lpfglitch.Lisa(arms=(8.35, 8.24, 8.3))
+
+
+def assert_good(events, glitches):
+    """These are the only good rows, each with its centroid and its sign."""
+    good = events[events["quality"] == "good"]
+    tau, beta, snr = np.array([each[:3] for each in glitches], dtype=float).T
+    assert len(good) == len(tau), events
+    assert np.all(np.abs(good["tau_s"] + 2 * good["beta_s"] - tau - 2 * beta) < 8 + beta / 2)
+    assert np.array_equal(np.sign(good["net_impulse_m_s"]), np.sign(snr))
+    return good
+
+
+def tdi(glitches, days=0.6):
+    table = pd.DataFrame(glitches, columns=["tau_s", "beta_s", "snr", "source"])
+    return lpfglitch.simulate(days=days, fs=0.2, glitches=table, instrument=LISA)
+
+
+@pytest.mark.parametrize("before_end", [20, 50, 80])
+def test_a_loud_glitch_at_the_end_does_nothing_to_the_start(inject, before_end):
+    events = search(inject(*TWO, (43_200 - before_end, 8, 1e4), days=0.5), fs=1).events
+    assert_good(events, TWO)
+    assert events["tau_s"].min() > 4000
+    assert (events["tau_s"].iloc[2:] > 42_000).all()
+
+
+def test_nor_does_one_in_the_last_minutes_of_tdi():
+    glitches = [(9000, 5, 50, "tm_12"), (30_000, 80, -90, "tm_32")]
+    values = tdi([*glitches, (51_400, 10, 5000, "tm_31")]).series.read().T
+    events = search(values, fs=0.2, instrument=LISA).events
+    assert_good(events, glitches)
+    assert events["tau_s"].min() > 8000
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_slow_glitch_that_began_in_a_gap_makes_no_later_force_a_step(inject, seed):
+    glitches = [(15_000, 10, 30), (70_000, 100, 20)]
+    values = inject(*glitches, (40_500, 5000, 300), days=1, seed=seed)
+    values[40_000:41_000] = np.nan
+    assert set(assert_good(search(values, fs=1).events, glitches)["source"]) == {"force"}
+
+
+def test_a_bridge_carries_a_sine_across_a_gap():
+    wave = np.sin(np.arange(6000) * 2 * np.pi / 60)[None]
+    values = wave + 1e-4 * np.random.default_rng(0).standard_normal(wave.shape)
+    bridge(values, np.array([[0, 3000], [3100, 5900]]), 16)
+    np.testing.assert_allclose(values, wave, atol=0.01, rtol=0)
+
+
+@pytest.mark.parametrize(("beta", "share"), [(1, 0.9), (30, 0.7)])
+def test_a_clipped_glitch_lies_in_a_row_that_is_not_good(inject, beta, share):
+    values = inject(*TWO, days=0.25, fs=10)
+    glitch = lpfglitch.waveform(
+        np.arange(len(values)) / 10, tau=11_000, beta=beta, amplitude=4e-9 * beta
+    )
+    events = search(np.minimum(values + glitch, share * glitch.max()), fs=10).events
+    assert_good(events, TWO)
+    start, stop = events["tau_s"], events["tau_s"] + events["duration_s"]
+    assert ((start < 11_000 + 2 * beta + 5) & (stop > 11_000)).sum() == 1
+
+
+def test_samples_on_a_rail_are_repeated_wherever_they_lie(inject):
+    values = inject(*TWO, days=0.25, fs=10)
+    rail = np.sort(values)[-7]
+    result = search(np.minimum(values, rail), fs=10)
+    assert (10 * result.gaps["start_s"]).round().tolist() == np.flatnonzero(values >= rail).tolist()
+    assert_good(result.events, TWO)
+
+
+@pytest.mark.parametrize(("degree", "corner"), [(3, None), (1, 0.5), (0, 1.0)])
+def test_a_filled_stretch_is_a_gap_even_if_it_was_filtered_afterwards(inject, degree, corner):
+    values = inject(*TWO, days=0.25, fs=10)
+    firsts = [20_000, 90_000, 130_000]
+    for first in firsts:
+        index, known = first + np.arange(500), first + np.r_[-10:0, 500:510]
+        values[index] = interpolate.make_interp_spline(known, values[known], degree)(index)
+    if corner:
+        values = signal.sosfiltfilt(signal.butter(4, corner, fs=10, output="sos"), values)
+    result = search(values, fs=10)
+    assert len(assert_good(result.events, TWO)) == len(result.events)
+    middles = result.gaps[["start_s", "stop_s"]].mean(axis=1)
+    assert set((middles / 100).round()) == {round((first + 250) / 1000) for first in firsts}
+
+
+def test_straight_runs_are_found_though_part_of_the_record_is_very_quiet():
+    values = 1e-14 * np.random.default_rng(0).standard_normal(30_000)
+    values[12_000:15_000] *= 1e-4
+    firsts = np.array([2000, 7000, 21_000, 26_000])
+    for first in firsts:
+        values[first : first + 6] = np.linspace(values[first], values[first + 5], 6)
+    gaps = search(values, fs=1).gaps
+    assert set(firsts) <= set(gaps["start_s"][gaps["reason"] == "linear"])
+
+
+@pytest.mark.parametrize(("order", "corner"), [(2, 0.12), (4, 0.025), (8, 0.3)])
+def test_a_low_pass_filter_changes_no_impulse(inject, order, corner):
+    values = inject(*TWO, days=0.25, fs=10)
+    filtered = signal.sosfiltfilt(signal.butter(order, corner, fs=10, output="sos"), values)
+    result, plain = search(filtered, fs=10), search(values, fs=10).events
+    good = assert_good(result.events, TWO)
+    np.testing.assert_allclose(good["net_impulse_m_s"], plain["net_impulse_m_s"], rtol=0.08)
+    assert result.segments["band_hz"].item() < 3 * corner
+
+
+@pytest.mark.parametrize("second", [(20_045, 3, 90, "tm_32"), (20_080, 8, -70, "tm_13")])
+def test_two_close_kicks_keep_their_own_arms(second):
+    run = tdi([(20_000, 4, 120, "tm_21"), second])
+    events = search(run.series, instrument=LISA).events
+    assert events["arm"].tolist() == run.truth["arm"].tolist()
+    np.testing.assert_allclose(events["impulse_m_s"], run.truth["impulse_m_s"], rtol=0.2)
+
+
+def test_bright_binaries_hide_no_glitch():
+    glitches = [(20_000, 4, 60, "tm_21"), (70_000, 50, -200, "tm_23")]
+    run = tdi(glitches, days=1.2)
+    values, time = run.series.read().T.copy(), np.arange(len(run.series)) / 0.2
+    for k, f in enumerate([2.3e-3, 3.9e-3, 6.1e-3, 9.7e-3]):
+        size = 300 * np.sqrt(LISA.psd(f)[0] / time[-1])
+        values += size * np.sin(2 * np.pi * f * time[:, None] + k + 2 * np.pi / 3 * np.arange(3))
+    events = search(values, fs=0.2, instrument=LISA).events
+    assert assert_good(events, glitches)["arm"].tolist() == ["12", "23"]
+
+
+def test_a_high_threshold_counts_the_whole_event():
+    lobes = {"event": 1, "tau_s": [9000, 9004], "beta_s": 0.5, "impulse_m_s": [3e-13, -2.6e-13]}
+    run = lpfglitch.simulate(days=0.25, fs=1, glitches=pd.DataFrame(lobes))
+    snr = run.truth["snr"].item()
+    assert search(run.series, threshold=0.8 * snr).events["snr"].tolist() == pytest.approx(
+        [snr], abs=3
+    )
+    assert search(run.series, threshold=1.2 * snr).events.empty
+
+
+@pytest.mark.parametrize("channels", [1, 3])
+def test_excess_variance_gains_what_a_raised_level_is_worth_and_little_in_noise(channels):
+    samples = np.random.default_rng(0).standard_normal((channels, 512))
+    assert comparison.excess_gain(samples) < 10
+    samples[0, 128:192] *= 10
+    power = samples[0, 128:192] @ samples[0, 128:192]
+    worth = power - 64 * (1 + np.log(power / 64))
+    assert worth - 30 < comparison.excess_gain(samples) < worth + 30
