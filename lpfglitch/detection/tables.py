@@ -34,20 +34,24 @@ def merged(disturbances: Sequence[Disturbance]) -> list[Disturbance]:
             and each.start - result[-1].stop
             <= min(x.stop - x.start for x in (each, result[-1])) / 2
         ):
-            pair = (result.pop(), each)
-            loudest = max(pair, key=lambda x: x.snr)
-            each = replace(
-                loudest,
-                start=pair[0].start,
-                stop=max(x.stop for x in pair),
-                kind=max(
-                    pair, key=lambda x: (x.stop - x.start) * (1 + bool(len(x.components)))
-                ).kind,
-                components=pair[0].components.join(each.components),
-                snrs=np.r_[pair[0].snrs, each.snrs],
-            )
+            each = _joined(result.pop(), each)
         result.append(each)
     return result
+
+
+def _joined(first: Disturbance, second: Disturbance) -> Disturbance:
+    """Two disturbances as one. Beside an edge or a cut, a wave looks like an unmeasured glitch.
+
+    So what touches any other kind is part of that, and stays in the data.
+    """
+    pair = first, second
+    loudest = max(pair, key=lambda x: x.snr)
+    whole = replace(loudest, start=first.start, stop=max(x.stop for x in pair))
+    if others := [x for x in pair if x.kind != "unmeasured"]:
+        kind = max(others, key=lambda x: x.stop - x.start).kind
+        return replace(whole, kind=kind, components=Components.of(), snrs=np.empty(0))
+    parts = first.components.join(second.components)
+    return replace(whole, components=parts, snrs=np.r_[first.snrs, second.snrs])
 
 
 def tabulate(
