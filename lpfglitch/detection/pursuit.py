@@ -188,11 +188,18 @@ class Pursuit(Subtraction):
             stretch = Stretch(residual, own)
             target = stretch.data + stretch.model(own)
             fit = fitting.amplitudes(stretch, target, own)
-            if comparison.is_excess(stretch, target, fit, penalty):
-                kept[chain], whole = False, quality.judge(residual, glitches, chain)
+            whole = quality.judge(residual, glitches, chain)
+            # The map hides a wave's band, so a misfit leaves the first pass's verdict standing.
+            refused = whole.chi2 > quality.EXCESS and self._refusals(*whole.span)
+            if refused or comparison.is_excess(stretch, target, fit, penalty):
+                kept[chain] = False
                 stretch.subtract(-own, -stretch.model(own))
                 self.disturbances.append(self._as_disturbance(whole))
         self.glitches = glitches[kept]
+
+    def _refusals(self, start: float, stop: float) -> list[float]:
+        """The SNRs of the peaks that were no glitches in the first pass, between two times [s]."""
+        return [x.snr for x in self._refused if x.start < stop and start < x.stop]
 
     def _as_disturbance(self, each: Verdict) -> Disturbance:
         (start, stop), beta = each.span, each.template.beta[0]
@@ -224,7 +231,7 @@ class Pursuit(Subtraction):
         for start, stop, snr, chi2, frequency in residual.variance.excesses(segment.band):
             start, stop, beta = max(start, first), min(stop, last), 1 / (2 * np.pi * frequency)
             # Its SNR is that of all its cells, so a faint one needs a template's peak as well.
-            peaks = [x.snr for x in self._refused if x.start < stop and start < x.stop]
+            peaks = self._refusals(start, stop)
             if snr > 2 * self.asked or max(peaks, default=0) > self.asked:
                 snr = max([snr, *peaks])
                 self.disturbances.append(Disturbance(start, stop, snr, 0.0, chi2, beta, "lasting"))
