@@ -1,6 +1,7 @@
 """Try one peak of a scan: as a glitch, as the tail of one that began in a gap, or as neither."""
 
 import math
+import weakref
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -44,7 +45,7 @@ class Trial:
     """Tries peaks, and changes a `Subtraction` where they are glitches."""
 
     def __init__(self, found: Subtraction) -> None:
-        self._found = found
+        self._found: Subtraction = weakref.proxy(found)  # A cycle would keep its arrays alive.
         self._compared: list[tuple[float, float]] = []
 
     def __call__(self, peak: Components) -> Outcome:
