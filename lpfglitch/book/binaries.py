@@ -10,6 +10,7 @@ from importlib.util import find_spec
 import numpy as np
 from scipy.constants import astronomical_unit, speed_of_light
 
+from lpfglitch.errors import InputError
 from lpfglitch.lisa.response import TO_AET
 from lpfglitch.model.arrays import ComplexArray, FloatArray
 from lpfglitch.series import DAY
@@ -105,6 +106,11 @@ def merger(
     """
     from lisabeta.lisa.lisa import GenerateLISATDI_SMBH
 
+    # Outside its range, lisabeta ends the whole process.
+    if max(abs(spin_1), abs(spin_2)) > 0.99 or min(chirp_mass, distance) <= 0:
+        raise InputError("a merger needs spins within ±0.99, and a positive mass and distance.")
+    if not 1 / 20 <= mass_ratio <= 20:
+        raise InputError(f"the waveform holds for mass ratios up to 20, not {mass_ratio:g}.")
     lighter = chirp_mass * (1 + mass_ratio) ** 0.2 / mass_ratio**0.6
     at_sun = merger_time + float(
         orbital_delay(merger_time, angles["longitude"], angles["latitude"])

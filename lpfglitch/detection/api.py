@@ -1,7 +1,7 @@
 """Search a whole series, one segment at a time."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 from typing import Any
@@ -11,22 +11,21 @@ from threadpoolctl import threadpool_limits
 
 from lpfglitch.detection import given_psd, long_glitches, tables
 from lpfglitch.detection.background import SELDOM, measure_background
-from lpfglitch.detection.bad_samples import REASONS, by_first_reason, find_gaps, is_noiseless
 from lpfglitch.detection.events import Event
-from lpfglitch.detection.findings import Findings, search_segment
+from lpfglitch.detection.findings import Findings
 from lpfglitch.detection.gaps import inside, union
 from lpfglitch.detection.instruments import as_searched, for_series, instrument_of, tdi_of
+from lpfglitch.detection.joint import fit_jointly
 from lpfglitch.detection.noise import Psd
 from lpfglitch.detection.result import SearchResult
-from lpfglitch.detection.segment import MIN_SAMPLES, SEGMENT_LENGTH, Segment, layout, prepare
+from lpfglitch.detection.run import Run
+from lpfglitch.detection.segment import MIN_SAMPLES, SEGMENT_LENGTH, layout
 from lpfglitch.detection.settings import Settings
+from lpfglitch.detection.signal_model import SignalModel
 from lpfglitch.errors import InputError
 from lpfglitch.io.readers import as_series
-from lpfglitch.model.arrays import IntArray
+from lpfglitch.lisa.user_signal import Signal
 from lpfglitch.model.sources import Instrument, Pathfinder, source_named
-from lpfglitch.running.cores import spread
-from lpfglitch.running.progress import progress
-from lpfglitch.series import Series
 
 # The quietest noise of a plausible Δg [m s⁻²/√Hz]: from a thousandth of Pathfinder's floor, to the
 # ground's own motion.
@@ -48,6 +47,8 @@ def search(
     sources: Sequence[str] | None = None,
     response: Any = None,
     instrument: Instrument | str | None = None,
+    signal: Signal | None = None,
+    parameters: Mapping[str, float] | None = None,
     workers: int = 1,
 ) -> SearchResult:
     """Find the glitches in a record of Δg, or of LISA's TDI, by matching pursuit.
@@ -76,6 +77,10 @@ def search(
             `frequency_hz, real, imag`, or as a pair (frequencies, complex values).
         instrument: "lisa" or a `Lisa`, if the data are TDI. The generation and the arms that it
             does not state come from the file, or else are measured. `result.instrument` has them.
+        signal: A signal to fit together with the glitches. `signal(frequency, **parameters)`
+            returns the Fourier transform of the channels, with exp(−2πift) and on the data's own
+            clock, as in `bias`. `result.parameters` has its best fit, or a warning says why not.
+        parameters: The first guesses of those of its arguments that are fitted.
         workers: How many segments to search at once. The result is the same.
 
     Returns:
@@ -83,7 +88,7 @@ def search(
 
     Raises:
         InputError: If the data are empty, constant, or too short to give a noise estimate, or if
-            TDI's noise contradicts its generation or its unit.
+            TDI's noise contradicts its generation or its unit, or if the signal fails.
     """
     settings = Settings(
         false_alarm=false_alarm,
@@ -106,12 +111,20 @@ def search(
             f"{series.name} {size}: a noise estimate needs {MIN_SAMPLES} samples or more"
         )
 
+    model = SignalModel.checked(signal, parameters, series, recorder)
+
     with threadpool_limits(1):
         recorder, unsure = as_searched(recorder, series, layout(len(series), series.fs), workers)
-    psd, doubts = (None, []) if psd is None else given_psd.vetted(psd, _sample(series, recorder))
+    run = Run(series, recorder, settings, workers)
+    psd, doubts = (None, []) if psd is None else given_psd.vetted(psd, run.sample())
     for message in doubts:
         warnings.warn(message, stacklevel=2)
-    findings, gaps = _search_segments(series, recorder, settings, psd, workers)
+    run, joint = replace(run, psd=psd), {}
+    if model is None:
+        findings, gaps = run.joined(run.search(range(len(run.spans))))
+    else:
+        findings, gaps, joint, unsettled = fit_jointly(run, *model)
+        unsure += unsettled
     owned = tables.owned_spans(findings)
     events = [
         event
@@ -150,53 +163,8 @@ def search(
         instrument=recorder,
         warnings=(*doubts, *messages),
         **found,
+        **joint,
     )
-
-
-def load_segment(
-    series: Series, span: IntArray, *, decimate: bool = True, instrument: Instrument | None = None
-) -> tuple[Segment | None, dict[str, IntArray]]:
-    """The samples in `span`, prepared if they can be searched, and their gaps by reason."""
-    first, stop = map(int, span)
-    values = np.atleast_2d(series.read(first, stop))
-    current = (instrument or Pathfinder()).at(series.t0 + (first + stop) / (2 * series.fs))
-    gaps = find_gaps(values, series.fs)
-    missing = union(np.concatenate(list(gaps.values())))
-    segment = prepare(
-        values, missing, current, fs=series.fs, origin=first / series.fs, decimate=decimate
-    )
-    return segment, {reason: spans + first for reason, spans in gaps.items()}
-
-
-def _sample(series: Series, instrument: Instrument) -> Iterator[Segment]:
-    """The middle, the first and the last segment, of those that can be searched."""
-    spans = layout(len(series), series.fs)
-    for index in dict.fromkeys([len(spans) // 2, 0, len(spans) - 1]):
-        if segment := load_segment(series, spans[index], instrument=instrument)[0]:
-            yield segment
-
-
-def _search_segments(
-    series: Series, instrument: Instrument, settings: Settings, psd: Psd | None, workers: int
-) -> tuple[list[Findings], dict[str, IntArray]]:
-    """The findings of each segment that can be searched, and the run's gaps by reason."""
-    spans = layout(len(series), series.fs)
-
-    def one(index: int) -> tuple[Findings | None, dict[str, IntArray]]:
-        span, fast = spans[index], settings.method == "fast"
-        segment, gaps = load_segment(series, span, decimate=fast, instrument=instrument)
-        if segment is None:
-            return None, gaps
-        return search_segment(segment, index + 1, span, settings, psd, alone=len(spans) == 1), gaps
-
-    # One thread of BLAS rounds its sums alike however many segments run at once.
-    with threadpool_limits(1), spread(one, len(spans), workers) as running:
-        done = list(progress(running, total=len(spans), label=series.name, unit="segment"))
-    gaps = by_first_reason({x: np.concatenate([each[x] for _, each in done]) for x in REASONS})
-    findings = [found for found, _ in done if found is not None]
-    if not findings:
-        raise InputError(_why_nothing(series, union(np.concatenate(list(gaps.values())))))
-    return findings, gaps
 
 
 def _against_background(
@@ -234,23 +202,3 @@ def _warnings(findings: list[Findings], instrument: Instrument) -> tuple[str, ..
             "--response, or read the impulses in the data's own unit times seconds."
         )
     return tuple(dict.fromkeys(messages))
-
-
-def _why_nothing(series: Series, gaps: IntArray) -> str:
-    missing = int(np.diff(gaps).sum())
-    if missing == len(series):
-        blocks = (series.read(*span) for span in layout(len(series), series.fs))
-        if any(np.isfinite(block).any() for block in blocks):
-            return f"{series.name} is constant: there is no noise to search in. Check the column."
-        return f"{series.name} holds no finite value: every sample is NaN or infinite."
-    if any(map(is_noiseless, np.atleast_2d(series.read(*layout(len(series), series.fs)[0])))):
-        return f"{series.name} is a smooth curve: there is no noise to search in. Check the column."
-    if len(gaps):
-        return (
-            f"{series.name} is too short between its {len(gaps)} gaps, which take {missing} of "
-            f"{len(series)} samples: a noise estimate needs longer unbroken stretches."
-        )
-    return (
-        f"{series.name} is too short, at {series.duration:.6g} s, or too smooth: a noise estimate "
-        "needs more of the frequencies that matter (half an hour for LISA Pathfinder)."
-    )

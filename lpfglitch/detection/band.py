@@ -43,13 +43,18 @@ def choose_band(
     """
     frequency, psd = pilot_psd(values, pieces, fs)
     psd = np.maximum(psd / psd.max(), 1e-60)
-    top = min(PASSBAND * fs / 2, _BELOW_NULL * instrument.first_null)
+    top = highest_top(fs, instrument)
     usable = frequency <= _BELOW_NULL * instrument.first_null
     top = min(top, _filter_edge(frequency[usable], psd[:, usable].sum(axis=0)))
     source = instrument.sources[instrument.usual_sources[0]]
     template = Components.of(0, shapelet.BETA_GRID[0], 1, source).spectra(frequency)[0]
     gathered = np.cumsum(snr_terms(template, psd, frequency <= top).sum(axis=0))
     return min(float(frequency[np.searchsorted(gathered, _KEPT * gathered[-1])]), top), top
+
+
+def highest_top(fs: float, instrument: Instrument) -> float:
+    """The frequency [Hz] up to which data at a rate `fs` [Hz] are usable, unless filtered."""
+    return min(PASSBAND * fs / 2, _BELOW_NULL * instrument.first_null)
 
 
 def decimation(fs: float, band: float) -> int:

@@ -6,6 +6,7 @@ import numpy as np
 
 from lpfglitch.detection import long_glitches
 from lpfglitch.detection.background import LOWEST_PEAK, Peaks, is_brief, separate_peaks
+from lpfglitch.detection.cleaned import Cleaned
 from lpfglitch.detection.events import Event, group_events
 from lpfglitch.detection.gaps import union, without
 from lpfglitch.detection.noise import Psd
@@ -13,6 +14,7 @@ from lpfglitch.detection.pursuit import Pursuit
 from lpfglitch.detection.quality import Disturbance
 from lpfglitch.detection.segment import SEGMENT_LENGTH, Segment
 from lpfglitch.detection.settings import Settings
+from lpfglitch.detection.signal_terms import SignalTerms
 from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.components import Components
@@ -27,6 +29,7 @@ class Findings:
         unseen: The spans in those that holes hide.
         psd: A row for each independent channel, at each `frequency` [Hz].
         slow: What is left at the lowest frequencies, for the search of the whole run.
+        cleaned: What the fit of a signal needs, if there is one.
     """
 
     number: int
@@ -42,6 +45,7 @@ class Findings:
     peaks: Peaks
     warnings: list[str]
     slow: long_glitches.Slow | None
+    cleaned: Cleaned | None
 
 
 def search_segment(
@@ -52,9 +56,12 @@ def search_segment(
     psd: Psd | None,
     *,
     alone: bool,
+    terms: SignalTerms | None = None,
 ) -> Findings:
     """Run the pursuit on a segment, which is all of its run if it is `alone`."""
-    start = Residual(segment, glitches=Components.of(), psd=psd, sources=settings.sources)
+    start = Residual(
+        segment, glitches=Components.of(), psd=psd, sources=settings.sources, terms=terms
+    )
     pursuit = Pursuit(start, settings)
     pursuit.run()
     residual, searched = pursuit.residual, segment.searched
@@ -85,4 +92,7 @@ def search_segment(
         Peaks(np.r_[separate_peaks(pursuit.peaks, segment.band, live), faint], expected),
         pursuit.warnings,
         None if alone or pursuit.overrun else long_glitches.slow_part(pursuit, segment),
+        Cleaned.of(residual, pursuit.glitches)
+        if terms is not None and not pursuit.overrun
+        else None,
     )

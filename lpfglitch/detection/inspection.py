@@ -3,9 +3,9 @@
 import numpy as np
 
 from lpfglitch.detection import scan
-from lpfglitch.detection.api import load_segment
 from lpfglitch.detection.noise import subsegment_median
 from lpfglitch.detection.result import SearchResult
+from lpfglitch.detection.run import load_segment
 from lpfglitch.detection.segment import Segment
 from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.arrays import FloatArray
@@ -29,14 +29,16 @@ def searched_segment(
 ) -> Segment | None:
     """A segment, or another `span` [s], with its holes and if `exclude` without disturbances.
 
-    It is None if too little is left.
+    A signal that was fitted is taken out. It is None if too little is left.
     """
     series, events = result.series, result.events
     whole = result.segments.set_index("segment").loc[number, ["start_s", "stop_s"]].to_numpy(float)
     times = np.clip(whole if span is None else span, 0, series.duration)
     samples = (times * series.fs).round().astype(int)
     instrument = result.instrument.at(series.t0 + whole.mean())
-    segment, _ = load_segment(series, samples, decimate=decimate, instrument=instrument)
+    segment, _ = load_segment(
+        series, samples, decimate=decimate, instrument=instrument, signal=result.signal
+    )
     disturbed = events["quality"] == "disturbance"
     cut = disturbed & ~events["kind"].isin(["lasting", "unmeasured"]) & exclude
     cuts = events.loc[cut, ["tau_s", "duration_s"]].to_numpy(float).cumsum(axis=1)

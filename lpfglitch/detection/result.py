@@ -8,6 +8,7 @@ import pandas as pd
 
 from lpfglitch.detection.gaps import union
 from lpfglitch.detection.settings import Settings
+from lpfglitch.detection.signal_model import FittedSignal, parameter_table
 from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.components import Components
 from lpfglitch.model.sampling import add_glitches
@@ -49,6 +50,9 @@ class SearchResult:
             band_hz, threshold`.
         noise: Each segment's final one-sided PSD, for Δg in m² s⁻⁴/Hz: `segment, frequency_hz,
             psd, channel`. Each later channel is less what the earlier ones predict of it.
+        parameters: If the search had a signal, its best fit: `parameter, value, sigma`. The errors
+            allow for the glitches. They are NaN if the fit did not settle.
+        signal: That best fit as samples, which `refine` and `likelihood` draw on.
         instrument: What recorded the data.
         warnings: What the search warned of.
     """
@@ -60,6 +64,8 @@ class SearchResult:
     gaps: pd.DataFrame
     segments: pd.DataFrame
     noise: pd.DataFrame
+    parameters: pd.DataFrame = field(default_factory=lambda: parameter_table([], [], []))
+    signal: FittedSignal | None = None
     instrument: Instrument = field(default_factory=Pathfinder)
     warnings: tuple[str, ...] = ()
 
@@ -72,7 +78,7 @@ class SearchResult:
     def residual(self) -> Series:
         """The series less every component. Its samples are computed as they are read.
 
-        The unseen start of an unmeasured glitch is marked missing.
+        A signal stays in it. The unseen start of an unmeasured glitch is marked missing.
         """
         unknown = self.events.loc[self.events["kind"] == "unmeasured", ["tau_s", "duration_s"]]
         missing = union(unknown.to_numpy(float).cumsum(axis=1))

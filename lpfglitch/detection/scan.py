@@ -1,6 +1,7 @@
 """Matched filtering: the SNR of every template at every onset (Sec. III C)."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import compress, repeat
 
 import numpy as np
@@ -20,26 +21,34 @@ _BETWEEN = 0.85  # the least part of a peak's height that its nearest sample has
 _TWINS = 0.97  # match from which one source is scanned for two, and a fit tells them apart
 _SPACING = 0.15  # between the fast scan's unit templates. Midway, a glitch loses 0.3% of its SNR.
 _TOGETHER = 4  # templates in one call of the FFT, which the processor transforms side by side
+_ALIKE = 0.25  # match with a signal's changes, below which a peak loses under 3%
 _PEAKS = 1000  # of one template in one scan, at most. The next scan finds the rest.
 
 #: For one template: β [s], the time between samples [s], and the signed SNR from the origin on.
 Output = tuple[float, float, FloatArray]
 
 
-def direct_outputs(residual: Residual, bank: Bank | None = None) -> Iterator[Output]:
-    """The paper's filter: one inverse FFT of the whole segment for each damping time."""
+def direct_outputs(
+    residual: Residual, bank: Bank | None = None, white: FloatArray | None = None
+) -> Iterator[Output]:
+    """The paper's filter: one inverse FFT of the whole segment for each damping time.
+
+    It filters the residual, or other `white` samples.
+    """
     bank, size = bank or residual.bank, len(residual.weight)
-    data, transfer = _combined(residual, bank)
+    data, transfer = _combined(residual, bank, white)
     for beta in bank.betas:
         shape = profile(2 * np.pi * beta * residual.frequency)
         norm = np.linalg.norm(transfer * shape) * np.sqrt(2 / size)
         yield beta, 1 / residual.segment.rate, fft.irfft(data * (shape.conj() / norm), size)
 
 
-def fast_outputs(residual: Residual, bank: Bank | None = None) -> Iterator[Output]:
+def fast_outputs(
+    residual: Residual, bank: Bank | None = None, white: FloatArray | None = None
+) -> Iterator[Output]:
     """The same filter in single precision, with each template cut to the band of its SNR."""
     bank, duration = bank or residual.bank, residual.segment.duration
-    combined, transfer = _combined(residual, bank, np.float32)
+    combined, transfer = _combined(residual, bank, white, np.float32)
     scale = np.abs(transfer).max()
     data = (combined / scale).astype(np.complex64)
     omega = (2 * np.pi * residual.frequency).astype(np.float32)
@@ -79,7 +88,9 @@ def peaks(residual: Residual, bank: Bank, *, level: float, direct: bool = False)
     Each is returned as a template, with its signed SNR in place of an amplitude.
     """
     found: list[ArrayLike] = [np.empty((3, 0))]
-    for beta, step, snr in (direct_outputs if direct else fast_outputs)(residual, bank):
+    outputs = partial(direct_outputs if direct else fast_outputs, residual, bank)
+    for (beta, step, overlap), norm in zip(outputs(), _norms(residual, outputs), strict=False):
+        snr = overlap if norm is None else overlap / norm
         size = np.abs(snr)
         if size.max() < _BETWEEN * level:
             continue
@@ -98,12 +109,27 @@ def peaks(residual: Residual, bank: Bank, *, level: float, direct: bool = False)
     return Components.of(tau, betas, heights, bank.source)[np.abs(heights) >= level]
 
 
+def _norms(
+    residual: Residual, outputs: Callable[[FloatArray], Iterator[Output]]
+) -> Iterator[FloatArray | None]:
+    """For each template and onset, the part of its SNR that a signal's changes leave, if any."""
+    if not residual.terms:
+        return repeat(None)
+    basis = residual.terms.basis(residual.model)
+    # One filter of their sum shows whether they resemble any template.
+    if max((np.abs(x).max() for _, _, x in outputs(basis.sum(axis=0))), default=0) < _ALIKE:
+        return repeat(None)
+    taken = (sum(x * x for _, _, x in each) for each in zip(*map(outputs, basis), strict=True))
+    return (np.sqrt(np.maximum(1 - x, 2 * (1 - _KEPT))) for x in taken)
+
+
 def _combined(
-    residual: Residual, bank: Bank, precision: type = np.float64
+    residual: Residual, bank: Bank, white: FloatArray | None, precision: type = np.float64
 ) -> tuple[ComplexArray, ComplexArray]:
     """The channels summed coherently for the bank's source, and that source's whitened transfer."""
     # A step has a pole at zero frequency.
     frequency = np.maximum(residual.frequency, residual.noise.frequency[0])
     transfer = mix(residual.whitening_filter, bank.source.transfer(frequency))
-    data = fft.rfft(residual.white.astype(precision))[:, : len(residual.frequency)]
+    white = residual.white if white is None else white
+    data = fft.rfft(white.astype(precision))[:, : len(residual.frequency)]
     return (data * transfer.conj()).sum(axis=0), transfer

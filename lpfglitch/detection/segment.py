@@ -13,7 +13,7 @@ from lpfglitch.detection.bad_samples import is_noiseless
 from lpfglitch.detection.bridging import bridge
 from lpfglitch.detection.drift import drift_basis
 from lpfglitch.detection.gaps import between, inside, union, without
-from lpfglitch.model.arrays import FloatArray, IntArray
+from lpfglitch.model.arrays import ComplexArray, FloatArray, IntArray
 from lpfglitch.model.sources import Instrument
 from lpfglitch.series import DAY
 
@@ -122,6 +122,23 @@ class Segment:
         bridge(filled, self.pieces, self.ramp)
         return filled
 
+    @property
+    def lead(self) -> int:
+        """The samples after the last piece, which a transform takes to come before the first."""
+        return min(len(self.mask) - int(self.pieces[-1, 1]), _PADDING * self.ramp)
+
+    def transform(self, model: FloatArray, factor: int = 1) -> ComplexArray:
+        """A model's transform up to `top`, on the scale of that of `values`.
+
+        `model` has samples at `factor` times the rate, from `lead` before the origin to the end.
+        A model needs no bridge: in the padding it fades into what came before the segment.
+        """
+        lead = self.lead * factor
+        fade = np.sin(np.pi / 2 * np.sin(np.pi / 2 * (np.arange(lead) + 0.5) / lead) ** 2) ** 2
+        values = model[..., lead:].astype(float)
+        values[..., -lead:] += fade * (model[..., :lead] - values[..., -lead:])
+        return fft.rfft(values)[..., : int(self.top * self.duration) + 1] / factor
+
 
 def layout(length: int, fs: float, duration: float = SEGMENT_LENGTH) -> IntArray:
     """Spans of the segments of `duration` [s] that cover `length` samples, evenly spread."""
@@ -139,8 +156,12 @@ def prepare(
     fs: float,
     origin: float,
     decimate: bool,
+    keep: float = 0.0,
 ) -> Segment | None:
-    """The segment for raw samples and their gaps, or None if too little of it can be searched."""
+    """The segment for raw samples and their gaps, or None if too little of it can be searched.
+
+    Decimation keeps the band of the glitches, and all below `keep` [Hz].
+    """
     pieces = between(gaps, values.shape[1])
     if np.diff(pieces).sum() < MIN_SAMPLES or np.diff(pieces).max() < MIN_SAMPLES // 8:
         return None
@@ -157,9 +178,10 @@ def prepare(
     values, times = values[:, pieces[0, 0] : pieces[-1, 1]], origin + holes / fs
     origin, pieces = origin + pieces[0, 0] / fs, pieces - pieces[0, 0]
 
-    factor = bands.decimation(fs, band) if decimate else 1
+    needed = min(max(band, keep), top)
+    factor = bands.decimation(fs, needed) if decimate else 1
     if factor > 1:
-        values, top = np.array([bands.decimate(channel, factor) for channel in values]), band
+        values, top = np.array([bands.decimate(channel, factor) for channel in values]), needed
     rate = fs / factor
     ramp = math.ceil(margin * rate)
     pieces = np.column_stack([-(-pieces[:, 0] // factor) + ramp, pieces[:, 1] // factor - ramp])

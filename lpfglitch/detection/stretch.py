@@ -90,14 +90,14 @@ class Stretch:
         self._nonzero = np.maximum(self.frequency, 1e-3 / duration)
         self._filter = residual.noise.whitening_filter(self._nonzero) / math.sqrt(duration)
         self._transfers: dict[Source, ComplexArray] = {}
-        weight = self._cut(residual.weight)
-        spectrum = fft.rfft(self._cut(residual.white))[:, : len(self.frequency)] / math.sqrt(size)
+        weight, visible = self._cut(residual.weight), 1.0
         if residual.holes and not explicit:
             # Many holes take the same share of any long glitch as they take of the time.
             visible = math.exp(-residual.holes.cost * len(holes) / (2 * duration))
-            self._filter, spectrum = self._filter * visible, spectrum / visible
+            self._filter *= visible
         self._weight: FloatArray | None = None
         self._shared = self._kicks = np.empty((0, 0))  # unknowns of each channel, and of all
+        self._signal, self._kept = np.empty((0, 0)), np.empty(0)
         self._bands = residual.variance.filters(self.origin, duration, len(self.frequency))
         self.effort, self.scale = 0.0, (weight.max() or 1) * (0.1 if self._bands else 1)
         self.has_unknowns = has_gaps = whole or explicit or weight.min() == 0
@@ -106,7 +106,7 @@ class Stretch:
             edges = (np.arange(count + 1) - 0.5) * (size / count) + 0.5
             gathered = np.interp(edges, np.arange(size + 1), np.r_[0, np.cumsum(weight)])
             weight = np.diff(gathered) * (count / size)
-            self._weight = np.tile(weight, len(spectrum))
+            self._weight = np.tile(weight, len(self._filter))
         else:
             self._filter *= weight[size // 2]
             self.scale /= weight.max()
@@ -121,9 +121,41 @@ class Stretch:
         if explicit:
             nearest = holes[np.argsort(np.abs(holes - tau.mean()))[:_HOLES]]
             self._kicks = _orthonormal(
-                self._projected(_KICK * self._pulses(nearest) * np.tile(weight, len(spectrum)))
+                self._projected(_KICK * self._pulses(nearest) * np.tile(weight, len(self._filter)))
             )
-        self.data = self._projected(self._flat(spectrum))
+        if residual.terms:
+            self._allow_for(residual.terms.basis(residual.model))
+        self.data = self._seen(residual.white) / visible
+        if len(self._kept):
+            self.data += (self.data @ self._signal.T * (1 / self._kept - 1)) @ self._signal
+
+    def _seen(self, white: FloatArray) -> FloatArray:
+        """Whitened samples of the whole segment, as far as the stretch holds them."""
+        spectrum = fft.rfft(self._cut(white))[..., : len(self.frequency)] / math.sqrt(self._size)
+        return self._projected(self._flat(spectrum))
+
+    def _allow_for(self, basis: FloatArray) -> None:
+        """Marginalise over a signal's changes, which reach beyond the stretch.
+
+        If the stretch holds a share s² of one, the rest of the data pin down the other 1 − s². So
+        a template keeps √(1 − s²) of its part along that change. The data's part is divided by as
+        much, which leaves their inner product as it was, and the noise with unit variance.
+        """
+        if np.vdot(local := basis[..., self._inside], local) < ERROR**2:
+            return
+        rows = self._seen(basis)
+        shares, axes = np.linalg.eigh(rows @ rows.T)
+        if (felt := shares > ERROR**2).any():
+            self._signal = (axes[:, felt] / np.sqrt(shares[felt])).T @ rows
+            self._kept = np.sqrt(np.maximum(1 - shares[felt], ERROR**2))
+            self._residual.whiten(1.0)  # The signal's fit must be up to date.
+
+    def signal_share(self, vectors: FloatArray) -> FloatArray:
+        """The part of the SNR² of each of these `vectors` that a signal's changes have taken."""
+        if not len(self._kept):
+            return np.zeros(vectors.shape[:-1])
+        taken = (vectors @ self._signal.T) ** 2 @ (self._kept**-2 - 1)
+        return taken / (taken + np.vecdot(vectors, vectors) + 1e-300)
 
     def longest(self, source: Source) -> float:
         """The longest damping time that the stretch can hold for this source [s]."""
@@ -147,14 +179,17 @@ class Stretch:
         return shapes * transfers
 
     def vectors(self, spectra: ComplexArray) -> FloatArray:
-        """Whitened spectra in the form of `data`, less what gaps and drift take from the data."""
+        """Whitened spectra in the form of `data`, less what gaps, drift and a signal take."""
         vectors = self._flat(weighted(spectra, self._bands))
         effort = (vectors.size + _CALL) * (1 + len(self._bands) / 4) / _EFFORT
         self.effort += effort
         self._residual.effort += effort
         if self._weight is not None:
             vectors *= self._weight
-        return self._projected(vectors)
+        vectors = self._projected(vectors)
+        if len(self._kept):
+            vectors -= (vectors @ self._signal.T * (1 - self._kept)) @ self._signal
+        return vectors
 
     def with_derivatives(self, glitches: Components, spectra: ComplexArray) -> FloatArray:
         """`vectors(spectra)`, and their derivatives by τ and by β, on a first axis."""
@@ -195,9 +230,16 @@ class Stretch:
 
     def subtract(self, glitches: Components, model: FloatArray) -> None:
         """Take glitches out of the residual, and their `model` out of its `white` at once."""
-        self._residual.subtract(glitches, ERROR * float(np.linalg.norm(model)))
+        residual = self._residual
+        residual.subtract(glitches, ERROR * float(np.linalg.norm(model)))
+        if len(self._kept):  # The signal follows, also outside the stretch.
+            moved = (model @ self._signal.T * (1 / self._kept - 1)) @ self._signal
+            residual.stale = math.hypot(residual.stale, 2 * float(np.linalg.norm(moved)))
+            if residual.stale > 1:
+                residual.whiten()
+                return
         signal = fft.irfft(self.spectrum(model), self._size, norm="ortho")
-        self._residual.white[:, self._inside] -= signal[:, self._local]
+        residual.white[:, self._inside] -= signal[:, self._local]
 
     def spectrum(self, vector: FloatArray) -> ComplexArray:
         """A vector like `data`, by channel and `frequency`."""

@@ -16,7 +16,9 @@ from lpfglitch.detection.edges import Edges
 from lpfglitch.detection.given_psd import GivenPsd
 from lpfglitch.detection.holes import Holes
 from lpfglitch.detection.noise import SUBSEGMENTS, Noise, Psd, mix
+from lpfglitch.detection.noise_model import NoiseModel
 from lpfglitch.detection.segment import Segment
+from lpfglitch.detection.signal_terms import SignalTerms
 from lpfglitch.detection.variance import VarianceMap, weighted
 from lpfglitch.model.arrays import ComplexArray, FloatArray
 from lpfglitch.model.components import Components
@@ -45,6 +47,7 @@ class Residual:
             the noise's relative amplitude.
         banks: The templates of each source that is scanned for, under the present noise estimate.
         edges: The unknowns at the start of each piece, and `tails` what they take from `white`.
+        terms: The changes of a signal that all fits allow for, if the search has a signal.
         holes: The segment's holes under that estimate, if it has any.
         fit_bands: For each template, the top of the band that a fit needs [Hz].
         frequency: The segment's Fourier frequencies, up to its top [Hz].
@@ -64,6 +67,7 @@ class Residual:
         psd: Psd | None = None,
         track: bool = False,
         sources: Sequence[str] | None = None,
+        terms: SignalTerms | None = None,
     ) -> None:
         """Subtract `glitches`, estimate the noise unless `psd` gives it, and perhaps `track` it.
 
@@ -71,7 +75,8 @@ class Residual:
         """
         self.segment, self.weight, self.variance = segment, segment.mask, VarianceMap(None, {})
         self.transfers: dict[tuple[Source, int, int], ComplexArray] = {}
-        self.stale, self.effort = math.inf, 0.0
+        self.stale, self.effort, self.terms = math.inf, 0.0, terms
+        self._model: NoiseModel | None = None  # until any part of it changes
         self.frequency = np.arange(int(segment.top * segment.duration) + 1) / segment.duration
         self._values = segment.values.copy()
         self._waiting: defaultdict[tuple[float, float, Source], float] = defaultdict(float)
@@ -112,6 +117,14 @@ class Residual:
         """The present estimate of the smooth spectrum."""
         return self.bank.noise
 
+    @property
+    def model(self) -> NoiseModel:
+        """The noise model as it now stands."""
+        if self._model is None:
+            weights = self._bands, self.variance.is_loud, self.weight
+            self._model = NoiseModel(self.segment, self._filter, self.edges, self.holes, *weights)
+        return self._model
+
     def local_noise(self, template: Components) -> tuple[float, float]:
         """How far the noise at a template is raised in amplitude, and its relative error."""
         bank, ((tau, beta, _, _),) = self.bank, template
@@ -148,7 +161,7 @@ class Residual:
         decay = min(decay, self.segment.duration / 2)
         if decay <= 1.5 * self._tails.get(edge, 0):
             return False
-        self._tails[edge], self.stale = decay, math.inf
+        self._tails[edge], self.stale, self._model = decay, math.inf, None
         self.edges = Edges(self.segment, self.knee_time, self._tails)
         return True
 
@@ -169,15 +182,11 @@ class Residual:
         self.stale = 0.0
         for _ in range(_HOLE_PASSES if self.holes else 0):
             self._take(self._kicks(self._spectrum()))
-        spectrum, size = self._spectrum(), len(self.weight)
-        # A loud wave must be weighted before the gaps cut it, and a loud tail after it has gone.
-        first = self._bands if self.variance.is_loud else []
-        white = fft.irfft(weighted(spectrum, first), size)
-        self.tails = self.edges.remove(white)
-        if self._bands and not first:
-            white = fft.irfft(weighted(self._transformed(white), self._bands), size)
-            self.edges.remove(white)
-        self.white = white * self.weight if self.variance.level else white
+        self.white, self.tails = self.model.weigh(self._spectrum())
+        if self.terms:
+            change = self.terms.absorb(self.model, self.white)
+            self.values[:] -= fft.irfft(change, len(self.weight))
+            self._transform = None if self._transform is None else self._transform - change
 
     @property
     def plain(self) -> FloatArray:
@@ -246,11 +255,11 @@ class Residual:
 
     def _map(self) -> None:
         segment, before = self.segment, self.variance
-        if self.holes:
+        if self.holes or self.terms:
             self.whiten(_UNFELT)
         self.variance = VarianceMap.measure(segment, self._spectrum(), self.edges)
         if before or self.variance:
-            self.stale, self.weight = math.inf, segment.mask
+            self.stale, self.weight, self._model = math.inf, segment.mask, None
             self._bands = self.variance.filters(
                 segment.origin, segment.duration, len(self.frequency)
             )
@@ -331,6 +340,8 @@ class Residual:
             if any(low < span.mean() < high for low, high in self._wandering):
                 continue
             frequency = lines.steady_frequency(self.segment, self.plain, span)
+            if frequency and self.terms and self.terms.holds_tone(self.model, frequency):
+                frequency = None  # It is for the signal's fit to take.
             # One that comes back after it was subtracted is not steady.
             if frequency and all(
                 abs(frequency - x) * self.segment.duration > 1 for x in self._lines
@@ -347,7 +358,7 @@ class Residual:
         self._adopt(self.noise)
 
     def _adopt(self, noise: Noise) -> None:
-        self.stale = math.inf
+        self.stale, self._model = math.inf, None
         self.banks = [
             build_bank(noise, self._betas, x, self.segment.duration) for x in self._sources
         ]

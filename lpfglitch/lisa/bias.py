@@ -4,12 +4,10 @@ With the inner product (a|b) = 4 Re ∫ a† C⁻¹ b df and the Fisher matrix �
 shift the parameters of a signal h by Γ⁻¹ (∂h|g) (Cutler and Vallisneri 2007).
 """
 
-import inspect
 import os
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,17 +17,21 @@ from numpy.typing import ArrayLike, NDArray
 from lpfglitch.errors import InputError
 from lpfglitch.io.tables import number_column, read_table
 from lpfglitch.lisa import bands, weighting
-from lpfglitch.lisa.derivatives import derivative, first_step
+from lpfglitch.lisa.derivatives import first_step
 from lpfglitch.lisa.quadrature import NUDGE, Grid, arrival
+from lpfglitch.lisa.user_signal import (
+    Errors,
+    Signal,
+    along,
+    channels_of,
+    checked_parameters,
+    smooth_slope,
+)
 from lpfglitch.model.arrays import ComplexArray, FloatArray
 from lpfglitch.model.components import Components
 from lpfglitch.model.sources import Instrument, Pathfinder
 
-Signal = Callable[..., Any]
-
-_ROUGH = 0.03  # The relative error from which a derivative is refused
 _MIRRORED = 1e4  # How far before time 0 a signal must be for its transform's sign to be doubted [s]
-_DEGENERATE = 1e-6  # A scaled singular value above this is kept, however noisy the derivatives
 
 
 def bias(
@@ -109,7 +111,7 @@ class LinearFit:
         noise: Any = None,
         onsets: ArrayLike = (),
     ) -> None:
-        values = _values(signal, parameters)
+        values = checked_parameters(signal, parameters)
         model = _Model(signal, frequency, instrument, noise)
         model = model.resolving(values, np.asarray(onsets, dtype=float))
         self.names, self.frequency, self._bands = (
@@ -125,28 +127,13 @@ class LinearFit:
         self.slopes, self._whitening = np.array(slopes), model.whitening
         norms = np.array([np.linalg.norm(slope) or 1 for slope in slopes])
         left, singular, right = np.linalg.svd(self.slopes.T / norms, full_matrices=False)
-        doubt = 3 * np.linalg.norm(right * errors, axis=1)
-        known = singular > np.clip(doubt, 1e-12, _DEGENERATE)
-        lost = (right[known] ** 2).sum(axis=0) < 1 - 1e-6
-        inverse = right[known].T / singular[known] / norms[:, None]
-        inverse[lost] = np.nan
-        self.sigma = np.where(lost, np.inf, np.linalg.norm(inverse, axis=1))
-        whitened = (
-            (inverse @ left[:, known].T).view(complex).reshape(len(norms), -1, len(self.frequency))
-        )
+        found = Errors.of(self.names, norms, singular, right, errors)
+        self.sigma, inverse = found.sigma, np.where(found.lost[:, None], np.nan, found.root)
+        whitened = (inverse @ left[:, found.known].T).view(complex)
+        whitened = whitened.reshape(len(norms), -1, len(self.frequency))
         self.filters: ComplexArray = np.einsum("paf,abf->pbf", whitened.conj(), model.whitening)
-        if lost.any():
-            warnings.warn(
-                f"the data can't determine {', '.join(np.array(self.names)[lost])}: the signal "
-                "does not depend on them, or only in combination. Fix one with functools.partial.",
-                stacklevel=3,
-            )
-        if (singular < doubt)[known].any():
-            warnings.warn(
-                f"the signal's numerical noise, worst in {self.names[np.argmax(errors)]}, is as "
-                "large as what tells some parameters apart. Their errors may be too small.",
-                stacklevel=3,
-            )
+        for message in found.doubts:
+            warnings.warn(message, stacklevel=3)
 
     def vector(self, spectra: ComplexArray) -> FloatArray:
         """Spectra (..., channel, frequency) as real vectors, whose dot product is the inner one."""
@@ -219,19 +206,8 @@ class _Model:
 
     def whitened(self, values: Mapping[str, float], nudge: float = 0) -> ComplexArray:
         """The signal, as (channel, frequency)."""
-        names, size = self.instrument.channel_names, len(self.given)
-        with np.errstate(all="ignore"):
-            result = self.signal(self.given + nudge, **values)
-        with suppress(KeyError, TypeError, ValueError):
-            by_name = isinstance(result, Mapping | pd.DataFrame)
-            result = np.array([result[name] for name in names] if by_name else result, ndmin=2)
-        shape = getattr(result, "shape", None)
-        if shape not in ((len(names), size), (size, len(names))) or result.dtype.kind not in "iufc":
-            raise InputError(
-                f"signal must return the channels {', '.join(names)} as numbers of shape "
-                f"{len(names), size}, not {shape or type(result).__name__}."
-            )
-        result = (result if shape == (len(names), size) else result.T)[:, self.used]
+        names = self.instrument.channel_names
+        result = channels_of(self.signal, self.given + nudge, values, names)[:, self.used]
         if not np.isfinite(result).all():
             result = np.where(self.whitening.any(axis=0), result, 0)
             for at in self.grid.frequency[~np.isfinite(result).all(axis=0)][:1]:
@@ -246,19 +222,8 @@ class _Model:
         self, values: dict[str, float], name: str, centre: FloatArray
     ) -> tuple[FloatArray, float]:
         """The derivative of `vector`, which is `centre` at `values`, and its relative error."""
-        curve = partial(self._moved, values, name)
-        slope, error = derivative(curve, values[name], centre, self.first_steps.get(name))
-        if error > _ROUGH:
-            raise InputError(
-                f"signal is not a smooth function of {name} near {values[name]:g}. Fix that "
-                "parameter with functools.partial, and leave it out of `parameters`."
-            )
-        return slope, error
-
-    def _moved(self, values: dict[str, float], name: str, value: float) -> FloatArray | None:
-        with suppress(Exception):  # However a user's function refuses a value outside its range
-            return self.vector(values | {name: value})
-        return None
+        curve = along(self.vector, values, name)
+        return smooth_slope(curve, name, values[name], centre, self.first_steps.get(name))
 
     def resolving(self, values: dict[str, float], onsets: FloatArray) -> "_Model":
         """This model on a grid that tells the signal's time from that of each glitch."""
@@ -300,7 +265,7 @@ class _Model:
         except Exception:
             return found
         for row, (name, value) in enumerate(values.items()):
-            curve = partial(self._moved, values, name)
+            curve = along(self.vector, values, name)
             step = self.first_steps[name] = first_step(curve, value, centre.ravel().view(float))
             for moved in (values | {name: value + step}, values | {name: value - step}):
                 with suppress(Exception):  # One side may be out of range.
@@ -328,27 +293,6 @@ def _frequencies(frequency: Any) -> FloatArray:
             "negative, such as numpy.fft.rfftfreq gives."
         )
     return values.astype(float)
-
-
-def _values(signal: Any, parameters: Any) -> dict[str, float]:
-    if not callable(signal):
-        raise InputError("signal must be a function, called as signal(frequency, **parameters).")
-    if not (isinstance(parameters, Mapping | pd.Series) and len(parameters)):
-        raise InputError("parameters must be a dict of the signal's arguments and their values.")
-    for name, value in parameters.items():
-        number = np.asarray(value)
-        if number.ndim or number.dtype.kind not in "iuf" or not np.isfinite(number):
-            raise InputError(
-                f"parameter {name} must be one finite real number, not {value!r}. Give what is "
-                "not fitted to the signal with functools.partial."
-            )
-    values = {name: float(value) for name, value in parameters.items()}
-    try:
-        with suppress(ValueError):  # Compiled functions may have no signature.
-            inspect.signature(signal).bind(None, **values)
-    except TypeError as error:
-        raise InputError(f"signal(frequency, **parameters) can't be called: {error}.") from None
-    return values
 
 
 def _table(glitches: Any, instrument: Instrument) -> pd.DataFrame:

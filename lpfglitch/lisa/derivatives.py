@@ -60,6 +60,16 @@ def derivative(
     return best, least
 
 
+def central_difference(curve: Curve, value: float, centre: FloatArray, step: float) -> FloatArray:
+    """The derivative from two calls, for a `step` that is known to suit the curve.
+
+    It is one-sided at the edge of the parameter's range, and zero if neither side exists.
+    """
+    sides = [curve(value + step), curve(value - step)]
+    ahead, behind = (centre if side is None else side for side in sides)
+    return (ahead - behind) / (step * max(sum(side is not None for side in sides), 1))
+
+
 def _difference(change: Curve, step: float, size: float) -> tuple[FloatArray, float]:
     """The slope over this step, and its relative error as the higher differences tell it."""
     for multiples, weights in _STENCILS:

@@ -20,7 +20,7 @@ from timing import timed
 from lpfglitch import Lisa, search, simulate
 from lpfglitch.book.chapters import Chapter
 from lpfglitch.detection import scan
-from lpfglitch.detection.api import load_segment
+from lpfglitch.detection.run import load_segment
 from lpfglitch.detection.whitening import Residual
 from lpfglitch.lisa.noise_fit import mean_arms
 from lpfglitch.model import shapelet

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from lpfglitch import Series, simulate
-from lpfglitch.detection.api import load_segment
+from lpfglitch.detection.run import load_segment
 from lpfglitch.detection.whitening import Residual
 
 

@@ -1,0 +1,160 @@
+"""Search for glitches and fit a signal, together.
+
+Subtracting each in turn stalls, since each takes up part of the other. So the pursuit has the
+signal's derivatives among its nuisance terms, and the signal's fit has the glitches'. Each is then
+a step of Gauss and Newton for both. A segment is searched afresh until the signal in it stays put.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from lpfglitch.detection import tables
+from lpfglitch.detection.cleaned import Cleaned
+from lpfglitch.detection.findings import Findings
+from lpfglitch.detection.gaps import inside, union
+from lpfglitch.detection.run import Gaps, Run, Searched
+from lpfglitch.detection.signal_fit import LinearSignal, Parts, Tangent, fit_signal
+from lpfglitch.detection.signal_model import FittedSignal, SignalModel, parameter_table
+from lpfglitch.detection.whitening import Residual
+from lpfglitch.errors import InputError
+from lpfglitch.model.arrays import ComplexArray, FloatArray
+from lpfglitch.model.components import Components
+
+_ROUNDS = 10  # at most. Three or four are usual.
+_LONGEST = 2**25  # samples in the period of a signal's transform, at most
+_UNSEEN = 5.0  # SNR of a change of the signal that neither makes nor hides a glitch
+_SETTLED = 0.5  # SNR by which such a change may still move the glitches' fits
+
+
+def fit_jointly(
+    run: Run, model: SignalModel, guesses: dict[str, float]
+) -> tuple[list[Findings], Gaps, dict[str, Any], list[str]]:
+    """The findings and the gaps, the result's `parameters` and `signal`, and any warnings."""
+    with threadpool_limits(1):
+        spectrum = model(guesses)
+        first = _uncleaned(run, FittedSignal(model.size, spectrum, spectrum[None][:0]))
+        model, plain = _unfolded(model, guesses, list(first.values()))
+        linear = LinearSignal(Tangent.first(model, guesses, _weight(plain, model, guesses)), plain)
+        elsewhere = dict(zip(first, linear.elsewhere(plain, None), strict=True))
+        done: Searched = {}
+        seen: dict[int, FloatArray] = {}  # the signal, as each segment's last search took it
+        stale, converged = list(range(len(run.spans))), False
+        for _ in range(_ROUNDS):
+            done |= run.search(stale, linear.signal, elsewhere)
+            findings, gaps = run.joined(done)
+            owned = dict(
+                zip((x.number - 1 for x in findings), tables.owned_spans(findings), strict=True)
+            )
+            cleaned = {x.number - 1: x.cleaned for x in findings if x.cleaned}
+            if not cleaned:
+                break
+            parts = Parts([*cleaned.values()], np.array([owned[k] for k in cleaned]), model.size)
+            for k, signal in zip(cleaned, parts.whitened(linear.tangent.spectrum), strict=True):
+                seen[k] = signal + cleaned[k].taken if k in stale else seen[k]
+            targets = [each.white + seen[k] for k, each in cleaned.items()]
+            linear, left, converged = fit_signal(linear.tangent, parts, targets)
+            elsewhere |= zip(cleaned, linear.elsewhere(parts, left), strict=True)
+            now = zip(cleaned.items(), parts.whitened(linear.tangent.spectrum), strict=True)
+            stale = [k for (k, each), signal in now if _has_moved(each, signal - seen[k])]
+            if converged and not stale:
+                break
+        errors, values = linear.tangent.errors(linear.fisher), linear.tangent.values
+        failure = _failure(plain, linear.tangent.spectrum, findings, converged and not stale)
+    sigma = errors.sigma * (np.nan if failure else 1)
+    fitted = parameter_table(list(values), list(values.values()), sigma)
+    found = {"parameters": fitted, "signal": replace(linear.signal)}  # without its samples
+    return findings, gaps, found, [failure] if failure else errors.doubts
+
+
+def _uncleaned(run: Run, signal: FittedSignal) -> dict[int, Cleaned]:
+    """Each segment less a signal, in a first estimate of its noise."""
+
+    def one(index: int) -> tuple[Cleaned | None, Gaps]:
+        segment, gaps = run.load(index, signal)
+        none = Components.of()
+        return segment and Cleaned.of(Residual(segment, glitches=none, psd=run.psd), none), gaps
+
+    done = run.each(one, range(len(run.spans)))
+    if not any(each for each, _ in done.values()):
+        run.joined({index: (None, gaps) for index, (_, gaps) in done.items()})  # It says why.
+    return {index: each for index, (each, _) in done.items() if each}
+
+
+def _unfolded(
+    model: SignalModel, guesses: dict[str, float], cleaned: list[Cleaned]
+) -> tuple[SignalModel, Parts]:
+    """The model on frequencies so close that what lies outside the data does not fold into them.
+
+    An inspiral may have begun long before. So the period is doubled while that fits better, by a
+    cost that loud glitches do not sway.
+    """
+    segments = [each.noise.segment for each in cleaned]
+    ends = np.array([(x.searched[0, 0], x.searched[-1, 1]) for x in segments])
+    seams = np.r_[-np.inf, (ends[1:, 0] + ends[:-1, 1]) / 2, np.inf]
+    spans = np.column_stack([seams[:-1], seams[1:]])
+    parts = Parts(cleaned, spans, model.size)
+    data = [x.white + y for x, y in zip(cleaned, parts.whitened(model(guesses)), strict=True)]
+
+    def cost(left: list[FloatArray]) -> float:
+        return float(
+            sum(
+                9 * np.log1p(x[part] ** 2 / 9).sum()
+                for x, part in zip(left, parts.owned, strict=True)
+            )
+        )
+
+    least = cost([each.white for each in cleaned])
+    while (longer := model.doubled()).size <= _LONGEST:
+        wider = Parts(cleaned, spans, longer.size)
+        try:
+            signal = wider.whitened(longer(guesses))
+        except InputError:  # The function knows only the data's own frequencies.
+            break
+        if (lower := cost(list(map(np.subtract, data, signal)))) > least - 1:
+            break
+        model, parts, least = longer, wider, lower
+    return model, parts
+
+
+def _weight(parts: Parts, model: SignalModel, guesses: dict[str, float]) -> FloatArray:
+    """About one over the noise's amplitude, at each of the model's frequencies."""
+    noise = parts.cleaned[len(parts.cleaned) // 2].noise
+    own = np.arange(noise.filter.shape[-1]) / noise.segment.duration
+    frequency = np.arange(1, model(guesses).shape[1] + 1) * model.fs / model.size
+    weight = np.interp(frequency, own, np.abs(noise.filter[0, 0]))
+    return np.maximum(weight, 1e-6 * weight.max())
+
+
+def _has_moved(cleaned: Cleaned, change: FloatArray) -> bool:
+    """Whether the signal differs by a `change` that matters from what a segment's search took."""
+    largest = max(np.linalg.norm(change), np.linalg.norm(cleaned.taken))
+    return bool(largest > _UNSEEN or np.linalg.norm(cleaned.free @ change) > _SETTLED)
+
+
+def _failure(plain: Parts, spectrum: ComplexArray, findings: list[Findings], settled: bool) -> str:
+    """Why the best fit can't be trusted, if it can't."""
+    spans = [(x.start, x.stop) for found in findings for x in found.disturbances]
+    disturbed, total, hidden = union(np.reshape(spans, (-1, 2))), 0.0, 0.0
+    for each, part, signal in zip(
+        plain.cleaned, plain.owned, plain.whitened(spectrum), strict=True
+    ):
+        segment = each.noise.segment
+        time = segment.origin + np.arange(len(signal)) // len(segment.values) / segment.rate
+        total += signal[part] @ signal[part]
+        hidden += signal[part] ** 2 @ inside(time[part], disturbed)
+    if not settled:
+        reason = f"it was still moving after {_ROUNDS} rounds"
+    elif total < min(found.threshold for found in findings) ** 2:
+        reason = f"it ended at an SNR of {np.sqrt(total):.1f}, which noise can give"
+    elif hidden > total / 2:
+        reason = "it leaves a disturbance where most of the signal lies"
+    else:
+        return ""
+    return (
+        f"the signal's fit did not converge: {reason}. So its parameters have no errors, and "
+        "glitches near it may be wrong. Give closer first guesses, and check the signal's clock, "
+        "channels and arms."
+    )

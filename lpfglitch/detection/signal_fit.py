@@ -1,0 +1,174 @@
+"""Fit a signal to a run's cleaned segments, with their glitches free to first order."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from lpfglitch.detection.cleaned import Cleaned, flat
+from lpfglitch.detection.signal_model import FittedSignal, SignalModel, samples_of, transform_in
+from lpfglitch.detection.signal_terms import Elsewhere
+from lpfglitch.errors import InputError
+from lpfglitch.lisa.derivatives import central_difference, first_step
+from lpfglitch.lisa.user_signal import Errors, along, smooth_slope
+from lpfglitch.model.arrays import ComplexArray, FloatArray
+
+_TOLERANCE = 0.02  # in χ², which leaves the parameters within a seventh of their errors
+_ITERATIONS = 30  # in one fit, at most. The next round goes on from there.
+_CORRECTIONS = 3  # of a step, for the curvature of a valley
+_RESOLVED = 1e-7  # singular value that inner products in double precision still show
+
+
+class Parts:
+    """Cleaned segments, each with the span of time [s] in which it counts."""
+
+    def __init__(self, cleaned: Sequence[Cleaned], spans: FloatArray, size: int) -> None:
+        self.cleaned, self.size = cleaned, size
+        self.owned = [each.part(span) for each, span in zip(cleaned, spans, strict=True)]
+
+    def whitened(self, spectrum: ComplexArray) -> list[FloatArray]:
+        """A signal's transform, as each whole segment sees it."""
+        samples, count = samples_of(spectrum, self.size), spectrum.shape[1]
+        return [flat(x.noise(transform_in(x.noise.segment, samples, count))) for x in self.cleaned]
+
+    def projected(self, rows: Sequence[FloatArray]) -> list[FloatArray]:
+        """Each segment's rows, less all that its glitches can take."""
+        return [each.projected(x) for each, x in zip(self.cleaned, rows, strict=True)]
+
+    def dot(self, first: Sequence[FloatArray], second: Sequence[FloatArray]) -> FloatArray:
+        """The inner products of two sets of rows, over the whole run."""
+        terms = zip(first, second, self.owned, strict=True)
+        return np.sum([a[..., part] @ b[..., part].T for a, b, part in terms], axis=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Tangent:
+    """A signal and its derivatives at some parameters.
+
+    Attributes:
+        steps: For each parameter, one that suits a difference.
+        roughness: The relative error of each derivative.
+    """
+
+    model: SignalModel
+    values: dict[str, float]
+    spectrum: ComplexArray
+    slopes: ComplexArray
+    steps: list[float]
+    roughness: list[float]
+
+    @classmethod
+    def first(cls, model: SignalModel, values: dict[str, float], weight: FloatArray) -> Self:
+        """At the first guesses. The steps are found in a rough `weight` of each frequency."""
+        spectrum, steps, found = model(values), [], []
+        centre = (spectrum * weight).view(float)
+        for name, value in values.items():
+            curve = along(lambda x: (model(x) * weight).view(float).ravel(), values, name)
+            steps.append(first_step(curve, value, centre.ravel()))
+            found.append(smooth_slope(curve, name, value, centre.ravel(), steps[-1]))
+        slopes = np.array([x.view(complex).reshape(spectrum.shape) for x, _ in found]) / weight
+        return cls(model, values, spectrum, slopes, steps, [error for _, error in found])
+
+    def at(self, values: dict[str, float], spectrum: ComplexArray) -> Self:
+        """At other parameters, where the signal is `spectrum`."""
+        slopes = np.empty_like(self.slopes)
+        for row, step, (name, value) in zip(slopes, self.steps, values.items(), strict=True):
+            curve = along(lambda x: self.model(x).view(float), values, name)
+            row[:] = central_difference(curve, value, spectrum.view(float), step).view(complex)
+        return type(self)(self.model, values, spectrum, slopes, self.steps, self.roughness)
+
+    def errors(self, gram: FloatArray) -> Errors:
+        """The errors, if the whitened derivatives have these inner products."""
+        norms = np.sqrt(gram.diagonal()) + (gram.diagonal() == 0)
+        squares, axes = np.linalg.eigh(gram / norms / norms[:, None])
+        singular = np.sqrt(squares * (squares > _RESOLVED**2))
+        return Errors.of(list(self.values), norms, singular, axes.T, self.roughness)
+
+
+class LinearSignal:
+    """A tangent in the whitened data.
+
+    Attributes:
+        rows: The derivatives in each segment, less all that the glitches can take.
+        fisher: Their inner products over the run.
+        root: The steps of 1σ that the parameters could make if there were no glitches.
+    """
+
+    def __init__(self, tangent: Tangent, parts: Parts) -> None:
+        rows = [np.array(x) for x in zip(*map(parts.whitened, tangent.slopes), strict=True)]
+        self.tangent, self._grams = tangent, [x @ x.T for x in rows]
+        self.root = tangent.errors(parts.dot(rows, rows)).root
+        self.rows = parts.projected(rows)
+        self.fisher = parts.dot(self.rows, self.rows)
+
+    @cached_property
+    def signal(self) -> FittedSignal:
+        """What a search needs of it."""
+        tangent = self.tangent
+        changes = np.tensordot(self.root.T, tangent.slopes, 1).astype(np.complex64)
+        return FittedSignal(tangent.model.size, tangent.spectrum, changes, tangent.model)
+
+    def elsewhere(self, parts: Parts, left: Sequence[FloatArray] | None) -> list[Elsewhere]:
+        """For each segment, what the rest of a residual says of the signal. None says nothing."""
+        grams = [self.root.T @ gram @ self.root for gram in self._grams]
+        if left is None:
+            return [Elsewhere.of(gram, None) for gram in grams]
+        total = parts.dot(self.rows, left)
+        pulls = [(total - rows @ x) @ self.root for rows, x in zip(self.rows, left, strict=True)]
+        return list(map(Elsewhere.of, grams, pulls))
+
+
+@dataclass(frozen=True, eq=False)
+class _Point:
+    values: FloatArray
+    spectrum: ComplexArray
+    left: list[FloatArray]
+    cost: float
+
+
+def fit_signal(
+    tangent: Tangent, parts: Parts, targets: Sequence[FloatArray]
+) -> tuple[LinearSignal, list[FloatArray], bool]:
+    """Levenberg and Marquardt's fit to `targets`: the result, what it leaves, and if it converged.
+
+    A merger's parameters lie along curved valleys. So each step is corrected with the same
+    derivatives, until the residual is what they had promised (Transtrum and Sethna 2012).
+    """
+    names = list(tangent.values)
+
+    def point_at(values: FloatArray, spectrum: ComplexArray | None = None) -> _Point:
+        if spectrum is None:
+            spectrum = tangent.model(dict(zip(names, values.tolist(), strict=True)))
+        left = parts.projected(list(map(np.subtract, targets, parts.whitened(spectrum))))
+        return _Point(values, spectrum, left, float(parts.dot(left, left)))
+
+    point, damping = point_at(np.array(list(tangent.values.values())), tangent.spectrum), 1e-12
+    for _ in range(_ITERATIONS):
+        linear = LinearSignal(tangent, parts)
+        fisher, gradient = linear.fisher, parts.dot(linear.rows, point.left)
+        norms = np.sqrt(fisher.diagonal()) + (fisher.diagonal() == 0)
+        squares, axes = np.linalg.eigh(fisher / norms / norms[:, None])
+        axes = axes[:, squares > _RESOLVED**2] / norms[:, None]
+        squares, best = squares[squares > _RESOLVED**2], point
+        while best.cost > point.cost - _TOLERANCE:
+            inverse = axes / (squares + damping) @ axes.T
+            step = inverse @ gradient
+            promised = step @ (2 * gradient - fisher @ step)
+            if promised < _TOLERANCE:
+                return linear, point.left, True
+            wanted, values, last = gradient - fisher @ step, point.values + step, np.inf
+            with suppress(InputError):  # The step leaves the signal's range.
+                for _ in range(1 + _CORRECTIONS):
+                    trial = point_at(values)
+                    best = min(best, trial, key=lambda each: each.cost)
+                    if trial.cost >= last or trial.cost < point.cost - 0.9 * promised:
+                        break
+                    last = trial.cost
+                    values = values + inverse @ (parts.dot(linear.rows, trial.left) - wanted)
+            damping *= 10 if best.cost > point.cost - promised / 4 else 0.03
+        point = best
+        tangent = tangent.at(dict(zip(names, point.values.tolist(), strict=True)), point.spectrum)
+    return LinearSignal(tangent, parts), point.left, False
