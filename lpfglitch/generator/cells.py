@@ -5,9 +5,7 @@ A catalog's β says only which of 80 cells the true value lies in, and the two o
 event's likelihood is the probability of its whole cell times the density of log₁₀|Δv|.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, partial
 
 import numpy as np
 import scipy  # Its parts load on first use, and a draw needs none of them.
@@ -48,23 +46,18 @@ def cell_of(beta: ArrayLike) -> IntArray:
 
 def smooth_centre(x: FloatArray) -> FloatArray:
     """A curve through `CENTRES` with a continuous slope, which is flat beyond the grid."""
-    return _through_centres()(x)
+    return smooth_curve(np.pad(CENTRES, 1, mode="edge"), x + 1)
 
 
-@cache
-def _through_centres() -> Callable[[FloatArray], FloatArray]:
-    return smooth_curve(np.pad(CENTRES, 1, mode="edge"), first=-1)
+def smooth_curve(values: FloatArray, x: FloatArray) -> FloatArray:
+    """At each x, a curve through a value for each cell, with no overshoot and flat ends."""
+    cells = np.arange(len(values))
+    return scipy.interpolate.pchip_interpolate(cells, values, x.clip(0, cells[-1]))
 
 
-def smooth_curve(values: FloatArray, first: int = 0) -> Callable[[FloatArray], FloatArray]:
-    """A curve through a value for each cell from `first` on, with no overshoot and flat ends."""
-    last = first + len(values) - 1
-    curve = scipy.interpolate.PchipInterpolator(np.arange(first, last + 1), values)
-    return partial(_held, curve, first, last)  # Samplers pickle their prior.
-
-
-def _held(curve: Callable, first: float, last: float, x: FloatArray) -> FloatArray:
-    return curve(np.fmin(np.fmax(x, first), last))
+def log_beta_at(x: FloatArray) -> FloatArray:
+    """The inverse of `x_of`, as ln(β / 1 s)."""
+    return np.log(BETA_GRID[0]) + x * STEP
 
 
 def beta_at(x: FloatArray) -> FloatArray:

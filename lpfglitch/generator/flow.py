@@ -30,6 +30,7 @@ from lpfglitch.generator.spline import BOUND, Splines
 from lpfglitch.model.arrays import FloatArray, IntArray
 
 _BLOCK = 512  # points at a time: few enough for their splines to stay in the processor's cache
+_GRID_BLOCK = 2048  # likewise, where many sizes share a spline
 _EACH_COPY = np.arange(COPIES)[:, None]
 _MASS = 1 - 2 * TAIL  # of a normal variable between the walls
 _NORMAL = NormalDist()  # SciPy's takes longer to load than a century of glitches takes to draw
@@ -61,16 +62,28 @@ class Flow:
         with np.errstate(divide="ignore"):
             return np.log(np.mean(self._cell_masses[:, sample.cell] * each, axis=0))
 
+    @property
+    def support(self) -> FloatArray:
+        """The low and the high corner of the region in which `density` is positive."""
+        (low, high), (first, last) = self.box[:, 0], EDGES[[1, -2]]
+        low = first - _OPEN_WIDTH if low < first else min(low, last)
+        high = last + _OPEN_WIDTH if high > last else max(high, first)
+        return np.column_stack([[low, high], self.box[:, 1]])
+
     def density(self, x: FloatArray, size: FloatArray) -> FloatArray:
-        """The density per cell and per decade, which unlike the likelihood is continuous."""
-        result = np.empty(len(x))
-        for first in range(0, len(x), _BLOCK):
-            rows = slice(first, first + _BLOCK)
-            splines = self._size_splines(smooth_centre(x[rows]))
-            which = np.arange(splines.knots.shape[1]).reshape(COPIES, -1)
-            of_size = self._density(splines, which, size[rows], 1)
-            np.vecdot(self._density_of_x(x[rows]).T, of_size.T, out=result[rows])
-        return result / COPIES
+        """The density per cell and per decade, with a row for each x and a column for each size.
+
+        Unlike the likelihood, it is continuous.
+        """
+        result, count = np.empty((len(x), len(size))), math.ceil(_GRID_BLOCK / len(size))
+        of_x, centres = self._density_of_x(x) / COPIES, smooth_centre(x)
+        for first in range(0, len(x), count):
+            rows = slice(first, first + count)
+            splines = self._size_splines(centres[rows])
+            which = np.arange(splines.knots.shape[1]).reshape(COPIES, -1, 1)
+            of_size = self._density(splines, which, size, 1)
+            result[rows] = np.einsum("cx,cxs->xs", of_x[:, rows], of_size)
+        return result
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
         """`count` independent draws of x and of the size."""

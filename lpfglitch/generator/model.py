@@ -1,9 +1,8 @@
 """A fitted generator, and its file: JSON that holds numbers and runs no code."""
 
 import json
-from collections.abc import Callable
 from dataclasses import asdict, dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +12,17 @@ from lpfglitch.catalog.published import DATA
 from lpfglitch.errors import InputError
 from lpfglitch.generator.architecture import WEIGHTS
 from lpfglitch.generator.arrivals import Arrivals
-from lpfglitch.generator.cells import CENTRES, STEP, beta_at, cell_at, smooth_curve, x_of
+from lpfglitch.generator.cells import (
+    CENTRES,
+    LAST,
+    STEP,
+    beta_at,
+    cell_at,
+    log_beta_at,
+    smooth_curve,
+)
 from lpfglitch.generator.flow import Flow
+from lpfglitch.generator.table import Table
 from lpfglitch.io.files import PathLike, replacing
 from lpfglitch.model.arrays import FloatArray
 
@@ -24,6 +32,7 @@ STORED = DATA / "generator.json"
 FORMAT, FORMAT_VERSION = "lpfglitch generator", 1
 _LARGEST_FILE = 20_000_000  # bytes; a real one has about 50,000 for each population
 _LARGEST_WEIGHT = 100.0  # beyond the reach of training, and no spline overflows below it
+_REMEDY = "Make one with lpfglitch.fit_generator(catalog, out=FILE)."
 _CELL_AREA = STEP * np.log(10)  # of one cell by one decade, in ln β and ln |Δv|
 
 
@@ -49,15 +58,28 @@ class Population:
         sign = np.where(rng.random(count) < self.positive[cell_at(x)], 1.0, -1.0)
         return beta_at(x), sign * 10**size
 
-    def density(self, beta: FloatArray, impulse: FloatArray) -> FloatArray:
+    def density(self, log_beta: FloatArray, log_size: FloatArray, sign: FloatArray) -> FloatArray:
         """The density of `draw` in ln β and ln |Δv|, without its steps from cell to cell."""
-        x = x_of(beta)
-        sign = np.abs(self._smooth_positive(x) - (impulse < 0))  # p if positive, else 1 − p
-        return self.flow.density(x, np.log10(np.abs(impulse))) * sign / _CELL_AREA
+        of_sign = 0.5 + sign * np.interp(log_beta, *self._lean)
+        return np.exp(self._table(log_beta, log_size)) * of_sign
 
     @cached_property
-    def _smooth_positive(self) -> Callable[[FloatArray], FloatArray]:
-        return smooth_curve(self.positive)
+    def _table(self) -> Table:
+        """The flow's log-density in ln β and ln |Δv|."""
+
+        def exact(x: FloatArray, size: FloatArray) -> FloatArray:
+            return np.log(self.flow.density(x, size).clip(min=np.finfo(float).tiny) / _CELL_AREA)
+
+        low, high = self.flow.support
+        inset = 1e-12 * (high - low)  # Rounding must not put the outer nodes beyond the walls.
+        table = Table.of(exact, np.array([low + inset, high - inset]))
+        return Table(log_beta_at(table.x), table.y * np.log(10), table.values)
+
+    @cached_property
+    def _lean(self) -> tuple[FloatArray, FloatArray]:
+        """Close values of ln β, and by how much the chance of a positive Δv exceeds one half."""
+        x = np.linspace(0, LAST, 16 * LAST + 1)
+        return log_beta_at(x), smooth_curve(self.positive, x) - 0.5
 
 
 @dataclass(frozen=True)
@@ -88,12 +110,19 @@ class Generator:
 
 def load_generator(path: PathLike = STORED) -> Generator:
     """Read a generator's file, by default the one fitted to the published catalog."""
-    remedy = "Make one with lpfglitch.fit_generator(catalog, out=FILE)."
+    return _parse(_read(path), str(path))
+
+
+def _read(path: PathLike) -> bytes:
     if not Path(path).is_file():
-        raise InputError(f"{path}: there is no such generator file. {remedy}")
+        raise InputError(f"{path}: there is no such generator file. {_REMEDY}")
+    with Path(path).open("rb") as file:
+        return file.read(_LARGEST_FILE)
+
+
+def _parse(content: bytes, path: str) -> Generator:
     try:
-        with Path(path).open("rb") as file:
-            record = json.loads(file.read(_LARGEST_FILE))
+        record = json.loads(content)
         version = record["format_version"] if record["format"] == FORMAT else None
         if version == FORMAT_VERSION:
             return Generator({name: _population(v) for name, v in record["populations"].items()})
@@ -104,13 +133,16 @@ def load_generator(path: PathLike = STORED) -> Generator:
             f"{path}: the generator has format version {version}, and this lpfglitch reads "
             f"version {FORMAT_VERSION}. Upgrade lpfglitch, or fit the generator again."
         )
-    raise InputError(f"{path}: this is not a generator file, or it is damaged. {remedy}")
+    raise InputError(f"{path}: this is not a generator file, or it is damaged. {_REMEDY}")
+
+
+_parse_once = lru_cache(4)(_parse)  # A file's density is then tabulated once, not at each call.
 
 
 def choose_population(model: Generator | PathLike | None, name: str) -> Population:
     """One population of a generator, of its file, or by default of the stored one."""
     if not isinstance(model, Generator):
-        model = load_generator(model) if model else _stored()
+        model = _parse_once(_read(model), str(model)) if model else _stored()
     if not isinstance(name, str) or name not in model.populations:
         known = " or ".join(map(repr, model.populations))
         raise InputError(f"the generator has no population {name!r}. Choose {known}.")

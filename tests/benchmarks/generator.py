@@ -7,6 +7,7 @@ import os
 import resource
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
@@ -14,6 +15,7 @@ from tempfile import TemporaryDirectory
 import h5py
 import numpy as np
 import pandas as pd
+import scipy
 import timing
 from lisaglitch import Glitch, IntegratedShapeletGlitch
 
@@ -53,6 +55,21 @@ def start_up(folder):
     command("Only importing NumPy, pandas and Pyro", "-c", "import numpy, pandas, pyro")
 
 
+def prior():
+    """`log_prob`, beside the simplest prior that a sampler might call instead."""
+    timed("The first log_prob, which makes the table", lambda: log_prob(5, 1e-13))
+    drawn = generate(days=MILLION_DAYS)
+    timed("log_prob of a million at once", lambda: log_prob(drawn.beta_s, drawn.impulse_m_s))
+    points = drawn[["beta_s", "impulse_m_s"]].head(5000).to_numpy().tolist()
+    for label, density in {
+        "log_prob of one point": log_prob,
+        "The same with tails": partial(log_prob, tails=0.01),
+        "One normal log-density, by scipy.stats": scipy.stats.norm.logpdf,
+    }.items():
+        seconds, _ = timing.timed(lambda f=density: [f(*point) for point in points], repeats=3)
+        print(f"{label:58} {seconds / len(points) * 1e6:7.0f} µs")
+
+
 def rewrite_with_lisaglitch(ours, theirs):
     with h5py.File(ours) as file:
         events = pd.DataFrame(file["events"][:])
@@ -65,16 +82,12 @@ def rewrite_with_lisaglitch(ours, theirs):
 
 def main(folder):
     start_up(folder)
-    log_prob(5, 1e-13)  # The first call loads SciPy's interpolation.
+    prior()
     for arrivals in ("poisson", "clustered"):
         timed(
             f"A million glitches, {arrivals}",
             lambda arrivals=arrivals: generate(days=MILLION_DAYS, arrivals=arrivals),
         )
-    drawn = generate(days=MILLION_DAYS)
-    timed("log_prob of a million at once", lambda: log_prob(drawn.beta_s, drawn.impulse_m_s))
-    points = drawn[["beta_s", "impulse_m_s"]].head(10_000).to_numpy().tolist()
-    timed("log_prob of ten thousand, one by one", lambda: [log_prob(*point) for point in points])
     million = ("generate", f"--days={MILLION_DAYS}", f"--out={folder}/million.csv")
     command("Whole command: a million to .csv", "-m", "lpfglitch", *million)
     timed("Retrain the stored generator", fit_generator)

@@ -65,7 +65,8 @@ def test_the_density_is_pyros_between_the_open_cells(flows):
     across_x, across_size = ours.box.T
     places = np.r_[-3.001, ACROSS * (1 - 1e-13), 3.001]
     xs = np.r_[0.5, plain(places, across_x).clip(0.5, LAST - 0.5), LAST - 0.5]
-    x, size = (each.ravel() for each in np.meshgrid(xs, plain(places[::3], across_size)))
+    sizes = plain(places[::3], across_size)
+    x, size = (each.ravel() for each in np.meshgrid(xs, sizes, indexing="ij"))
 
     def density(spline, values, walls):
         inputs = scaled(values, walls)[:, None].repeat(1, COPIES)
@@ -75,4 +76,5 @@ def test_the_density_is_pyros_between_the_open_cells(flows):
 
     given_x = pyro.size.condition(scaled(smooth_centre(x), across_x)[:, None].repeat(1, COPIES))
     expected = density(pyro.beta, x, across_x) * density(given_x, size, across_size)
-    np.testing.assert_allclose(ours.density(x, size), expected.mean(axis=1), rtol=1e-7, atol=0)
+    found = ours.density(xs, sizes).ravel()
+    np.testing.assert_allclose(found, expected.mean(axis=1), rtol=1e-7, atol=0)
