@@ -22,6 +22,7 @@ _HOMES = {
     "fetch": "io.archive",
     "fit_generator": "generator.training",
     "generate": "generator.drawing",
+    "likelihood": "inference.likelihood",
     "load_search": "results.search_folder",
     "log_prob": "generator.prior",
     "noise_runs": "io.runs",

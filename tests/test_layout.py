@@ -13,7 +13,8 @@ from lpfglitch.io.checksums import PACKAGE
 # From the bottom up. A module may import from its own folder, and from those before it.
 LAYERS = [
     *("errors", "running", "model", "series", "io", "lisa", "detection", "refinement", "results"),
-    *("catalog", "data", "generator", "simulation", "plots", "book", "cli", "__main__"),
+    *("catalog", "data", "generator", "inference", "simulation", "plots", "book", "cli"),
+    "__main__",
 ]
 # The one exception: a result loads `plots` when it is asked to show itself.
 SHOWING = {"plot", "_repr_html_"}

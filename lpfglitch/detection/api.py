@@ -119,7 +119,8 @@ def search(
     psd, doubts = (None, []) if psd is None else given_psd.vetted(psd, run.sample())
     for message in doubts:
         warnings.warn(message, stacklevel=2)
-    run, joint = replace(run, psd=psd), {}
+    run = replace(run, psd=psd)
+    joint: dict[str, Any] = {}
     if model is None:
         findings, gaps = run.joined(run.search(range(len(run.spans))))
     else:

@@ -35,7 +35,7 @@ def fit_jointly(
     """The findings and the gaps, the result's `parameters` and `signal`, and any warnings."""
     with threadpool_limits(1):
         spectrum = model(guesses)
-        first = _uncleaned(run, FittedSignal(model.size, spectrum, spectrum[None][:0]))
+        first = _uncleaned(run, FittedSignal(model.top, model.size, spectrum, spectrum[None][:0]))
         model, plain = _unfolded(model, guesses, list(first.values()))
         linear = LinearSignal(Tangent.first(model, guesses, _weight(plain, model, guesses)), plain)
         elsewhere = dict(zip(first, linear.elsewhere(plain, None), strict=True))
@@ -51,7 +51,7 @@ def fit_jointly(
             cleaned = {x.number - 1: x.cleaned for x in findings if x.cleaned}
             if not cleaned:
                 break
-            parts = Parts([*cleaned.values()], np.array([owned[k] for k in cleaned]), model.size)
+            parts = Parts([*cleaned.values()], model.size, np.array([owned[k] for k in cleaned]))
             for k, signal in zip(cleaned, parts.whitened(linear.tangent.spectrum), strict=True):
                 seen[k] = signal + cleaned[k].taken if k in stale else seen[k]
             targets = [each.white + seen[k] for k, each in cleaned.items()]
@@ -75,7 +75,9 @@ def _uncleaned(run: Run, signal: FittedSignal) -> dict[int, Cleaned]:
     def one(index: int) -> tuple[Cleaned | None, Gaps]:
         segment, gaps = run.load(index, signal)
         none = Components.of()
-        return segment and Cleaned.of(Residual(segment, glitches=none, psd=run.psd), none), gaps
+        if segment is None:
+            return None, gaps
+        return Cleaned.of(Residual(segment, glitches=none, psd=run.psd), none), gaps
 
     done = run.each(one, range(len(run.spans)))
     if not any(each for each, _ in done.values()):
@@ -91,11 +93,7 @@ def _unfolded(
     An inspiral may have begun long before. So the period is doubled while that fits better, by a
     cost that loud glitches do not sway.
     """
-    segments = [each.noise.segment for each in cleaned]
-    ends = np.array([(x.searched[0, 0], x.searched[-1, 1]) for x in segments])
-    seams = np.r_[-np.inf, (ends[1:, 0] + ends[:-1, 1]) / 2, np.inf]
-    spans = np.column_stack([seams[:-1], seams[1:]])
-    parts = Parts(cleaned, spans, model.size)
+    parts = Parts(cleaned, model.size)
     data = [x.white + y for x, y in zip(cleaned, parts.whitened(model(guesses)), strict=True)]
 
     def cost(left: list[FloatArray]) -> float:
@@ -108,7 +106,7 @@ def _unfolded(
 
     least = cost([each.white for each in cleaned])
     while (longer := model.doubled()).size <= _LONGEST:
-        wider = Parts(cleaned, spans, longer.size)
+        wider = Parts(cleaned, longer.size)
         try:
             signal = wider.whitened(longer(guesses))
         except InputError:  # The function knows only the data's own frequencies.
@@ -143,8 +141,8 @@ def _failure(plain: Parts, spectrum: ComplexArray, findings: list[Findings], set
     ):
         segment = each.noise.segment
         time = segment.origin + np.arange(len(signal)) // len(segment.values) / segment.rate
-        total += signal[part] @ signal[part]
-        hidden += signal[part] ** 2 @ inside(time[part], disturbed)
+        total += float(signal[part] @ signal[part])
+        hidden += float(signal[part] ** 2 @ inside(time[part], disturbed))
     if not settled:
         reason = f"it was still moving after {_ROUNDS} rounds"
     elif total < min(found.threshold for found in findings) ** 2:

@@ -48,7 +48,7 @@ class NoiseModel:
         values = np.zeros((len(self.filter), segment.lead + len(self.weight)))
         origin = segment.origin - segment.lead / segment.rate
         add_glitches(values, glitches, fs=segment.rate, origin=origin)
-        return self(segment.transform(values))
+        return self(segment.transform(values)) if values.any() else values[:, segment.lead :]
 
     def weigh(self, spectrum: ComplexArray) -> tuple[FloatArray, list[FloatArray]]:
         """The weighted samples of a `spectrum` that `filter` made, and what the edges took."""

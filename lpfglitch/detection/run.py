@@ -44,7 +44,7 @@ def load_segment(
     current = (instrument or Pathfinder()).at(series.t0 + (first + stop) / (2 * series.fs))
     gaps = find_gaps(values, series.fs)
     missing = union(np.concatenate(list(gaps.values())))
-    keep = signal.top * series.fs if signal else 0.0
+    keep = signal.top if signal else 0.0
     if signal:
         values = values - signal.samples[:, first:stop]
     segment = prepare(

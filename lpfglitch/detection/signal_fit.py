@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -23,10 +23,19 @@ _RESOLVED = 1e-7  # singular value that inner products in double precision still
 
 
 class Parts:
-    """Cleaned segments, each with the span of time [s] in which it counts."""
+    """Cleaned segments, each with the span of time [s] in which it counts.
 
-    def __init__(self, cleaned: Sequence[Cleaned], spans: FloatArray, size: int) -> None:
+    By default that is to the middle of each overlap. `size` is that of a `SignalModel`.
+    """
+
+    def __init__(
+        self, cleaned: Sequence[Cleaned], size: int, spans: FloatArray | None = None
+    ) -> None:
         self.cleaned, self.size = cleaned, size
+        if spans is None:
+            ends = np.array([each.noise.segment.searched.ravel()[[0, -1]] for each in cleaned])
+            seams = np.r_[-np.inf, (ends[1:, 0] + ends[:-1, 1]) / 2, np.inf]
+            spans = np.column_stack([seams[:-1], seams[1:]])
         self.owned = [each.part(span) for each, span in zip(cleaned, spans, strict=True)]
 
     def whitened(self, spectrum: ComplexArray) -> list[FloatArray]:
@@ -107,9 +116,9 @@ class LinearSignal:
     @cached_property
     def signal(self) -> FittedSignal:
         """What a search needs of it."""
-        tangent = self.tangent
-        changes = np.tensordot(self.root.T, tangent.slopes, 1).astype(np.complex64)
-        return FittedSignal(tangent.model.size, tangent.spectrum, changes, tangent.model)
+        tangent, model = self.tangent, self.tangent.model
+        changes: Any = np.tensordot(self.root.T, tangent.slopes, 1).astype(np.complex64)
+        return FittedSignal(model.top, model.size, tangent.spectrum, changes, model.function)
 
     def elsewhere(self, parts: Parts, left: Sequence[FloatArray] | None) -> list[Elsewhere]:
         """For each segment, what the rest of a residual says of the signal. None says nothing."""

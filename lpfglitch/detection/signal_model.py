@@ -69,7 +69,9 @@ class SignalModel:
     def _factors(self) -> tuple[FloatArray, ComplexArray]:
         """The frequencies above zero, and what turns a transform there into that of the samples."""
         end = min(_ROLL_OFF * self.top, self.fs / 2)
-        frequency = np.arange(1, int(end * self.size / self.fs)) * (self.fs / self.size)
+        frequency = np.arange(1.0, int(end * self.size / self.fs), dtype=float) * (
+            self.fs / self.size
+        )
         fade = np.cos(np.pi / 2 * ((frequency - self.top) / (end - self.top)).clip(0, 1)) ** 2
         return frequency, self.fs * fade * np.exp(2j * np.pi * frequency * self.t0)
 
@@ -123,20 +125,17 @@ class FittedSignal:
     """A signal at some parameters, as transforms of `size` samples from the series' first.
 
     Attributes:
+        top: As in `SignalModel`.
         changes: A row for each way in which the parameters can change it, of SNR 1 in the whole
             run, and orthogonal to the others there.
-        model: The user's function. A stored search does not have it.
+        function: The user's own. A stored search does not have it.
     """
 
+    top: float
     size: int
     spectrum: ComplexArray
     changes: ComplexArray
-    model: SignalModel | None = None
-
-    @property
-    def top(self) -> float:
-        """The frequency up to which it is held as it is, in cycles per sample."""
-        return (self.spectrum.shape[1] + 2) / (self.size * _ROLL_OFF)
+    function: Signal | None = None
 
     @cached_property
     def samples(self) -> FloatArray:

@@ -165,6 +165,11 @@ class Residual:
         self.edges = Edges(self.segment, self.knee_time, self._tails)
         return True
 
+    def allow_for(self, changes: ComplexArray) -> None:
+        """From now on, marginalise over these changes of a signal whose best fit is out."""
+        self.terms, self.stale = SignalTerms.at_best_fit(changes, self.model, self.white), math.inf
+        self.whiten()
+
     def subtract(self, glitches: Components, error: float = math.inf) -> None:
         """Take glitches out of the data. `white` follows at the next call of `whiten`.
 

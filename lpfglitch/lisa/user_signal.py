@@ -122,7 +122,7 @@ class Errors:
             )
         if (singular < doubt)[known].any():
             doubts.append(
-                f"the signal's numerical noise, worst in {names[np.argmax(errors)]}, is as "
+                f"the signal's numerical noise, worst in {names[int(np.argmax(errors))]}, is as "
                 "large as what tells some parameters apart. Their errors may be too small."
             )
         return cls(right[known].T / singular[known] / norms[:, None], known, lost, doubts)

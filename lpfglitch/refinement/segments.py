@@ -74,7 +74,7 @@ class SegmentResidual:
         level = np.interp(glitches.tau.mean(), whole.origin + live / whole.rate, weight[live]) ** -2
         frequency, psd = stored_psd(self.result, self.number)
         extended = _extended(frequency, level * psd, segment=part, glitches=self.glitches)
-        return Residual(part, glitches=self.glitches, psd=extended)
+        return _with_signal(self.result, Residual(part, glitches=self.glitches, psd=extended))
 
     def _beyond(self, glitches: Components, end: float) -> Residual | None:
         """For long glitches that outlast a segment's `end` [s], the days that hold them."""
@@ -88,7 +88,8 @@ class SegmentResidual:
         # The segment knew its lowest frequencies poorly, so they are estimated anew.
         frequency, psd = stored_psd(self.result, self.number)
         known = frequency > SUBSEGMENTS / SEGMENT_LENGTH
-        return Residual(part, glitches=self.glitches, psd=(frequency[known], psd[:, known]))
+        residual = Residual(part, glitches=self.glitches, psd=(frequency[known], psd[:, known]))
+        return _with_signal(self.result, residual)
 
     def overlapping(self, event: int) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The components to sample for an event, and those that overlap too but must be held."""
@@ -96,17 +97,23 @@ class SegmentResidual:
         own = table["event"].to_numpy() == event
         if not own.any():
             return table[own], table[own]
-        members = next(each for each in _sets(table, self.residual.segment) if own[each].any())
+        members = next(each for each in sets_of(table, self.residual.segment) if own[each].any())
         apart = np.abs(table["tau_s"].to_numpy()[members] - table["tau_s"][own].iloc[0])
         chosen = members[np.argsort(np.where(own[members], -1, apart), kind="stable")][:MAX_JOINT]
         return table.iloc[np.sort(chosen)], table.iloc[np.setdiff1d(members, chosen)]
 
 
-def rebuild(result: SearchResult, number: int) -> SegmentResidual:
+def left_by(result: SearchResult, number: int) -> Residual:
     """The segment of this number as the search left it, with the search's own noise spectrum."""
     segment = searched_segment(result, number) or segment_residual(result, number).segment
+    glitches = result.glitches(result.components)
+    return Residual(segment, glitches=glitches, psd=stored_psd(result, number), track=True)
+
+
+def rebuild(result: SearchResult, number: int) -> SegmentResidual:
+    """The same with its components, and with any signal's parameters free."""
     table, glitches = result.components, result.glitches(result.components)
-    residual = Residual(segment, glitches=glitches, psd=stored_psd(result, number), track=True)
+    residual = _with_signal(result, left_by(result, number))
     times = result.segments.set_index("segment").loc[number, ["start_s", "stop_s"]].to_numpy(float)
     here = (table["tau_s"].between(*times) | (table["segment"] == number)).to_numpy()
     if result.settings.polish:
@@ -116,7 +123,14 @@ def rebuild(result: SearchResult, number: int) -> SegmentResidual:
     return SegmentResidual(result, number, residual, fitted, glitches)
 
 
-def _sets(table: pd.DataFrame, segment: Segment) -> list[IntArray]:
+def _with_signal(result: SearchResult, residual: Residual) -> Residual:
+    if result.signal:
+        residual.allow_for(result.signal.changes_in(residual.segment))
+    return residual
+
+
+def sets_of(table: pd.DataFrame, segment: Segment) -> list[IntArray]:
+    """The places in a table of each set of components that overlap, or share an event."""
     glitches, event = Components.from_table(table, segment.instrument), table["event"].to_numpy()
     return grouping.sets(
         grouping.coupled(glitches, glitches, segment.band, ratio=200) | (event == event[:, None])
@@ -156,7 +170,7 @@ def _off_grid(residual: Residual, table: pd.DataFrame) -> pd.DataFrame:
     """Fit a grid search's components freely, and drop those that only made up for the grid."""
     table = table.copy()
     for _ in range(2):  # The second time, each set's neighbours have been put right.
-        for rows in [table.index[each] for each in _sets(table, residual.segment)]:
+        for rows in [table.index[each] for each in sets_of(table, residual.segment)]:
             old = table.loc[rows].sort_values("snr", ascending=False)
             glitches = Components.from_table(old, residual.segment.instrument)
             stretch = Stretch(residual, glitches)

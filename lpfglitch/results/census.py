@@ -1,10 +1,11 @@
 """Search many files into one catalog, and resume where an earlier try stopped."""
 
 import os
+import pickle
 import re
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from datetime import datetime
 from pathlib import Path
@@ -18,8 +19,9 @@ from lpfglitch.io.output_folder import OutputFolder
 from lpfglitch.io.readers import SUFFIXES, run_name
 from lpfglitch.io.readers.times import to_utc
 from lpfglitch.io.readers.units import in_unit
+from lpfglitch.lisa.user_signal import Signal, checked_parameters
 from lpfglitch.model.sources import Instrument, source_named
-from lpfglitch.results.file_names import TABLE
+from lpfglitch.results.file_names import PARAMETERS, TABLE, signal_name
 from lpfglitch.results.jobs import Job
 from lpfglitch.results.search_folder import FILES, RECORD, Census, load_search, save_search
 from lpfglitch.results.workers import run_jobs
@@ -46,6 +48,8 @@ def search_files(
     sources: Sequence[str] | None = None,
     response: Any = None,
     instrument: Instrument | str | None = None,
+    signal: Signal | None = None,
+    parameters: Mapping[str, float] | None = None,
     workers: int = 1,
     scheduler: str | None = None,
 ) -> Census:
@@ -54,7 +58,8 @@ def search_files(
     A file whose results are already there is not searched again, unless it, the options or the
     code have changed. A file that fails gives a warning and an entry in `failures`, and the
     others finish. Where files overlap in time, each glitch and each second counts once. `fs` to
-    `laser_frequency` are as in `read`, and `false_alarm` to `instrument` as in `search`.
+    `laser_frequency` are as in `read`, and `false_alarm` to `parameters` as in `search`. A signal
+    is fitted to each file apart, and then nothing is reused, as its code may have changed.
 
     Args:
         paths: Files, or folders whose files of a known format are searched.
@@ -95,13 +100,17 @@ def search_files(
         raise InputError(f"the number of workers must be 1 or more, not {workers}.")
     if workers > 1 and scheduler is not None:
         raise InputError("give a number of workers or a scheduler, not both.")
+    guesses = None if signal is parameters is None else checked_parameters(signal, parameters)
     folder = OutputFolder(Path(out).absolute())
     inputs = _inputs([paths] if isinstance(paths, str | os.PathLike) else paths)
-    options = folder, settings, reading, recorder, max(workers // len(inputs), 1)
+    options = folder, settings, reading, recorder, max(workers // len(inputs), 1), signal, guesses
     jobs = [Job(path, run, *options) for path, run in _run_names(inputs).items()]
     if start is not None and len(jobs) > 1:
         warnings.warn(f"--start gives all {len(jobs)} files the same start.", stacklevel=2)
-    for name in (*FILES, *(job.residual for job in jobs)):
+    if signal and min(workers, len(jobs)) > 1:
+        _check_pickles(signal)
+    fitted = (PARAMETERS, *(signal_name(job.run) for job in jobs)) if signal else ()
+    for name in (*FILES, *fitted, *(job.residual for job in jobs)):
         folder.check_free(name)
         if (folder.path / name).resolve() in inputs:
             raise InputError(f"{folder.path / name} is an input and an output. Give another --out.")
@@ -126,6 +135,16 @@ def search_files(
     return census
 
 
+def _check_pickles(signal: Signal) -> None:
+    try:
+        pickle.dumps(signal)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise InputError(
+            f"signal can't be sent to the workers ({error}). Define it with def at the top of a "
+            "module, or use one worker."
+        ) from None
+
+
 def _inputs(paths: Iterable[PathLike]) -> dict[Path, Path]:
     """Each file once, as it was named, by its real path."""
     found: dict[Path, Path] = {}
@@ -140,7 +159,7 @@ def _inputs(paths: Iterable[PathLike]) -> dict[Path, Path]:
 def _data_in(folder: Path) -> list[Path]:
     """The data files of a folder, with run 9 before run 10."""
     searched_here = OutputFolder(folder).state.is_dir() or (folder / RECORD).is_file()
-    results = (*FILES, TABLE) if searched_here else ()
+    results = (*FILES, PARAMETERS, TABLE) if searched_here else ()
     files = [
         path
         for path in folder.iterdir()

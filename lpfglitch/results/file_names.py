@@ -1,10 +1,16 @@
-"""The names of the files that `refine` and `report` add to a search's folder."""
+"""The names of the files that a signal's fit, `refine` and `report` add to a search's folder."""
 
 import re
 
+PARAMETERS = "parameters.csv"
 REPORT = "report.html"
 TABLE = "posteriors.csv"
 CHAINS = "posteriors"
+
+
+def signal_name(run: str) -> str:
+    """The file of a run's fitted signal, relative to the folder."""
+    return f"signals/{run}.npz"
 
 
 def names(run: str, event: int) -> dict[str, str]:

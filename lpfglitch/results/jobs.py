@@ -31,8 +31,10 @@ from lpfglitch.io.readers import cells, check_file, read
 from lpfglitch.io.readers.truth import truth_path
 from lpfglitch.io.rewrite import suffix_like, write_like
 from lpfglitch.io.runs import population_of
+from lpfglitch.lisa.user_signal import Signal
 from lpfglitch.model.sources import Instrument, Pathfinder
-from lpfglitch.results.search_folder import RUN_TABLES, column_types
+from lpfglitch.results.file_names import signal_name
+from lpfglitch.results.search_folder import RUN_TABLES, column_types, save_signal
 from lpfglitch.series import Series
 
 _BLOCK = 1 << 20
@@ -49,6 +51,8 @@ class Job:
     reading: dict[str, Any]
     instrument: Instrument = field(default_factory=Pathfinder)
     cores: int = 1
+    signal: Signal | None = None
+    parameters: dict[str, float] | None = None
 
     @property
     def residual(self) -> str:
@@ -110,12 +114,12 @@ def _reuse_or_search(job: Job) -> dict[str, Any]:
         with cells.naming(job.path):
             before, summed = job.path.stat(), stack.enter_context(sha256_meanwhile(job.path))
             truth = sha256(truth_path(job.path)) if truth_path(job.path).is_file() else ""
-        options = asdict(job.settings), job.reading, job.instrument.record()
+        options = asdict(job.settings), job.reading, job.instrument.record(), job.parameters
 
         def key() -> str:
             return digest(summed(), truth, job.run, *options, package_digest())
 
-        if run := _reusable(job, key):
+        if not job.signal and (run := _reusable(job, key)):
             return run
         if job.cores > 1:
             summed()  # A program with a second thread is not forked.
@@ -123,12 +127,20 @@ def _reuse_or_search(job: Job) -> dict[str, Any]:
         with _listening() as heard:
             series = replace(read(job.path, **job.reading, instrument=tdi), name=job.run)
             result = search(
-                series, **asdict(job.settings), instrument=job.instrument, workers=job.cores
+                series,
+                **asdict(job.settings),
+                instrument=job.instrument,
+                signal=job.signal,
+                parameters=job.parameters,
+                workers=job.cores,
             )
         run = {"key": key(), "sha256": summed(), "files": {}, "warnings": heard}
         run["unit"] = _unit(series)
         run["instrument"] = result.instrument.record() if tdi else None
     run["tables"] = _tables(job, result, run["sha256"])
+    if result.signal:
+        with job.folder.writing(signal_name(job.run), run["files"]) as partial:
+            save_signal(result.signal, partial)
     with job.folder.writing(job.residual, run["files"]) as partial:
         if tdi:
             write_like(job.path, result.residual, partial, **job.reading, instrument=tdi)
@@ -162,8 +174,9 @@ def _unit(series: Series) -> dict[str, Any] | None:
 def _tables(job: Job, result: SearchResult, checksum: str) -> dict[str, Any]:
     series = result.series
     population = population_of(series.start, series.duration)
-    tables = {name: getattr(result, name) for name in RUN_TABLES}
-    found = [_columns(tables[name]) for name in ("events", "components")]
+    fitted = ("parameters",) if result.signal else ()
+    tables = {name: getattr(result, name) for name in (*RUN_TABLES, *fitted)}
+    found = [_columns(tables[name]) for name in ("events", "components", *fitted)]
     tables["events"] = result.events.copy()
     tables["events"].insert(list(result.events).index("kind") + 1, "population", population)
     summary = {

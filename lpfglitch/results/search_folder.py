@@ -13,6 +13,7 @@ from lpfglitch import __version__
 from lpfglitch.detection.instruments import for_series, from_record, tdi_of
 from lpfglitch.detection.result import SearchResult
 from lpfglitch.detection.settings import Settings
+from lpfglitch.detection.signal_model import FittedSignal, parameter_table
 from lpfglitch.errors import InputError
 from lpfglitch.io.checksums import sha256
 from lpfglitch.io.files import PathLike
@@ -21,6 +22,7 @@ from lpfglitch.io.readers import read
 from lpfglitch.io.tables import plain_text, write_table
 from lpfglitch.model.sources import Instrument
 from lpfglitch.results import upgrade
+from lpfglitch.results.file_names import PARAMETERS, signal_name
 from lpfglitch.results.overlaps import count_once
 from lpfglitch.results.superseded import set_aside_superseded
 from lpfglitch.series import ORIGINS
@@ -30,6 +32,7 @@ RECORD = "search.json"
 #: The tables of a `SearchResult`. A folder joins those of all runs, and adds `runs`.
 RUN_TABLES = ("events", "components", "gaps", "segments", "noise")
 FILES = (*(f"{name}.csv" for name in (*RUN_TABLES, "runs")), RECORD)
+_SIGNAL = ("top", "size", "spectrum", "changes")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -43,6 +46,7 @@ class Census:
         components: As in `SearchResult`.
         gaps: As in `SearchResult`.
         segments: As in `SearchResult`.
+        parameters: As in `SearchResult`. It is empty if the search had no signal.
         runs: One row for each input that was searched, with its `population` and `searched_s`.
             Its `fingerprint` changes whenever the run's data, events or components do.
         failures: Why each of the other inputs could not be searched, by path.
@@ -56,6 +60,7 @@ class Census:
     components: pd.DataFrame
     gaps: pd.DataFrame
     segments: pd.DataFrame
+    parameters: pd.DataFrame
     runs: pd.DataFrame
     failures: dict[str, str]
     record: dict[str, Any]
@@ -108,7 +113,7 @@ class Census:
                 "Put it back, or search again."
             )
         tables = {}
-        for name in RUN_TABLES:
+        for name in (*RUN_TABLES, "parameters"):
             table = _table(self.directory, self.record, name)
             extra = {"events": ["population"], "components": []}.get(name, ["run"])
             tables[name] = table[table["run"] == run].drop(columns=extra).reset_index(drop=True)
@@ -117,10 +122,17 @@ class Census:
         return SearchResult(
             series=replace(series, name=run),
             settings=self.settings,
+            signal=self._signal(run),
             instrument=for_series(self._instrument_of(source), series),
             warnings=tuple(self.warnings.get(run, ())),
             **upgrade.on_clock(tables, series.t0),
         )
+
+    def _signal(self, run: str) -> FittedSignal | None:
+        if signal_name(run) not in self.record["checksums"]:
+            return None
+        with np.load(_unchanged(self.directory, self.record, signal_name(run))) as stored:
+            return FittedSignal(**{name: stored[name][()] for name in _SIGNAL})
 
     def plot(self) -> Any:
         """A Matplotlib figure of the glitches' SNRs and damping times, and of each run's rate."""
@@ -155,7 +167,7 @@ def load_search(directory: PathLike) -> Census:
                 f"lpfglitch reads versions to {FORMAT_VERSION}. Update it, or search again."
             )
         record, notes = upgrade.search_record(record)
-        names = ("events", "components", "gaps", "segments", "runs")
+        names = ("events", "components", "gaps", "segments", "parameters", "runs")
         return Census(
             directory=folder,
             settings=Settings(**record["settings"]),
@@ -185,7 +197,7 @@ def save_search(
     """Join the runs that `jobs.search_file` gave for each input. The record is written last."""
     tables = {
         name: _joined([run["tables"][name] for run in runs.values()])
-        for name in (*RUN_TABLES, "runs")
+        for name in next(iter(runs.values()))["tables"]
     }
     paths = dict(zip(tables["runs"]["run"], runs, strict=True))
     overlaps = count_once(
@@ -226,9 +238,16 @@ def save_search(
         list(zip(tables["events"]["run"], tables["events"]["event"].tolist(), strict=True)),
         dict(tables["runs"][["run", "fingerprint"]].to_numpy()),
         changed=not _holds(folder.path, record),
+        fitted=PARAMETERS in checksums,
     )
     with folder.writing(RECORD, {}) as partial:
         partial.write_text(json.dumps(record, indent=2) + "\n")
+
+
+def save_signal(signal: FittedSignal, path: Path) -> None:
+    """Write what `refine` needs of a fitted signal. The user's function is not kept."""
+    with path.open("wb") as file:
+        np.savez(file, **{name: getattr(signal, name) for name in _SIGNAL})
 
 
 def _holds(folder: Path, record: dict[str, Any]) -> bool:
@@ -259,14 +278,20 @@ def _relative(path: Path, folder: Path) -> str:
     return os.path.relpath(path, folder) if path.drive == folder.drive else str(path)
 
 
-def _table(folder: Path, record: dict[str, Any], name: str) -> pd.DataFrame:
-    path = folder / f"{name}.csv"
-    if not path.is_file() or sha256(path) != record["checksums"][path.name]:
+def _unchanged(folder: Path, record: dict[str, Any], name: str) -> Path:
+    path = folder / name
+    if not path.is_file() or sha256(path) != record["checksums"][name]:
         raise InputError(
             f"{path} is missing or edited, or its search was stopped. "
             "Run the same search again: it reuses what is done."
         )
-    text = pd.read_csv(path, dtype=object, na_filter=False)
+    return path
+
+
+def _table(folder: Path, record: dict[str, Any], name: str) -> pd.DataFrame:
+    if name == "parameters" and name not in record["columns"]:  # The search had no signal.
+        return parameter_table([], [], []).assign(run="")[["run", "parameter", "value", "sigma"]]
+    text = pd.read_csv(_unchanged(folder, record, f"{name}.csv"), dtype=object, na_filter=False)
     kinds = record["columns"][name]
     table = pd.DataFrame({x: _parsed(text[x].tolist(), kind) for x, kind in kinds.items()})
     return upgrade.search_table(record, name, table)

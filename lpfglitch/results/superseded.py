@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from itertools import count
 
 from lpfglitch.io.output_folder import OutputFolder
-from lpfglitch.results.file_names import CHAINS, REPORT, TABLE, names
+from lpfglitch.results.file_names import CHAINS, PARAMETERS, REPORT, TABLE, names
 
 
 def set_aside_superseded(
@@ -15,6 +15,7 @@ def set_aside_superseded(
     fingerprints: Mapping[str, str],
     *,
     changed: bool,
+    fitted: bool,
 ) -> None:
     """Move them to the first free one of superseded-1/, superseded-2/, …, with a warning.
 
@@ -26,6 +27,7 @@ def set_aside_superseded(
         events: The run and the number of each event of the new search.
         fingerprints: That of each of its runs.
         changed: Whether it differs at all from the search that the folder held.
+        fitted: Whether it had a signal. If not, an earlier one's parameters move too.
     """
 
     def ours(name: str) -> bool:
@@ -47,6 +49,8 @@ def set_aside_superseded(
         old.insert(0, TABLE)
     if ours(REPORT):
         old.insert(0, REPORT)
+    if ours(PARAMETERS) and not fitted:
+        old.append(PARAMETERS)
     if not old:
         return
     places = (folder.path / f"superseded-{number}" for number in count(1))
