@@ -81,4 +81,6 @@ class Edges:
             # In short pieces, the drift and the other edges could do much of this one's work.
             shared = overlap @ values.T
             spare = np.vdot(shared, np.linalg.solve(self._gram + overlap @ overlap.T, shared))
+            # A kick shows in one mixture of the channels. A wave has as much again in the other.
+            spare += 2 * np.linalg.eigvalsh(values @ values.T)[:-1].sum()
             yield start, start + length, math.sqrt(max(left[-1] - spare, 0))

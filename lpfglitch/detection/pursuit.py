@@ -10,6 +10,7 @@ Then power that lasts becomes part of the noise, and what is brief but no glitch
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import chdtrc
 
 from lpfglitch.detection import candidates, comparison, crowds, fitting, grouping, quality, scan
 from lpfglitch.detection.background import LOWEST_PEAK
@@ -207,6 +208,24 @@ class Pursuit(Subtraction):
         test = each.snr, self.false_alarm(each.template, each.snr), each.chi2
         return Disturbance(max(start, self.residual.segment.origin), stop, *test, beta, kind)
 
+    def _is_swing(self, each: Verdict) -> bool:
+        """Whether an event passes only in the usual noise, and not in that around it.
+
+        The usual noise is given up where the test says so, or beside a wave of a like period.
+        """
+        template, ((tau, beta, _, _),) = each.template, each.template
+        level, freedom, reach = quality.level_around(self.residual, template)
+        scale = min(beta, reach)
+        beside = any(
+            x.start - reach < tau < x.stop + reach and x.beta / _SWINGS < scale < x.beta * _SWINGS
+            for x in self.disturbances
+        )
+        if not (beside or chdtrc(freedom, freedom * level) < quality.CHANCE):
+            return False
+        snr = each.whole_snr / max(level, 1) ** 0.5
+        chance = self.false_alarm(template, snr, (2 * freedom) ** -0.5)
+        return not self.settings.passes(snr, chance)
+
     def _judge(self) -> None:
         """Test the events, and list all else that is loud."""
         residual, segment = self.residual, self.residual.segment
@@ -219,14 +238,6 @@ class Pursuit(Subtraction):
             for x in self._passed_over
             if x.chi2 > quality.EXCESS and max(x.stop - x.start, 25 * x.beta) < segment.duration / 2
         ]
-        plain = residual.plain if residual.variance.bands and verdicts else None
-        for each in verdicts:
-            # Many lobes that one template cannot stand for are no glitch, however well they fit.
-            lobed = len(each.members) > 2 and each.snr**2 < _MAJORITY * each.whole_snr**2
-            if not (lobed or (plain is not None and quality.is_switch(residual, plain, each))):
-                self.verdicts.append(each)
-            elif self.passes(each.template, each.snr):
-                self.disturbances.append(self._as_disturbance(each))
         first, last = segment.origin + segment.pieces.ravel()[[0, -1]] / segment.rate
         for start, stop, snr, chi2, frequency in residual.variance.excesses(segment.band):
             start, stop, beta = max(start, first), min(stop, last), 1 / (2 * np.pi * frequency)
@@ -235,3 +246,12 @@ class Pursuit(Subtraction):
             if snr > 2 * self.asked or max(peaks, default=0) > self.asked:
                 snr = max([snr, *peaks])
                 self.disturbances.append(Disturbance(start, stop, snr, 0.0, chi2, beta, "lasting"))
+        plain = residual.plain if residual.variance.bands and verdicts else None
+        for each in verdicts:
+            # Many lobes that one template cannot stand for are no glitch, however well they fit.
+            lobed = len(each.members) > 2 and each.snr**2 < _MAJORITY * each.whole_snr**2
+            lobed |= self.settings.polish and self._is_swing(each)
+            if not (lobed or (plain is not None and quality.is_switch(residual, plain, each))):
+                self.verdicts.append(each)
+            elif self.passes(each.template, each.snr):
+                self.disturbances.append(self._as_disturbance(each))

@@ -127,6 +127,31 @@ def judge(residual: Residual, glitches: Components, members: IntArray) -> Verdic
     return Verdict(members, template, snr, math.sqrt(square), chi2, quality, span, time, not hidden)
 
 
+def level_around(residual: Residual, template: Components) -> tuple[float, float, float]:
+    """The variance of a template's filter near it, its degrees of freedom, and how near [s].
+
+    The map of the variance needs many cycles, so it misses a wave's last few before a cut. Those
+    swing on beside the one that was fitted. In TDI they also show in the channel that a kick on
+    that arm leaves quiet, so the filter is applied to each of the two that feel a wave.
+    """
+    segment, ((tau, beta, _, source),) = residual.segment, template
+    noise = residual.noise
+    shape = mix(noise.whitening_filter(noise.frequency), template.spectra(noise.frequency)[0])
+    power = np.interp(residual.frequency, noise.frequency, (np.abs(shape) ** 2).sum(axis=0), 0)
+    shares = power / power.sum()
+    time = shares @ shares * segment.duration / 2
+    count = int(np.searchsorted(shares.cumsum(), _KEPT)) + 1
+    size = fft.next_fast_len(4 * count, real=True)
+    data = fft.rfft(residual.white[:2], norm="ortho")[:, :count]
+    output = fft.irfft(data * np.sqrt(shares[:count] / 2), size, norm="forward")
+    times = segment.origin + np.arange(size) * (segment.duration / size)
+    near = np.abs(times - tau - source.ring_time / 2 - min(beta, time)) < _SMOOTHING * time
+    live = inside(times[near], segment.searched).sum()
+    freedom = len(output) * live * segment.duration / size / time
+    level = float((output[:, near] ** 2).sum() / max(len(output) * live, 1))
+    return level, max(freedom, 1), _SMOOTHING * time
+
+
 def with_leftovers(verdicts: list[Verdict]) -> list[Verdict]:
     """The events, with each poor one that a louder one's misfit has made joined to that."""
     standing: list[Verdict] = []

@@ -166,7 +166,7 @@ def fit_signal(
             inverse = axes / (squares + damping) @ axes.T
             step = inverse @ gradient
             promised = step @ (2 * gradient - fisher @ step)
-            if promised < _TOLERANCE:
+            if not promised > _TOLERANCE:
                 return linear, point.left, True
             wanted, values, last = gradient - fisher @ step, point.values + step, np.inf
             with suppress(InputError):  # The step leaves the signal's range.
@@ -177,7 +177,7 @@ def fit_signal(
                         break
                     last = trial.cost
                     values = values + inverse @ (parts.dot(linear.rows, trial.left) - wanted)
-            damping *= 10 if best.cost > point.cost - promised / 4 else 0.03
+            damping *= 0.03 if best.cost <= point.cost - max(promised / 4, _TOLERANCE) else 10
         point = best
         tangent = tangent.at(dict(zip(names, point.values.tolist(), strict=True)), point.spectrum)
     return LinearSignal(tangent, parts), point.left, False

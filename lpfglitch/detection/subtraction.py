@@ -78,10 +78,13 @@ class Subtraction:
         if settings.polish and settings.false_alarm != DEFAULT_FALSE_ALARM:
             self.threshold = min(self.asked, self.trials.threshold(DEFAULT_FALSE_ALARM))
 
-    def false_alarm(self, template: Components, snr: float) -> float:
-        """The chance that noise gives a template this SNR, with the errors of the noise model."""
+    def false_alarm(self, template: Components, snr: float, doubt: float = 0.0) -> float:
+        """The chance that noise gives a template this SNR, with the errors of the noise model.
+
+        `doubt` is a further relative error of the noise's amplitude.
+        """
         trials = self._trials.get(template.source[0], self.trials)
-        error = self.residual.local_noise(template)[1]
+        error = math.hypot(self.residual.local_noise(template)[1], doubt)
         return float(trials.false_alarm(snr, template.beta[0], error))
 
     def passes(self, template: Components, snr: float) -> bool:
