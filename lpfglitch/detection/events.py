@@ -29,6 +29,7 @@ class Event:
         template: The one component that stands for them all.
         source_probability: That of the template's source, among those that were scanned for.
         noise_factor: Its SNR in the segment's usual noise, over that in its own.
+        under_wave: Whether it was measured in a disturbance, with that as part of its noise.
     """
 
     components: Components
@@ -41,6 +42,7 @@ class Event:
     chi2: float
     source_probability: float
     noise_factor: float = 1.0
+    under_wave: bool = False
 
     @property
     def tau(self) -> float:
@@ -60,7 +62,7 @@ class Event:
         """
         beta = self.template.beta[0]
         hidden = np.diff(cuts.clip(self.tau, self.tau + 2 * beta)).sum()
-        return bool(inside(self.tau, cuts) or hidden > beta)
+        return bool(inside(self.tau, cuts) or hidden > beta) and not self.under_wave
 
 
 def group_events(pursuit: Pursuit) -> tuple[list[Event], list[Disturbance]]:

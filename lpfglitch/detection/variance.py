@@ -21,7 +21,8 @@ from lpfglitch.detection.gaps import spans, union
 from lpfglitch.detection.segment import Segment
 from lpfglitch.model.arrays import BoolArray, ComplexArray, FloatArray
 
-_SPACING = math.log(2) / 2  # between bands, in ln f
+#: The step between bands, in ln f.
+SPACING = math.log(2) / 2
 _PERIODS = 32  # of the band's top frequency in the shortest cell: 190 s in Pathfinder's noise
 _FEWEST_CELLS = 12  # in a band that is mapped. A glitch spoils two.
 _CHANCE = 1e-7  # that steady noise fails one test. A segment takes some thousands.
@@ -112,7 +113,7 @@ class VarianceMap:
         """What `weighted` needs for `count` bins of a transform over a stretch of time [s]."""
         filters = []
         for centre, track in self.bands.items():
-            bins, window = _window(centre, duration, count)
+            bins, window = band_window(centre, duration, count)
             size = fft.next_fast_len(2 * len(window) + 1)
             weight = track(origin + np.arange(size) * (duration / size)) ** -0.5
             if len(window) and weight.min() < 0.98:
@@ -123,7 +124,7 @@ class VarianceMap:
         """How long the lowest band that is weighted down between two times rings [s]."""
         time = np.linspace(start, stop, 16)
         low = min((f for f, x in self.bands.items() if x(time).max() > 2), default=math.inf)
-        return 1 / (_SPACING * low)
+        return 1 / (SPACING * low)
 
     def gain(self, frequency: FloatArray, time: float | None = None) -> FloatArray:
         """The share of the power that the bands' weights keep at a time [s], or usually."""
@@ -165,7 +166,7 @@ class VarianceMap:
         loud &= variance > middle * np.minimum(upper / middle, 3) ** 4
         loud &= loud.mean(axis=1, keepdims=True) < 0.5
         step, centres = time[1] - time[0], np.array(list(tracks))
-        energy = variance * loud * (2 * _SPACING * step * centres[:, None])
+        energy = variance * loud * (2 * SPACING * step * centres[:, None])
         total = energy.sum(axis=0)
         for first, stop in union(spans(total > 0), slack=2):
             part = slice(first, stop)
@@ -207,7 +208,7 @@ class _Cells:
         centre, ends = segment.band, segment.pieces.ravel() / len(segment.mask)
         lived = np.cumsum(np.diff(ends, prepend=ends[0]) * (np.arange(len(ends)) % 2))
         while True:
-            bins, window = _window(centre, duration, count)
+            bins, window = band_window(centre, duration, count)
             worth = (window @ window) ** 2 / (window**4).sum()
             cells = min(most, fft.prev_fast_len(max(int(worth), 1)))
             bounds = np.linspace(0, 1, cells + 1)
@@ -223,7 +224,7 @@ class _Cells:
             time = segment.origin + duration * (bounds[1:] + bounds[:-1]) / 2
             typical = float(np.median(power[live])) / _median_of_mean(freedom)
             yield cls(centre, time, power, live, share < 0.999, freedom, typical)
-            centre *= math.exp(-_SPACING)
+            centre *= math.exp(-SPACING)
 
     def mean_of(self, track: Track) -> FloatArray:
         """A track's mean variance in each cell."""
@@ -328,15 +329,15 @@ def _opening(values: FloatArray, size: int) -> FloatArray:
     return sliding_window_view(lows, size).max(axis=1)
 
 
-def _window(centre: float, duration: float, count: int) -> tuple[slice, FloatArray]:
+def band_window(centre: float, duration: float, count: int) -> tuple[slice, FloatArray]:
     """A band's bins in a transform of this duration [s], and its window there."""
     first, stop = (
-        min(math.ceil(centre * duration * math.exp(x)), count) for x in (-_SPACING, _SPACING)
+        min(math.ceil(centre * duration * math.exp(x)), count) for x in (-SPACING, SPACING)
     )
     return slice(first, stop), _shape(np.log(np.arange(first, stop) / (centre * duration)))
 
 
 def _shape(log_frequency: FloatArray) -> FloatArray:
     """Meyer's window. The squares of neighbours add up to one, and its ringing dies quickly."""
-    x = np.minimum(np.abs(log_frequency) / _SPACING, 1)
+    x = np.minimum(np.abs(log_frequency) / SPACING, 1)
     return np.cos(np.pi / 2 * x - np.sin(2 * np.pi * x) / 4)

@@ -92,7 +92,7 @@ class Residual:
         known = segment.instrument.sources
         self._sources = [known[name] for name in sources or segment.instrument.usual_sources]
         self.subtract(Components.cast(glitches))
-        self._adopt(given.noise if given and given.whole else self._first_guess())
+        self.adopt(given.noise if given and given.whole else self._first_guess())
         self.update_noise()
         if track:
             self.track()
@@ -154,7 +154,7 @@ class Residual:
         self._tails = dict(zip(times[later], self._tails.values(), strict=True))
         self.segment, self._transform = segment, None
         self.weight = self.weight * segment.mask
-        self._adopt(self.noise)
+        self.adopt(self.noise)
 
     def allow_tail(self, edge: float, decay: float) -> bool:
         """Let the edge at a time have decays up to this one [s]. Returns whether that is new."""
@@ -327,7 +327,7 @@ class Residual:
                 ),
             )
         if self._estimating:
-            self._adopt(fitted)
+            self.adopt(fitted)
         # Until the smooth spectrum has settled, its own errors look like lines.
         if largest < _SETTLED:
             harmful = lines.harmful(
@@ -360,9 +360,10 @@ class Residual:
     def scan_for(self, source: Source) -> None:
         """Give one more source its bank."""
         self._sources.append(source)
-        self._adopt(self.noise)
+        self.adopt(self.noise)
 
-    def _adopt(self, noise: Noise) -> None:
+    def adopt(self, noise: Noise) -> None:
+        """From now on, whiten with this spectrum."""
         self.stale, self._model = math.inf, None
         self.banks = [
             build_bank(noise, self._betas, x, self.segment.duration) for x in self._sources

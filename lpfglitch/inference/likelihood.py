@@ -8,22 +8,17 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from lpfglitch.detection.cleaned import Cleaned
 from lpfglitch.detection.result import SearchResult
-from lpfglitch.detection.signal_fit import Parts
 from lpfglitch.detection.signal_model import SignalModel
 from lpfglitch.detection.whitening import Residual
 from lpfglitch.errors import InputError
 from lpfglitch.generator.prior import broad_log_prob, tail_log_prob
-from lpfglitch.inference.terms import FullSum, ReducedSum
+from lpfglitch.inference.terms import FullSum, ReducedSum, parts_of
 from lpfglitch.lisa.user_signal import Signal
 from lpfglitch.model.arrays import BoolArray, ComplexArray, FloatArray, IntArray, plain_numbers
-from lpfglitch.model.components import Components
 from lpfglitch.model.shapelet import PARAMETERS
 from lpfglitch.model.sources import FORCE
 from lpfglitch.refinement.events import select
-from lpfglitch.refinement.likelihood import Likelihood
-from lpfglitch.refinement.prior import around
 from lpfglitch.refinement.segments import left_by, rebuild, sets_of
 
 _BATCH = 2048  # points, whose work then stays in the processor's cache
@@ -134,8 +129,8 @@ def likelihood(
     """The likelihood and a prior of a search's events, and of its signal if it had one.
 
     The noise is the one that the search measured, with its gaps. Other glitches stay at their best
-    fits. Without a signal, a point near the best fit takes microseconds, and one beyond 8σ in τ or
-    β some milliseconds. With a signal, that is evaluated at each point, and every segment summed.
+    fits. Without a signal, a point takes microseconds, or milliseconds if it moves a glitch by
+    about its own length. With a signal, that is evaluated at each point, and every segment summed.
 
     Args:
         result: What `search` returned, or one run of a folder, from `load_search(...).result(run)`.
@@ -187,10 +182,6 @@ def _components(result: SearchResult, events: int | Iterable[int] | None) -> pd.
     return table
 
 
-def _parts(residuals: Iterable[Residual], size: int = 0) -> Parts:
-    return Parts([Cleaned.of(each, Components.of()) for each in residuals], size)
-
-
 def _glitches(
     result: SearchResult, table: pd.DataFrame
 ) -> tuple[pd.DataFrame, _Glitches, FloatArray]:
@@ -204,8 +195,7 @@ def _glitches(
         for members in sets_of(table.iloc[here], segment.residual.segment):
             best = result.glitches(table.iloc[here[members]])
             residual = segment.around(best)
-            box, full = around(residual, best), FullSum(_parts([residual]), best)
-            sets.append((here[members], ReducedSum(full, box, Likelihood(residual, box))))
+            sets.append((here[members], ReducedSum(residual, best)))
             onsets[here[members]] = _span(residual)
     return table, _Glitches(sets), _widened(onsets, table)
 
@@ -235,7 +225,7 @@ def _joint(
     best = model(values)
     if np.linalg.norm(best - fitted.spectrum) > 1e-5 * np.linalg.norm(best):
         raise InputError("signal is not the function that the search fitted. Search again with it.")
-    parts = _parts((left_by(result, x) for x in result.segments["segment"]), fitted.size)
+    parts = parts_of((left_by(result, x) for x in result.segments["segment"]), fitted.size)
     onsets = np.tile([0, series.duration], (len(table), 1))
     full = FullSum(parts, result.glitches(table))
     return _Joint(full, model, list(values), best), _widened(onsets, table)

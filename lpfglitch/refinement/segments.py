@@ -10,11 +10,13 @@ from scipy import fft
 from lpfglitch.detection import fitting, grouping
 from lpfglitch.detection.gaps import inside
 from lpfglitch.detection.inspection import searched_segment, segment_residual, stored_psd
+from lpfglitch.detection.local_spectrum import localise
 from lpfglitch.detection.long_glitches import LONG
 from lpfglitch.detection.noise import SUBSEGMENTS, mix, tabulate
 from lpfglitch.detection.result import SearchResult
 from lpfglitch.detection.segment import SEGMENT_LENGTH, Segment
 from lpfglitch.detection.stretch import Stretch
+from lpfglitch.detection.under_waves import with_margins
 from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.components import Components
@@ -54,6 +56,8 @@ class SegmentResidual:
 
         The search's band holds a glitch's SNR, but a brief one's β and τ show mostly above it.
         """
+        if self.under_wave(glitches):
+            return self._in_wave(float(glitches.tau.mean()))
         whole, weight = self.residual.segment, self.residual.weight
         end = whole.origin + whole.duration
         if (longer := self._beyond(glitches, end)) is not None:
@@ -75,6 +79,23 @@ class SegmentResidual:
         frequency, psd = stored_psd(self.result, self.number)
         extended = _extended(frequency, level * psd, segment=part, glitches=self.glitches)
         return _with_signal(self.result, Residual(part, glitches=self.glitches, psd=extended))
+
+    def under_wave(self, glitches: Components) -> bool:
+        """Whether these lie in a disturbance in TDI, which must count as their noise."""
+        segment, events = self.residual.segment, self.result.events
+        waves = events[(events["quality"] == "disturbance") & (events["kind"] != "unmeasured")]
+        spans = with_margins(waves[["tau_s", "duration_s"]].to_numpy(float).cumsum(1), segment)
+        return len(segment.values) > 1 and bool(inside(glitches.tau, spans).any())
+
+    def _in_wave(self, time: float) -> Residual:
+        segment = searched_segment(self.result, self.number, exclude=False)
+        assert segment is not None  # The search has been through it.
+        psd = stored_psd(self.result, self.number)
+        residual = Residual(segment, glitches=self.glitches, psd=psd, track=True)
+        usual = residual.noise
+        for _ in range(2):  # The second time, no band leaks into its neighbours.
+            localise(residual, usual, time)
+        return _with_signal(self.result, residual)
 
     def _beyond(self, glitches: Components, end: float) -> Residual | None:
         """For long glitches that outlast a segment's `end` [s], the days that hold them."""

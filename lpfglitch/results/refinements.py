@@ -195,7 +195,8 @@ def _sample(
             posterior = posteriors.summarise(
                 event, components, *drawn[members], target=target, held=held
             )
-            if lobe := second_lobe(segment.residual, glitches):
+            plain = not segment.under_wave(glitches)
+            if plain and (lobe := second_lobe(segment.residual, glitches)):
                 pair = draw(instead=lobe[0])[1]
                 posterior = posteriors.with_lobe(posterior, pair, lobe[1], target=target)
             yield event, posterior
