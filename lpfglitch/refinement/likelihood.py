@@ -3,6 +3,9 @@
 Inside the prior, the spectra of a component span a space of small dimension. So its values at as
 many well-chosen frequencies fix all the rest (empirical interpolation), and the inner products of
 that space with itself and with the data are taken once, before sampling.
+
+A glitch that may be very short needs hundreds of frequencies, for a sharp onset anywhere in the
+prior. Far fewer do once a first look, in a narrower band, has shown where that onset can be.
 """
 
 import numpy as np
@@ -25,6 +28,11 @@ _CORE = 0.15  # of the prior's width in τ: that error may be twice as large thi
 _LONG = (
     0.03  # of a segment: a glitch that may last so long can lose a per cent of SNR² to the drift
 )
+_CYCLES = 16  # of a first look's top frequency, in the prior's width in τ
+_SHARP = 0.02  # SNR of the error above that frequency, which few draws come near
+_FOCUS = 4.0  # standard deviations of the draws, beyond which a sharp onset matters ever less
+_ALIASED = 3.0  # times its own SNR: the error that a sharp onset may have far from the draws
+_SETTLED = 0.3  # of its allowed error, below which a trial glitch is looked at no more
 _MAX_NODES = 200  # The twin's faintest glitch needs about 130.
 _MAX_FREQUENCIES = 60_000  # over all components, unless the search's band alone has more
 
@@ -43,9 +51,9 @@ class Likelihood:
     def __init__(self, residual: Residual, prior: Prior, found: Components | None = None) -> None:
         self._onsets = prior.centre[:, TAU]
         bands = [_band(residual, prior, k) for k in range(len(prior.centre))]
-        stretch = _stretch(residual, prior, max(bands))
+        stretch = _stretch(residual, prior, min(max(bands), prior.band))
         self.band = float(stretch.frequency[-1])
-        parts = [_interpolant(stretch, residual.noise, prior, k) for k in range(len(prior.centre))]
+        parts = [_interpolant(stretch, residual, prior, k) for k in range(len(prior.centre))]
         self.nodes = [nodes for nodes, _ in parts]
         vectors = np.concatenate([vectors for _, vectors in parts])
         gram = vectors @ vectors.T
@@ -86,6 +94,18 @@ class Likelihood:
         templates = self.templates(glitches) if templates is None else templates
         change = np.einsum("nk,nkv->nv", glitches[..., AMPLITUDE], templates) - self._fit
         return change @ self._noise - np.vecdot(change, change) / 2
+
+
+def first_band(residual: Residual, prior: Prior) -> float:
+    """The top of the band for a first look [Hz], or infinity if that would save too little."""
+    bands = np.array([_band(residual, prior, k) for k in range(len(prior.centre))])
+    cheap = _cheap_bands(residual, prior)
+    return float(bands.clip(max=cheap).max()) if (bands > 2 * cheap).any() else np.inf
+
+
+def _cheap_bands(residual: Residual, prior: Prior) -> FloatArray:
+    """For each component, the band in which a few nodes serve for all of the prior [Hz]."""
+    return np.maximum(_CYCLES / (prior.high - prior.low)[:, TAU], residual.segment.band)
 
 
 def _stretch(residual: Residual, prior: Prior, band: float) -> Stretch:
@@ -139,13 +159,10 @@ def _whitened_size(noise: Noise, source: Source, frequency: FloatArray) -> Float
 
 
 def _interpolant(
-    stretch: Stretch, noise: Noise, prior: Prior, k: int
+    stretch: Stretch, residual: Residual, prior: Prior, k: int
 ) -> tuple[FloatArray, FloatArray]:
-    """Component k's nodes [Hz], and the signals that its real, then imaginary, parts multiply.
-
-    Each round takes the trial glitch that is matched worst, and the frequency where it is.
-    """
-    source, (lowest, band) = prior.sources[k], stretch.frequency[[1, -1]]
+    """Component k's nodes [Hz], and the signals that its real, then imaginary, parts multiply."""
+    noise, source, (lowest, band) = residual.noise, prior.sources[k], stretch.frequency[[1, -1]]
     onset, low, high = prior.centre[k, TAU], prior.low[k], prior.high[k]
     cycles = (high[TAU] - low[TAU]) * band
     size = int(np.clip(4 * cycles, 200, 900))
@@ -161,27 +178,53 @@ def _interpolant(
         return shapelet.spectrum(at, tau=rows[:, :1], beta=rows[:, 1:], impulse=1.0)
 
     psd = _equivalent_psd(noise, source, frequency)
-    errors = spectra(trials, frequency) * np.sqrt(4 * np.gradient(frequency) / psd)
-    norms = np.linalg.norm(errors, axis=1, keepdims=True)
-    errors *= norms[0] / norms * (abs(prior.centre[k, AMPLITUDE]) + prior.sigma[k, AMPLITUDE])
+    parts = shapelet.spectrum_parts(frequency, tau=trials[:, 0], beta=trials[:, 1])
+    errors = np.ascontiguousarray(parts.T).view(complex)[..., 0]
+    errors *= np.sqrt(4 * np.gradient(frequency) / psd)
+    norms = np.sqrt(_squares(errors))
+    scale = norms[0] / norms * (abs(prior.centre[k, AMPLITUDE]) + prior.sigma[k, AMPLITUDE])
     # Few draws lie far from the search's onset, so larger errors will do there.
-    errors /= 1 + (trials[:, :1] / (_CORE * (high[TAU] - low[TAU]))) ** 2
-    rows: list[int] = []
-    columns = []
-    for _ in range(_MAX_NODES):
-        squares = np.vecdot(errors.view(np.float64), errors.view(np.float64))
-        row = int(np.argmax(squares)) if rows else 0
-        if rows and squares[row] < _MISSED**2:
-            break
-        column = int(np.argmax(np.abs(errors[row])))
-        # BLAS subtracts the outer product in place, several times quicker than NumPy.
-        pivot = errors[row] / errors[row, column]
-        errors = zgeru(-1, pivot, errors[:, column].copy(), a=errors.T, overwrite_a=True).T
-        rows.append(row)
-        columns.append(column)
+    allowed = _MISSED * (1 + (trials[:, 0] / (_CORE * (high[TAU] - low[TAU]))) ** 2)
+    if prior.draws is not None:  # Away from them, what lies above the cheap band may be wrong.
+        draws = prior.draws[:, k] - [onset, 0]
+        offsets = trials - draws.mean(axis=0)
+        distance = np.vecdot(offsets @ np.linalg.inv(np.cov(draws.T)), offsets) / _FOCUS**2
+        sharp = frequency.searchsorted(_cheap_bands(residual, prior)[k])
+        above = scale * np.sqrt(_squares(errors[:, sharp:]))
+        allowed = allowed.clip(min=np.minimum(_SHARP * (1 + distance**4), _ALIASED * above))
+    errors *= (scale / allowed)[:, None]
+    rows, columns = _pivots(errors)
 
     nodes, chosen = frequency[columns], trials[rows]
     whole = stretch.whitened(Components.of(onset + chosen[:, 0], chosen[:, 1], 1, source))
     at_nodes = spectra(chosen, nodes) * _whitened_size(noise, source, nodes)
-    basis = np.linalg.solve(at_nodes, whole.reshape(len(whole), -1)).reshape(whole.shape)
+    basis = (np.linalg.inv(at_nodes) @ whole.reshape(len(whole), -1)).reshape(whole.shape)
     return nodes, np.concatenate([stretch.vectors(part * basis) for part in (1, 1j)])
+
+
+def _pivots(errors: ComplexArray) -> tuple[list[int], list[int]]:
+    """Rows, and as many columns, that interpolate all rows to within 1. It overwrites them.
+
+    After the first row, each round takes the one that is matched worst, and the column where it is.
+    """
+    rows: list[int] = []
+    columns = []
+    numbers, row = np.arange(len(errors)), 0
+    for _ in range(_MAX_NODES):
+        column = int(np.argmax(np.abs(errors[row])))
+        rows.append(numbers[row])
+        columns.append(column)
+        # BLAS subtracts the outer product in place, several times quicker than NumPy.
+        pivot = errors[row] / errors[row, column]
+        errors = zgeru(-1, pivot, errors[:, column].copy(), a=errors.T, overwrite_a=True).T
+        squares = _squares(errors)
+        if squares.max() < 1:
+            break
+        if (unsettled := squares > _SETTLED**2).mean() < 0.7:
+            errors, numbers, squares = errors[unsettled], numbers[unsettled], squares[unsettled]
+        row = int(np.argmax(squares))
+    return rows, columns
+
+
+def _squares(rows: ComplexArray) -> FloatArray:
+    return np.vecdot(rows.view(np.float64), rows.view(np.float64))

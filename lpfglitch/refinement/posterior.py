@@ -13,7 +13,7 @@ from lpfglitch.model.components import Components
 from lpfglitch.model.shapelet import PARAMETERS
 from lpfglitch.model.sources import FORCE
 from lpfglitch.refinement import sampler
-from lpfglitch.refinement.likelihood import Likelihood
+from lpfglitch.refinement.likelihood import Likelihood, first_band
 from lpfglitch.refinement.prior import AMPLITUDE, Prior, around
 
 #: The columns of each parameter's median, and of the ends of its 90% interval.
@@ -111,19 +111,18 @@ class Coordinates:
         return self._transform(points)[0]
 
     def start(self, count: int, rng: np.random.Generator) -> FloatArray:
-        """Rows close round the prior's centre, and inside it."""
+        """Rows round the prior's centre, inside it, and not much less likely than a draw."""
         prior = self.prior
         centre = prior.centre.copy()
         centre[:, AMPLITUDE] = 0
         at_zero, templates, _ = self._transform(centre.reshape(1, -1))
         offset = (prior.centre[:, AMPLITUDE] - at_zero[0, :, AMPLITUDE]) / self._span
         centre[:, AMPLITUDE] = offset @ self._root(templates)[0]
-        spread = np.column_stack(
-            [0.01 * prior.sigma[:, :AMPLITUDE], np.full(len(centre), 0.3)]
-        ).ravel()
+        spread = np.column_stack([prior.sigma[:, :AMPLITUDE], np.ones(len(centre))]).ravel()
         steps = spread * rng.standard_normal((count, centre.size))
         for _ in range(200):
-            outside = np.isinf(self.density(centre.ravel() + steps)[1])
+            log_likelihood, log_prior = self.density(centre.ravel() + steps)
+            outside = np.isinf(log_prior) | (log_likelihood < -centre.size)
             if not outside.any():
                 break
             steps[outside] *= -0.7
@@ -166,12 +165,19 @@ def draw(
     rng = np.random.default_rng([seed, *map(int, components[["event", "component"]].iloc[0])])
     found = Components.from_table(components, residual.segment.instrument)
     prior = around(residual, instead or found)
-    coordinates = Coordinates(Likelihood(residual, prior, found if instead else None), prior)
+    taken_out, first = found if instead else None, replace(prior, band=first_band(residual, prior))
+    coordinates = Coordinates(Likelihood(residual, first, taken_out), prior)
     walkers = 16 + 8 * len(prior.centre)
     start = coordinates.start(_TEMPERATURES * walkers, rng).reshape(_TEMPERATURES, walkers, -1)
+    path = sampler.burn_in(coordinates.density, start, rng, max_steps=max_steps)
+    if first.band < prior.band:
+        seen = path[len(path) // 2 :, 0].reshape(-1, *prior.centre.shape)[..., :AMPLITUDE]
+        coordinates = Coordinates(
+            Likelihood(residual, replace(prior, draws=seen), taken_out), prior
+        )
     chain = sampler.sample(
         coordinates.density,
-        start,
+        path,
         rng,
         convert=coordinates.glitches,
         effective_samples=effective_samples,

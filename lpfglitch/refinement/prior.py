@@ -24,7 +24,10 @@ _PRESSING = 0.01  # the share of the samples in an edge from which they press on
 class Prior:
     """A box round `centre`. Each array has a row of (τ [s], β [s], amplitude) for each component.
 
-    `sigma` is the size of the errors that the search's band leads one to expect.
+    `sigma` is the size of the errors that the search's band leads one to expect. The last
+    two fields make the likelihood cheaper, and without them it is accurate in all of the box.
+    `band` [Hz] confines it for a first look. `draws` holds that look's (τ, β) by row and component,
+    and the higher frequencies are then accurate only round those.
     """
 
     centre: FloatArray
@@ -32,6 +35,8 @@ class Prior:
     high: FloatArray
     sigma: FloatArray
     sources: tuple[Source, ...]
+    band: float = np.inf
+    draws: FloatArray | None = None
 
     def holds(self, glitches: FloatArray) -> BoolArray:
         """For each set of components, whether it lies in the box, and in its own order.

@@ -22,10 +22,13 @@ Density = Callable[[FloatArray], tuple[FloatArray, FloatArray]]
 TRUSTED_LENGTH = 50
 
 # These set only the cost, and were chosen for the least on the twin and on simulated pairs.
-_FIRST_FIT = 30  # steps, in which the walkers spread from their start
-_GROWTH = 1.35  # of the chain from one fit to the next, so that the adaptation dies away
+_FIRST_FIT = 12  # steps, in which the walkers spread from their start
+_GROWTH = 1.5  # of the chain from one fit to the next, so that the adaptation dies away
 _COLD_MOVES = 4  # independence moves in a step of the cold walkers. The hot ones make one.
-_BURN_IN = 60  # steps, or a quarter of a longer chain, or half of a shorter one
+_BURN_IN = 40  # steps at least. It ends once its second half spans
+_STEADY = 8  # so many autocorrelation times, which walkers that still drift cannot do.
+_SETTLING = 8  # further steps that are dropped after a change of the density
+_FIRST_TRY = 1.4  # steps: the autocorrelation time that the first length to be tested allows for
 
 
 class Sampler(ptemcee.Sampler):
@@ -129,38 +132,69 @@ def autocorrelation_time(samples: FloatArray) -> FloatArray:
     )
 
 
+def burn_in(
+    density: Density, start: FloatArray, rng: np.random.Generator, *, max_steps: int
+) -> FloatArray:
+    """The path from `start` until the cold walkers are steady, or have used their share of steps.
+
+    `start` is by temperature, walker and parameter, and the path has the steps before those.
+    """
+    sampler, most = Sampler(density, start.shape, rng), max(max_steps // 4, _BURN_IN)
+    path = sampler.advance(start, _FIRST_FIT, [])
+    while len(path) < most:
+        path = _extended(sampler, path, most, rng)
+        recent = path[len(path) // 2 :, 0]
+        if len(path) >= _BURN_IN and len(recent) >= _STEADY * autocorrelation_time(recent).max():
+            break
+    return path
+
+
 def sample(
     density: Density,
-    start: FloatArray,
+    path: FloatArray,
     rng: np.random.Generator,
     *,
     convert: Callable[[FloatArray], FloatArray],
     effective_samples: float,
     max_steps: int,
 ) -> Chain:
-    """Run from `start`, by temperature, walker and parameter, until the chain is long enough.
+    """Run on from the `path` of a burn-in, whose density may differ a little, until long enough.
 
     `convert` turns rows of the sampler's coordinates into the parameters that are wanted.
     """
-    sampler = Sampler(density, start.shape, rng)
-    walkers, size = start.shape[1:]
-    path = sampler.advance(start, min(_FIRST_FIT, max_steps // 2), [])
+    sampler, (walkers, size) = Sampler(density, path.shape[1:], rng), path.shape[2:]
+    start = path[-1].copy()
+    for ensemble in start:  # A walker that this density forbids takes another's place.
+        allowed = np.isfinite(density(ensemble)[1])
+        ensemble[~allowed] = rng.choice(ensemble[allowed], np.sum(~allowed))
+    path = np.concatenate([path, sampler.advance(start, 1, [])])
+    dropped = len(path) + _SETTLING
+    times = max(effective_samples / walkers, TRUSTED_LENGTH)  # of autocorrelation, that are needed
+    first_try = min(dropped + math.ceil(_FIRST_TRY * times), max_steps)
     cold = np.empty((0, walkers, size))  # The last steps that have been converted
     while True:
-        recent = path[len(path) // 2 :].swapaxes(0, 1)
-        mixtures = [Mixture.fit(each.reshape(-1, size), rng) for each in recent]
-        done, steps = len(path), min(math.ceil(_GROWTH * len(path)), max_steps)
-        path = np.concatenate([path, sampler.advance(None, steps - done, mixtures)])
-        if steps < min(_BURN_IN + TRUSTED_LENGTH, max_steps):
+        done = len(path)
+        path = _extended(sampler, path, first_try if done < first_try else max_steps, rng)
+        steps = len(path)
+        if steps < first_try:
             continue
-        kept = steps - min(max(_BURN_IN, steps // 4), steps // 2)
+        kept = steps - max(dropped, steps // 4)
         fresh = path[done if len(cold) else -kept :, 0].reshape(-1, size)
         fresh = np.concatenate([convert(block) for block in blocks(fresh)])
         cold = np.concatenate([cold, fresh.reshape(-1, walkers, size)])[-kept:]
         time = float(autocorrelation_time(cold).max())
-        needed = time * max(effective_samples / walkers, TRUSTED_LENGTH)
-        if kept >= needed or steps >= max_steps:
+        if kept >= time * times or steps >= max_steps:
             return Chain(cold[:: max(int(min(time / 2, kept / TRUSTED_LENGTH)), 1)], kept, time)
+
+
+def _extended(
+    sampler: Sampler, path: FloatArray, most: int, rng: np.random.Generator
+) -> FloatArray:
+    """The path, grown to at `most` so many steps, with mixtures fitted to its second half."""
+    recent = path[len(path) // 2 :].swapaxes(0, 1)
+    mixtures = [Mixture.fit(each.reshape(-1, path.shape[-1]), rng) for each in recent]
+    steps = min(math.ceil(_GROWTH * len(path)), most) - len(path)
+    return np.concatenate([path, sampler.advance(None, steps, mixtures)])
 
 
 def blocks(rows: FloatArray) -> list[FloatArray]:

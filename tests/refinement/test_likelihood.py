@@ -90,9 +90,8 @@ def test_it_agrees_with_the_whole_segment_within_a_tenth_over_the_posterior(
     # Of all draws, those with the least β are the hardest to interpolate.
     samples = np.concatenate([draws[-12:], draws[np.argsort(draws[:, 0, 1])[:32:4]]])
     plain = np.array([*whole_segment(residual, prior.centre, samples)])
-    (likelihood,) = likelihoods
     assert np.ptp(plain) > 1
-    assert np.ptp(likelihood(samples) - plain) < 0.1
+    assert np.ptp(likelihoods[-1](samples) - plain) < 0.1
 
 
 def test_the_searchs_psd_is_extended_over_the_whole_band():

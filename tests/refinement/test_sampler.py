@@ -3,7 +3,7 @@ import ptemcee
 import pytest
 from scipy.signal import lfilter
 
-from lpfglitch.refinement.sampler import Sampler, autocorrelation_time, sample
+from lpfglitch.refinement.sampler import Sampler, autocorrelation_time, burn_in, sample
 
 
 def two_modes(points):
@@ -16,7 +16,8 @@ def two_modes(points):
 def run(**options):
     rng = np.random.default_rng(0)
     start = rng.normal([-6, 0], 0.1, (3, 24, 2))
-    return sample(two_modes, start, rng, convert=lambda points: points, **options)
+    path = burn_in(two_modes, start, rng, max_steps=options["max_steps"])
+    return sample(two_modes, path, rng, convert=lambda points: points, **options)
 
 
 def test_a_chain_started_in_the_lesser_mode_finds_both_in_proportion():
@@ -29,8 +30,8 @@ def test_a_chain_started_in_the_lesser_mode_finds_both_in_proportion():
 
 def test_a_chain_stops_at_the_most_steps_allowed():
     chain = run(effective_samples=10**6, max_steps=200)
-    assert chain.steps == 140
-    assert chain.effective_samples < 140 * 24
+    assert 140 <= chain.steps <= 160  # The rest are its burn-in.
+    assert chain.effective_samples <= chain.steps * 24
 
 
 def autoregressive(memory, shape):
@@ -67,8 +68,8 @@ def test_a_curved_ridge_is_sampled_with_as_many_effective_samples_as_are_claimed
 
     scores = []
     for rng in map(np.random.default_rng, range(8)):
-        start = rng.normal(0, 0.01, (3, 24, 2))
-        chain = sample(banana, start, rng, convert=np.copy, effective_samples=1000, max_steps=3000)
+        path = burn_in(banana, rng.normal(0, 0.01, (3, 24, 2)), rng, max_steps=3000)
+        chain = sample(banana, path, rng, convert=np.copy, effective_samples=1000, max_steps=3000)
         # x is a unit normal, so y has mean 1 and variance 2 + 0.3².
         errors = (chain.samples.mean(axis=(0, 1)) - [0, 1]) / np.sqrt([1, 2.09])
         scores += list(errors * chain.effective_samples**0.5)
