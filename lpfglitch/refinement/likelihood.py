@@ -9,7 +9,7 @@ prior. Far fewer do once a first look, in a narrower band, has shown where that 
 """
 
 import numpy as np
-from scipy.linalg.blas import zgeru
+from scipy.linalg.blas import get_blas_funcs
 
 from lpfglitch.detection.noise import Noise, mix
 from lpfglitch.detection.stretch import Stretch
@@ -30,10 +30,12 @@ _LONG = (
 )
 _CYCLES = 16  # of a first look's top frequency, in the prior's width in τ
 _SHARP = 0.02  # SNR of the error above that frequency, which few draws come near
-_FOCUS = 4.0  # standard deviations of the draws, beyond which a sharp onset matters ever less
+_FOCUS = 6.0  # standard deviations of the draws, beyond which a sharp onset matters ever less
 _ALIASED = 3.0  # times its own SNR: the error that a sharp onset may have far from the draws
-_SETTLED = 0.3  # of its allowed error, below which a trial glitch is looked at no more
-_MAX_NODES = 200  # The twin's faintest glitch needs about 130.
+_SETTLED = 0.6  # of its allowed error, below which a trial glitch is looked at no more
+_SINGLE = 1e4  # times the allowed error, below which single precision will do
+_BLOCK = 16  # trial glitches at a time, whose spectra stay in the processor's cache
+_MAX_NODES = 200  # for a component. The twin's faintest glitch needs about 120 round its draws.
 _MAX_FREQUENCIES = 60_000  # over all components, unless the search's band alone has more
 
 
@@ -178,8 +180,10 @@ def _interpolant(
         return shapelet.spectrum(at, tau=rows[:, :1], beta=rows[:, 1:], impulse=1.0)
 
     psd = _equivalent_psd(noise, source, frequency)
-    parts = shapelet.spectrum_parts(frequency, tau=trials[:, 0], beta=trials[:, 1])
-    errors = np.ascontiguousarray(parts.T).view(complex)[..., 0]
+    errors = np.empty((len(trials), len(frequency)), complex)
+    for first in range(0, len(trials), _BLOCK):
+        block, (tau, beta) = errors[first : first + _BLOCK], trials[first : first + _BLOCK].T
+        block.real, block.imag = shapelet.spectrum_parts(frequency, tau=tau, beta=beta).mT
     errors *= np.sqrt(4 * np.gradient(frequency) / psd)
     norms = np.sqrt(_squares(errors))
     scale = norms[0] / norms * (abs(prior.centre[k, AMPLITUDE]) + prior.sigma[k, AMPLITUDE])
@@ -216,10 +220,13 @@ def _pivots(errors: ComplexArray) -> tuple[list[int], list[int]]:
         columns.append(column)
         # BLAS subtracts the outer product in place, several times quicker than NumPy.
         pivot = errors[row] / errors[row, column]
-        errors = zgeru(-1, pivot, errors[:, column].copy(), a=errors.T, overwrite_a=True).T
+        subtract = get_blas_funcs("geru", [errors])
+        errors = subtract(-1, pivot, errors[:, column].copy(), a=errors.T, overwrite_a=True).T
         squares = _squares(errors)
         if squares.max() < 1:
             break
+        if squares.max() < _SINGLE**2:
+            errors = errors.astype(np.complex64, copy=False)
         if (unsettled := squares > _SETTLED**2).mean() < 0.7:
             errors, numbers, squares = errors[unsettled], numbers[unsettled], squares[unsettled]
         row = int(np.argmax(squares))
@@ -227,4 +234,5 @@ def _pivots(errors: ComplexArray) -> tuple[list[int], list[int]]:
 
 
 def _squares(rows: ComplexArray) -> FloatArray:
-    return np.vecdot(rows.view(np.float64), rows.view(np.float64))
+    parts = rows.view(rows.real.dtype)
+    return np.vecdot(parts, parts)

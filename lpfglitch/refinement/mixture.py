@@ -11,7 +11,7 @@ from lpfglitch.model.arrays import FloatArray
 _FREEDOM = 5  # degrees: tails heavier than the posterior's, so that no walker sticks in one
 _TERMS = 2  # for each parameter. On simulated pairs, more gave no shorter autocorrelation.
 _POINTS = 2000  # at most, in a fit
-_ROUNDS = 10  # of expectation and maximisation. A rough fit costs only some rejections.
+_ROUNDS = 6  # of expectation and maximisation. A rough fit costs only some rejections.
 
 
 @dataclass(frozen=True, eq=False)

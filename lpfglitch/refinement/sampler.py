@@ -24,11 +24,11 @@ TRUSTED_LENGTH = 50
 # These set only the cost, and were chosen for the least on the twin and on simulated pairs.
 _FIRST_FIT = 12  # steps, in which the walkers spread from their start
 _GROWTH = 1.5  # of the chain from one fit to the next, so that the adaptation dies away
-_COLD_MOVES = 4  # independence moves in a step of the cold walkers. The hot ones make one.
-_BURN_IN = 40  # steps at least. It ends once its second half spans
-_STEADY = 8  # so many autocorrelation times, which walkers that still drift cannot do.
+_COLD_MOVES = 5  # independence moves in a step of the cold walkers. The hot ones make one.
+_BURN_IN = 40  # steps at least
+_STEADY = 8  # autocorrelation times in a burn-in's second half. Walkers that drift have fewer.
 _SETTLING = 8  # further steps that are dropped after a change of the density
-_FIRST_TRY = 1.4  # steps: the autocorrelation time that the first length to be tested allows for
+_MARGIN = 1.4  # of a chain's planned length over what it needs. Above 4/3, it always grows.
 
 
 class Sampler(ptemcee.Sampler):
@@ -170,11 +170,11 @@ def sample(
     path = np.concatenate([path, sampler.advance(start, 1, [])])
     dropped = len(path) + _SETTLING
     times = max(effective_samples / walkers, TRUSTED_LENGTH)  # of autocorrelation, that are needed
-    first_try = min(dropped + math.ceil(_FIRST_TRY * times), max_steps)
+    time, first_try = 1.0, min(dropped + math.ceil(_MARGIN * times), max_steps)
     cold = np.empty((0, walkers, size))  # The last steps that have been converted
     while True:
-        done = len(path)
-        path = _extended(sampler, path, first_try if done < first_try else max_steps, rng)
+        done, planned = len(path), dropped + math.ceil(_MARGIN * time * times)
+        path = _extended(sampler, path, min(planned, max_steps), rng)
         steps = len(path)
         if steps < first_try:
             continue

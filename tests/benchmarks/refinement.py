@@ -6,8 +6,10 @@ Run it as `python tests/benchmarks/refinement.py`. Times are CPU seconds on one 
 import time
 import timeit
 import warnings
+from functools import partial
 
 import numpy as np
+import pandas as pd
 from scipy import fft
 from threadpoolctl import threadpool_limits
 from timing import timed
@@ -19,6 +21,7 @@ from lpfglitch.refinement.prior import around
 from lpfglitch.refinement.segments import rebuild
 
 DRAWS = 48
+SEEDS = range(20, 25)
 
 
 def plain(residual, centre, glitches):
@@ -54,11 +57,19 @@ def compare(result, event):
 
 
 def whole(result):
-    seconds, refinement = timed(lambda: lpfglitch.refine(result, effective_samples=1000))
-    samples = refinement.table["effective_samples"]
+    """The search and the refinement in turn, so that both meet the same load."""
+    times, tables = [], []
+    for seed in SEEDS:
+        searching, _ = timed(partial(lpfglitch.search, result.series))
+        refining, refinement = timed(partial(lpfglitch.refine, result, seed=seed))
+        times.append([searching, refining, refining / searching])
+        tables.append(refinement.table)
+    (searching, refining, _), ratios = np.mean(times, axis=0), np.array(times)[:, 2]
+    samples = pd.concat(tables)["effective_samples"]
     print(
-        f"The twin's {len(samples)} events take {seconds:.1f} s. Effective samples: "
-        f"least {samples.min():.0f}, median {samples.median():.0f}\n",
+        f"The twin's {len(tables[0])} events take {refining:.1f} s, and its search {searching:.1f} s: "
+        f"{refining / searching:.1f} times as long ({ratios.min():.1f} to {ratios.max():.1f}). "
+        f"Effective samples: least {samples.min():.0f}, median {samples.median():.0f}\n",
         flush=True,
     )
 

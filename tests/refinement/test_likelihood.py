@@ -92,6 +92,10 @@ def test_it_agrees_with_the_whole_segment_within_a_tenth_over_the_posterior(
     plain = np.array([*whole_segment(residual, prior.centre, samples)])
     assert np.ptp(plain) > 1
     assert np.ptp(likelihoods[-1](samples) - plain) < 0.1
+    if len(likelihoods) > 1:  # That one came after a first look, and this one needs none.
+        everywhere = Likelihood(residual, prior)
+        assert np.ptp(everywhere(samples) - plain) < 0.1
+        assert sum(map(len, likelihoods[-1].nodes)) < sum(map(len, everywhere.nodes))
 
 
 def test_the_searchs_psd_is_extended_over_the_whole_band():

@@ -1,7 +1,10 @@
+from functools import partial
+
 import numpy as np
 import ptemcee
 import pytest
 from scipy.signal import lfilter
+from scipy.stats import halfnorm, kstest
 
 from lpfglitch.refinement.sampler import Sampler, autocorrelation_time, burn_in, sample
 
@@ -32,6 +35,26 @@ def test_a_chain_stops_at_the_most_steps_allowed():
     chain = run(effective_samples=10**6, max_steps=200)
     assert 140 <= chain.steps <= 160  # The rest are its burn-in.
     assert chain.effective_samples <= chain.steps * 24
+
+
+def normal(points, mean=0.0, width=1.0, low=-np.inf):
+    inside = (points > low).all(axis=1)
+    return -(((points - mean) / width) ** 2).sum(axis=1) / 2, np.where(inside, 0, -np.inf)
+
+
+def test_a_burn_in_lasts_until_the_walkers_have_arrived():
+    rng = np.random.default_rng(4)
+    path = burn_in(normal, rng.normal(300, 0.001, (3, 24, 2)), rng, max_steps=12_000)
+    assert len(path) < 1000
+    assert np.mean(path[len(path) // 2 :, 0] ** 2) == pytest.approx(1, abs=0.2)
+
+
+def test_a_chain_forgets_the_density_of_its_burn_in():
+    rng = np.random.default_rng(5)
+    path = burn_in(normal, rng.normal(size=(3, 24, 2)), rng, max_steps=3000)
+    narrower = partial(normal, mean=0.5, width=0.3, low=0.5)
+    chain = sample(narrower, path, rng, convert=np.copy, effective_samples=1000, max_steps=3000)
+    assert kstest(chain.samples.ravel(), halfnorm(0.5, 0.3).cdf).statistic < 0.04
 
 
 def autoregressive(memory, shape):
