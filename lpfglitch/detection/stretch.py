@@ -16,6 +16,7 @@ from lpfglitch.model.components import Components
 from lpfglitch.model.sources import Source
 
 _GAPS = 4  # whose transients one fit allows for, at most.
+_FELT = 3.0  # SNR of a change elsewhere in the segment, from which it could make a peak
 _HOLES = 48  # in a stretch, up to which each is an unknown of the fit
 _KICK = 0.1  # With the cut at 1e-4 below, holes that differ by under 0.1% in the band are one.
 _BETAS = 8  # damping times from which a fit of another source may start
@@ -232,14 +233,15 @@ class Stretch:
         """Take glitches out of the residual, and their `model` out of its `white` at once."""
         residual = self._residual
         residual.subtract(glitches, ERROR * float(np.linalg.norm(model)))
-        if len(self._kept):  # The signal follows, also outside the stretch.
-            moved = (model @ self._signal.T * (1 / self._kept - 1)) @ self._signal
-            residual.stale = math.hypot(residual.stale, 2 * float(np.linalg.norm(moved)))
-            if residual.stale > 1:
-                residual.whiten()
-                return
-        signal = fft.irfft(self.spectrum(model), self._size, norm="ortho")
-        residual.white[:, self._inside] -= signal[:, self._local]
+        signal = fft.irfft(self.spectrum(model), self._size, norm="ortho")[:, self._local]
+        residual.white[:, self._inside] -= signal
+        # The drift and a signal follow, also outside the stretch.
+        moved = np.linalg.norm(residual.segment.trends[:, self._inside] @ signal.T)
+        if len(self._kept):
+            moved += 2 * np.linalg.norm(model @ self._signal.T * (1 / self._kept - 1))
+        residual.stale = math.hypot(residual.stale, moved)
+        if moved > _FELT or (len(self._kept) and residual.stale > 1):
+            residual.whiten()
 
     def spectrum(self, vector: FloatArray) -> ComplexArray:
         """A vector like `data`, by channel and `frequency`."""

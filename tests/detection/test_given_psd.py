@@ -119,3 +119,15 @@ def test_a_covariance_of_other_channels_is_refused(held, given):
     series = simulate(days=0.2, fs=0.2, instrument=Lisa(channels=held)).series
     with pytest.raises(InputError, match=f"covariance.*{', '.join(held)}"):
         search(series, instrument="lisa", psd=Lisa(channels=given).covariance)
+
+
+@pytest.mark.parametrize("seed", [4, 6])
+def test_a_giant_in_white_noise_leaves_no_drift_for_others_to_fit(seed):
+    def white(frequency):
+        return np.full(np.shape(frequency), 4e-30)
+
+    glitches = pd.DataFrame({"tau_s": [2e4, 3e4], "beta_s": [60, 300], "snr": [1e4, 80]})
+    run = simulate(days=1, fs=1, seed=seed, glitches=glitches, psd=white)
+    events = search(run.series, psd=white).events
+    assert events["n_components"].tolist() == [1, 1]
+    assert events["tau_s"].tolist() == pytest.approx([2e4, 3e4], abs=20)

@@ -1,4 +1,4 @@
-"""A signal fitted together with the glitches. The data hold it as built in time, not in frequency."""
+"""A signal fitted together with the glitches. The data hold it as built in time."""
 
 import json
 from dataclasses import replace
