@@ -19,6 +19,7 @@ parts:
       - file: notebooks/10_claims
       - file: notebooks/11_lisa_search
       - file: notebooks/12_lisa_science
+      - file: notebooks/13_challenge
   - caption: Manual
     chapters:
       - file: book/install
@@ -31,6 +32,7 @@ parts:
       - file: book/generator
       - file: book/projection
       - file: book/lisa
+      - file: book/signals
       - file: book/bias
       - file: book/commands
       - file: book/api

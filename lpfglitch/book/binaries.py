@@ -6,6 +6,7 @@ off and its orbital delay put back, its A, E and T are PyTDI's. Its arms are equ
 """
 
 from importlib.util import find_spec
+from typing import Any
 
 import numpy as np
 from scipy.constants import astronomical_unit, speed_of_light
@@ -83,6 +84,46 @@ def response(
     return doppler, np.array(transfer)
 
 
+def harmonics(
+    frequency: FloatArray,
+    chirp_mass: float,
+    mass_ratio: float,
+    spin_1: float,
+    spin_2: float,
+    distance: float,
+    *,
+    at_sun: float = 0.0,
+    approximant: str = "IMRPhenomD",
+) -> dict[Any, Any]:
+    """lisabeta's strain of a binary that merges at a time `at_sun` [s], at rising frequencies.
+
+    Each harmonic, such as (2, 2), has an `amp` [1/Hz], a `phase` and the time `tf` of each `freq`.
+    """
+    from lisabeta.lisa.lisa import GenerateLISATDI_SMBH
+
+    # Outside its range, lisabeta ends the whole process.
+    if max(abs(spin_1), abs(spin_2)) > 0.99 or min(chirp_mass, distance) <= 0:
+        raise InputError("a merger needs spins within ±0.99, and a positive mass and distance.")
+    if not 1 / 20 <= mass_ratio <= 20:
+        raise InputError(f"the waveform holds for mass ratios up to 20, not {mass_ratio:g}.")
+    lighter = chirp_mass * (1 + mass_ratio) ** 0.2 / mass_ratio**0.6
+    parameters = {
+        "m1": lighter * mass_ratio,
+        "m2": lighter,
+        "chi1": spin_1,
+        "chi2": spin_2,
+        "Deltat": at_sun,
+        "dist": distance,
+    } | dict.fromkeys(["inc", "phi", "lambda", "beta", "psi"], 0.0)  # Only the response has angles.
+    return GenerateLISATDI_SMBH(
+        parameters,
+        gridfreq=frequency,
+        scale_freq_hm=False,
+        approximant=approximant,
+        output_response=False,
+    )
+
+
 def merger(
     frequency: FloatArray,
     *,
@@ -104,33 +145,12 @@ def merger(
     `inspiral` seconds before that. The approximant "IMRPhenomHM" adds five harmonics, at ten times
     the cost.
     """
-    from lisabeta.lisa.lisa import GenerateLISATDI_SMBH
-
-    # Outside its range, lisabeta ends the whole process.
-    if max(abs(spin_1), abs(spin_2)) > 0.99 or min(chirp_mass, distance) <= 0:
-        raise InputError("a merger needs spins within ±0.99, and a positive mass and distance.")
-    if not 1 / 20 <= mass_ratio <= 20:
-        raise InputError(f"the waveform holds for mass ratios up to 20, not {mass_ratio:g}.")
-    lighter = chirp_mass * (1 + mass_ratio) ** 0.2 / mass_ratio**0.6
     at_sun = merger_time + float(
         orbital_delay(merger_time, angles["longitude"], angles["latitude"])
     )
-    parameters = {
-        "m1": lighter * mass_ratio,
-        "m2": lighter,
-        "chi1": spin_1,
-        "chi2": spin_2,
-        "Deltat": at_sun,
-        "dist": distance,
-    } | dict.fromkeys(["inc", "phi", "lambda", "beta", "psi"], 0.0)  # Only the response has angles.
     band = np.flatnonzero(frequency > 0)
-    modes = GenerateLISATDI_SMBH(
-        parameters,
-        gridfreq=frequency[band],
-        scale_freq_hm=False,
-        approximant=approximant,
-        output_response=False,
-    )
+    binary = chirp_mass, mass_ratio, spin_1, spin_2, distance
+    modes = harmonics(frequency[band], *binary, at_sun=at_sun, approximant=approximant)
     aet = np.zeros((3, len(frequency)), complex)
     for harmonic in modes["modes"]:
         mode = modes[harmonic]

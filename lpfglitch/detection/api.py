@@ -125,7 +125,7 @@ def search(
         findings, gaps = run.joined(run.search(range(len(run.spans))))
     else:
         findings, gaps, joint, unsettled = fit_jointly(run, *model)
-        unsure += unsettled
+        recorder, unsure = joint.pop("instrument"), unsure + unsettled
     owned = tables.owned_spans(findings)
     events = [
         event

@@ -58,11 +58,13 @@ class Event:
     def hidden_by(self, cuts: FloatArray) -> bool:
         """Whether these spans of time [s] hold its onset, or half of its first two damping times.
 
-        In the second case it only describes how a disturbance begins.
+        In the second case it only describes how a disturbance begins. The onset of its loudest
+        component counts too.
         """
         beta = self.template.beta[0]
         hidden = np.diff(cuts.clip(self.tau, self.tau + 2 * beta)).sum()
-        return bool(inside(self.tau, cuts) or hidden > beta) and not self.under_wave
+        onsets = np.array([self.tau, self.components.tau[0]])
+        return bool(inside(onsets, cuts).any() or hidden > beta) and not self.under_wave
 
 
 def group_events(pursuit: Pursuit) -> tuple[list[Event], list[Disturbance]]:

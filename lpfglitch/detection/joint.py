@@ -6,7 +6,7 @@ a step of Gauss and Newton for both. A segment is searched afresh until the sign
 """
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -15,6 +15,7 @@ from lpfglitch.detection import tables
 from lpfglitch.detection.cleaned import Cleaned
 from lpfglitch.detection.findings import Findings
 from lpfglitch.detection.gaps import inside, union
+from lpfglitch.detection.instruments import as_searched
 from lpfglitch.detection.run import Gaps, Run, Searched
 from lpfglitch.detection.signal_fit import LinearSignal, Parts, Tangent, fit_signal
 from lpfglitch.detection.signal_model import FittedSignal, SignalModel, parameter_table
@@ -26,23 +27,23 @@ from lpfglitch.model.components import Components
 _ROUNDS = 10  # at most. Three or four are usual.
 _LONGEST = 2**25  # samples in the period of a signal's transform, at most
 _UNSEEN = 5.0  # SNR of a change of the signal that neither makes nor hides a glitch
+_TELLING = 100.0  # SNR from which a glitch feels the error of measured arms
 _SETTLED = 0.5  # SNR by which such a change may still move the glitches' fits
 
 
 def fit_jointly(
     run: Run, model: SignalModel, guesses: dict[str, float]
 ) -> tuple[list[Findings], Gaps, dict[str, Any], list[str]]:
-    """The findings and the gaps, the result's `parameters` and `signal`, and any warnings."""
+    """The findings, the gaps, the result's `parameters`, `signal` and `instrument`, and warnings."""
+    remeasure = getattr(run.instrument, "origins", {}).get("arms") == "measured"
     with threadpool_limits(1):
-        spectrum = model(guesses)
-        first = _uncleaned(run, FittedSignal(model.top, model.size, spectrum, spectrum[None][:0]))
-        model, plain = _unfolded(model, guesses, list(first.values()))
-        linear = LinearSignal(Tangent.first(model, guesses, _weight(plain, model, guesses)), plain)
+        first, plain, tangent, _ = first_look(run, model, guesses)
+        model, linear = tangent.model, LinearSignal(tangent, plain)
         elsewhere = dict(zip(first, linear.elsewhere(plain, None), strict=True))
         done: Searched = {}
         seen: dict[int, FloatArray] = {}  # the signal, as each segment's last search took it
         stale, converged = list(range(len(run.spans))), False
-        for _ in range(_ROUNDS):
+        for turn in range(_ROUNDS):
             done |= run.search(stale, linear.signal, elsewhere)
             findings, gaps = run.joined(done)
             owned = dict(
@@ -59,14 +60,30 @@ def fit_jointly(
             elsewhere |= zip(cleaned, linear.elsewhere(parts, left), strict=True)
             now = zip(cleaned.items(), parts.whitened(linear.tangent.spectrum), strict=True)
             stale = [k for (k, each), signal in now if _has_moved(each, signal - seen[k])]
+            if remeasure and ((converged and not stale) or 2 * turn >= _ROUNDS):
+                (run, moved), remeasure = _with_new_arms(run, linear.signal, findings), False
+                stale = sorted({*stale, *moved})
             if converged and not stale:
                 break
         errors, values = linear.tangent.errors(linear.fisher), linear.tangent.values
         failure = _failure(plain, linear.tangent.spectrum, findings, converged and not stale)
     sigma = errors.sigma * (np.nan if failure else 1)
     fitted = parameter_table(list(values), list(values.values()), sigma)
-    found = {"parameters": fitted, "signal": replace(linear.signal)}  # without its samples
+    found: dict[str, Any] = {"parameters": fitted, "signal": replace(linear.signal)}  # without its samples
+    found["instrument"] = run.instrument
     return findings, gaps, found, [failure] if failure else errors.doubts
+
+
+def first_look(
+    run: Run, model: SignalModel, guesses: dict[str, float]
+) -> tuple[list[int], Parts, Tangent, list[FloatArray]]:
+    """The segments that can be searched, their noise, the guessed signal, and the whitened data."""
+    spectrum = model(guesses)
+    first = _uncleaned(run, FittedSignal(model.top, model.size, spectrum, spectrum[None][:0]))
+    parts = Parts(list(first.values()), model.size)
+    data = [x.white + y for x, y in zip(parts.cleaned, parts.whitened(spectrum), strict=True)]
+    model, parts = _unfolded(model, guesses, parts, data)
+    return list(first), parts, Tangent.first(model, guesses, _weight(parts, model, guesses)), data
 
 
 def _uncleaned(run: Run, signal: FittedSignal) -> dict[int, Cleaned]:
@@ -86,15 +103,14 @@ def _uncleaned(run: Run, signal: FittedSignal) -> dict[int, Cleaned]:
 
 
 def _unfolded(
-    model: SignalModel, guesses: dict[str, float], cleaned: list[Cleaned]
+    model: SignalModel, guesses: dict[str, float], parts: Parts, data: list[FloatArray]
 ) -> tuple[SignalModel, Parts]:
     """The model on frequencies so close that what lies outside the data does not fold into them.
 
     An inspiral may have begun long before. So the period is doubled while that fits better, by a
     cost that loud glitches do not sway.
     """
-    parts = Parts(cleaned, model.size)
-    data = [x.white + y for x, y in zip(cleaned, parts.whitened(model(guesses)), strict=True)]
+    cleaned = parts.cleaned
 
     def cost(left: list[FloatArray]) -> float:
         return float(
@@ -124,6 +140,27 @@ def _weight(parts: Parts, model: SignalModel, guesses: dict[str, float]) -> Floa
     frequency = np.arange(1, model(guesses).shape[1] + 1) * model.fs / model.size
     weight = np.interp(frequency, own, np.abs(noise.filter[0, 0]))
     return np.maximum(weight, 1e-6 * weight.max())
+
+
+def _with_new_arms(
+    run: Run, signal: FittedSignal, findings: list[Findings]
+) -> tuple[Run, list[int]]:
+    """The run with its arms measured without the signal, and the segments that this changes.
+
+    A loud glitch shows the arms best, but not while a wave lies under it.
+    """
+    loudest = {x.number - 1: max(each.snr for each in x.events) for x in findings if x.events}
+    if max(loudest.values(), default=0) < _TELLING:
+        return run, []
+    series, old = run.series, cast(Any, run.instrument)
+    left = replace(series, values=(series.read() - signal.samples[:, : len(series)]).T)
+    unknown = replace(old, arms=None, orbits=None)
+    new: Any = as_searched(unknown, left, run.spans, run.workers)[0]
+    if new.origins["arms"] != "measured":
+        return run, []
+    times = series.t0 + run.spans.mean(axis=1) / series.fs
+    errors = [np.abs(np.log(np.divide(old.at(t).delays, new.at(t).delays))).max() for t in times]
+    return replace(run, instrument=new), [k for k, snr in loudest.items() if snr * errors[k] > 0.2]
 
 
 def _has_moved(cleaned: Cleaned, change: FloatArray) -> bool:

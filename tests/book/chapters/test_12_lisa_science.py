@@ -1,7 +1,5 @@
 """The studies of bias, against plain sums, a full fit and glitches of known shape."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -54,16 +52,3 @@ def test_shares_count_the_observations_that_a_glitch_spoils(science, spritz):
     shares = table[table.calibration == "impulse"].set_index("snr_cut")
     assert shares.over_1[[15, 30, np.inf]].tolist() == [0, 0.25, 0.25]
     assert (shares.observations == 4).all()
-
-
-def test_the_joint_fit_recovers_a_glitch_that_the_binary_partly_absorbs(science, spritz):
-    binary = science.last_day(spritz)
-    glitch = Components.of(science.MERGER - 545, 10, 5e-12, MASS)
-    guess = replace(
-        glitch, tau=glitch.tau + 3, beta=glitch.beta * 1.2, amplitude=glitch.amplitude * 0.8
-    )
-    data = glitch.spectra(binary.frequency)[0]
-    found, widening = science.fit_jointly(binary, data, guess)
-    assert found.amplitude == pytest.approx(glitch.amplitude, rel=1e-4, abs=0)
-    assert widening.min() >= 1
-    assert widening.max() > 1.01

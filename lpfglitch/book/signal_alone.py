@@ -1,0 +1,60 @@
+"""Fit a signal as a joint search does, but with no glitches, for the chapters to compare with."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from lpfglitch.detection.joint import first_look
+from lpfglitch.detection.noise import Psd
+from lpfglitch.detection.run import Run
+from lpfglitch.detection.settings import Settings
+from lpfglitch.detection.signal_fit import LinearSignal, Parts, Tangent, fit_signal
+from lpfglitch.detection.signal_model import SignalModel, parameter_table
+from lpfglitch.lisa.user_signal import Signal
+from lpfglitch.model.arrays import FloatArray
+from lpfglitch.model.components import Components
+from lpfglitch.model.sources import Instrument
+from lpfglitch.series import Series
+
+
+@dataclass(frozen=True, eq=False)
+class SignalAlone:
+    """A signal and some data, in steady noise of a known spectrum. Missing samples are left out."""
+
+    parts: Parts
+    tangent: Tangent
+    data: list[FloatArray]
+
+    @classmethod
+    def of(
+        cls,
+        series: Series,
+        signal: Signal,
+        parameters: dict[str, float],
+        *,
+        instrument: Instrument,
+        psd: Psd,
+    ) -> Self:
+        """The arguments are those of `search`."""
+        model = SignalModel.checked(signal, parameters, series, instrument)
+        assert model
+        return cls(*first_look(Run(series, instrument, Settings(), 1, psd), *model)[1:])
+
+    def errors(self) -> FloatArray:
+        """The parameters' errors, at the values that were given."""
+        return self.tangent.errors(LinearSignal(self.tangent, self.parts).fisher).sigma
+
+    def best_fit(self) -> pd.DataFrame:
+        """A table like a search's `parameters`, and whether the fit `converged`."""
+        linear, _, converged = fit_signal(self.tangent, self.parts, self.data)
+        values, sigma = linear.tangent.values, linear.tangent.errors(linear.fisher).sigma
+        return parameter_table(list(values), [*values.values()], sigma).assign(converged=converged)
+
+    def snr_left(self, glitches: Components) -> float:
+        """The SNR of glitches, once all that a change of the signal can take is projected out."""
+        linear = LinearSignal(self.tangent, self.parts)
+        rows = [each.noise.of_glitches(glitches).T.ravel() for each in self.parts.cleaned]
+        taken = self.parts.dot(linear.rows, rows) @ linear.root
+        return float(np.sqrt(max(self.parts.dot(rows, rows) - taken @ taken, 0)))
