@@ -1,4 +1,4 @@
-"""Time the twin's refinement, and its likelihood beside a plain one.
+"""Time the twin's refinement beside its search, and its likelihood beside a plain one.
 
 Run it as `python tests/benchmarks/refinement.py`. Times are CPU seconds on one thread.
 """
@@ -67,8 +67,8 @@ def whole(result):
     (searching, refining, _), ratios = np.mean(times, axis=0), np.array(times)[:, 2]
     samples = pd.concat(tables)["effective_samples"]
     print(
-        f"The twin's {len(tables[0])} events take {refining:.1f} s, and its search {searching:.1f} s: "
-        f"{refining / searching:.1f} times as long ({ratios.min():.1f} to {ratios.max():.1f}). "
+        f"The twin's {len(tables[0])} events take {refining:.1f} s, or {refining / searching:.1f} "
+        f"times its search's {searching:.1f} s ({ratios.min():.1f} to {ratios.max():.1f}). "
         f"Effective samples: least {samples.min():.0f}, median {samples.median():.0f}\n",
         flush=True,
     )
