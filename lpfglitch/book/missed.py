@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lpfglitch.catalog.population import Catalog, published_burst, rates
+from lpfglitch.catalog.population import Catalog, published_burst
 from lpfglitch.detection.threshold import PAPER_THRESHOLD
 from lpfglitch.model.arrays import BoolArray, FloatArray, IntArray
 
@@ -35,7 +35,7 @@ def published_census(catalog: Catalog) -> pd.DataFrame:
     proportion to their SNRs. Each event stands for its share of the paper's rate.
     """
     events, (group, exposure) = catalog.events_of("ordinary"), chains(catalog)
-    rate = rates(catalog).interval_rate["ordinary"]
+    rate = catalog.interval_rate("ordinary")
     events = events.assign(group=group, exposure=exposure[group], rate=rate / len(events))
     episode = events.event.isin(published_burst().event)
     return with_limits(events[~events.failed_fit & ~episode], PAPER_THRESHOLD)

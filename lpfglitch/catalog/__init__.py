@@ -1,1 +1,1 @@
-"""Tables of glitches: the `published` one, a `population`'s statistics, and their `projection`."""
+"""Tables of glitches: the published one, a user's, and the questions that either can answer."""

@@ -37,12 +37,14 @@ CHECKSUMS = {
 
 
 def convert(source: PathLike, out: PathLike) -> None:
-    """Write catalog.csv and intervals.csv in the folder `out`, with every digit kept."""
+    """Write catalog.csv and intervals.csv in the folder `out`, at full precision."""
     ordinary, cold, spans = (_checked(Path(source), name) for name in CHECKSUMS)
     catalog = pd.DataFrame(np.vstack([ordinary, cold]), columns=["beta_s", "impulse_m_s", "snr"])
     catalog.insert(0, "population", ["ordinary"] * len(ordinary) + ["cold"] * len(cold))
     catalog.insert(1, "event", catalog.groupby("population").cumcount())
     edges = [np.isclose(catalog.beta_s, BETA_GRID[end], rtol=1e-9, atol=0) for end in (0, -1)]
+    # The authors' grid ends a rounding error short of 50,000 s, where a filter would miss it.
+    catalog["beta_s"] = np.select(edges, BETA_GRID[[0, -1]], catalog.beta_s)
     catalog["beta_limit"] = np.select(edges, ["lower", "upper"], "")
     catalog["failed_fit"] = ~catalog.index.isin(plausible(catalog).index)
 

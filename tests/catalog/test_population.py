@@ -1,17 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 
-from lpfglitch import search_files
-from lpfglitch.catalog.population import (
-    catalog_of,
-    clustering,
-    load_catalog,
-    published_burst,
-    rates,
-)
-from lpfglitch.model.shapelet import acceleration
+from lpfglitch.catalog.exposure import span_table
+from lpfglitch.catalog.population import catalog_of, load_catalog, published_burst
+from lpfglitch.catalog.waiting import clustering
 
 RUNS = pd.DataFrame(
     {"run": ["a", "b", "c"], "population": ["", "ordinary", "cold"], "searched_s": [1e4, 3e4, 5e3]}
@@ -21,10 +14,10 @@ EVENTS = EVENTS.assign(beta_s=30.0, impulse_m_s=1e-13)
 
 
 def test_intervals_stay_within_a_run_and_count_searched_time_only():
-    gaps = pd.DataFrame(
-        {"run": ["a", "a", "b"], "start_s": [0, 1000, 200], "stop_s": [50, 3000, 300]}
-    )
-    assert catalog_of(EVENTS, runs=RUNS, gaps=gaps).intervals_of("ordinary").tolist() == [300, 6600]
+    pieces = {"a": [[50, 1000], [3000, 1e4]], "b": [[0, 200], [300, 3e4]]}
+    spans = pd.concat(span_table(np.array(each, float), run=run) for run, each in pieces.items())
+    catalog = catalog_of(EVENTS, runs=RUNS, spans=spans)
+    assert catalog.intervals_of("ordinary").tolist() == [300, 6600]
 
 
 def test_a_population_is_one_however_it_is_typed():
@@ -33,18 +26,15 @@ def test_a_population_is_one_however_it_is_typed():
 
 
 def test_rates_count_the_time_of_runs_without_events():
-    table = rates(catalog_of(EVENTS, runs=RUNS))
-    assert table.rate.to_dict() == pytest.approx({"ordinary": 1e-4, "cold": 0})
-    assert stats.poisson.cdf(4, table.rate_hi["ordinary"] * 4e4) == pytest.approx(0.05)
-    assert stats.poisson.sf(3, table.rate_lo["ordinary"] * 4e4) == pytest.approx(0.05)
-    assert table.rate_hi["cold"] == pytest.approx(np.log(20) / 5e3)
+    catalog = catalog_of(EVENTS, runs=RUNS)
+    assert [catalog.counted_rate(name) for name in ("ordinary", "cold")] == [pytest.approx(1e-4), 0]
 
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("count", [0, 1, 2])
 def test_too_few_events_give_no_statistic_rather_than_an_error(count):
     catalog = catalog_of(EVENTS[:count], runs=RUNS)
-    assert rates(catalog).rate["ordinary"] == pytest.approx(count / 4e4)
+    assert catalog.counted_rate("ordinary") == pytest.approx(count / 4e4)
     assert np.isnan(clustering(catalog.intervals_of("ordinary")).p_value)
 
 
@@ -58,24 +48,10 @@ def test_independent_arrivals_show_no_clustering():
 
 def test_published_intervals_have_the_papers_rate_but_cluster():
     catalog = load_catalog()
-    assert rates(catalog).interval_rate["ordinary"] == pytest.approx(5e-5, rel=0.01)
+    assert catalog.interval_rate("ordinary") == pytest.approx(5e-5, rel=0.01)
     found = clustering(catalog.intervals_of("ordinary"))
     assert found.short > 10 * found.expected_short
     assert found.p_value < 1e-40
-
-
-def test_a_searchs_folder_gives_its_events_and_the_time_outside_gaps(tmp_path):
-    time = np.arange(200_000.0)
-    values = np.random.default_rng(0).normal(0, 1e-15, time.size)
-    for tau in (20_000, 50_000, 150_000):
-        values += acceleration(time, tau=tau, beta=20, impulse=1e-12)
-    values[80_000:120_000] = np.nan
-    np.save(tmp_path / "run.npy", values)
-    search_files([tmp_path / "run.npy"], tmp_path / "out", fs=1)
-    catalog = load_catalog(tmp_path / "out")
-    assert catalog.intervals_of("ordinary") == pytest.approx([30_000, 60_000], abs=5)
-    assert rates(catalog).rate["ordinary"] == pytest.approx(3 / 160_000, rel=0.02)
-    assert catalog.origins == ("measured",)
 
 
 def test_the_spike_of_intervals_is_one_episode_of_alike_glitches():

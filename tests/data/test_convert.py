@@ -17,6 +17,7 @@ def source(tmp_path):
     folder = tmp_path / "source"
     folder.mkdir()
     catalog, intervals = published_catalog(), published_intervals()
+    catalog["beta_s"] = catalog.beta_s.replace(50_000, 49999.99999999999)
     for name, population in [(ORDINARY, "ordinary"), (COLD, "cold")]:
         rows = catalog.loc[catalog.population == population, ["beta_s", "impulse_m_s", "snr"]]
         np.savetxt(folder / name, rows, header="# Beta [s]  Amplitude [m/s2]  SNR")
@@ -37,6 +38,12 @@ def test_converting_a_wheel_gives_the_shipped_tables(source, tmp_path):
     main([str(tmp_path / "data.whl"), "--out", str(tmp_path)])
     for name in ("catalog.csv", "intervals.csv"):
         assert (tmp_path / name).read_text() == (DATA / name).read_text()
+
+
+def test_a_filter_finds_the_events_on_each_edge_of_the_grid():
+    catalog = published_catalog()
+    assert catalog.query("beta_s >= 50000").beta_limit.tolist() == ["upper"] * 6
+    assert catalog.query("beta_s <= 0.1").beta_limit.tolist() == ["lower"] * 80
 
 
 def test_a_changed_digit_is_refused(source, tmp_path):

@@ -6,7 +6,8 @@ import pytest
 
 import lpfglitch
 from lpfglitch.book import missed
-from lpfglitch.catalog.population import catalog_of, clustering, load_catalog
+from lpfglitch.catalog.population import catalog_of, load_catalog
+from lpfglitch.catalog.waiting import clustering
 from lpfglitch.plots import style
 from lpfglitch.simulation import run66_psd
 
