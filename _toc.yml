@@ -27,6 +27,7 @@ parts:
       - file: book/search
       - file: book/refinement
       - file: book/report
+      - file: book/catalogs
       - file: book/simulation
       - file: book/generator
       - file: book/projection

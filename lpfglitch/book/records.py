@@ -34,6 +34,7 @@ KEY = "lpfglitch"
 DOWNLOADS_VARIABLE = "LPFGLITCH_DOWNLOADS"
 ORIGINS = ("measured", "simulated", "computed")
 Origin = Literal["measured", "simulated", "computed"] | Series
+Origins = Origin | Sequence[Origin]
 Labels = list[tuple[str, str]]
 
 _SCREEN_DPI = 200
@@ -43,7 +44,7 @@ def figure(
     plot: "Plot",
     name: str,
     *,
-    origin: Origin | Sequence[Origin],
+    origin: Origins | Mapping[str, Origins],
     caption: str,
     alt: str,
     paper: str | None = None,
@@ -55,6 +56,7 @@ def figure(
         name: Stem of the files, unique in the book. `[text](#fig-NAME)` links to the figure.
         origin: Where the numbers come from, or a list if there are several origins. A figure of
             simulated data is stamped, unless a panel already is, and its CSV has a column `origin`.
+            If the plot's tables differ in origin, give that of each by its name.
         caption: What to see, in Markdown.
         alt: What the figure looks like, in plain text, for a reader who can't see it.
         paper: The figure of the paper that this one answers, such as "Fig. 3".
@@ -64,6 +66,7 @@ def figure(
     if not alt.strip():
         raise ValueError(f"figure {name!r} needs alt text")
     origins = _origins(origin)
+    files = _write_tables(plot.data, name, origin)
     if (label := _simulated(origins)) and not style.is_stamped(plot.figure):
         style.stamp(plot.figure, label)
     image, pdf = _path(f"{name}.png"), _path(f"{name}.pdf")
@@ -79,7 +82,7 @@ def figure(
         "alt": alt,
         "size": size,
         "code": _code(plot.code),
-        "files": [("PDF", pdf.name), *_write_tables(plot.data, name, origins)],
+        "files": [("PDF", pdf.name), *files],
     }
     _show({"image/png": png, "text/plain": f"Figure {name}"}, record, width=size[0])
     _show({"text/markdown": _notebook_caption(record)}, {"kind": "notebook-only"})
@@ -89,7 +92,7 @@ def table(
     frame: pd.DataFrame,
     name: str,
     *,
-    origin: Origin | Sequence[Origin],
+    origin: Origins,
     caption: str,
     paper: str | None = None,
     columns: Mapping[str, str] | None = None,
@@ -104,7 +107,7 @@ def table(
     Args:
         frame: The table. Its index is left out.
         name: Stem of the file, unique in the book. `[text](#table-NAME)` links to the table.
-        origin: As for `figure`.
+        origin: As for `figure`. If the rows differ in origin, give them that column yourself.
         caption: As for `figure`.
         paper: The table of the paper that this one answers, such as "Table I".
         columns: The columns to show, each with its heading in Markdown. By default all, by name.
@@ -118,7 +121,7 @@ def table(
     shown = frame[list(headings)].rename(columns=headings)
     body = markdown_table(shown, markdown=[headings[each] for each in markdown], digits=digits)
     origins = _origins(origin)
-    files = _write_tables(frame if data is None else data, name, origins)
+    files = _write_tables(frame if data is None else data, name, origin)
     caller = sys._getframe(1)
     record = {
         "kind": "table",
@@ -143,7 +146,7 @@ def download(
     filename: str,
     *,
     label: str,
-    origin: Origin | Sequence[Origin] = (),
+    origin: Origins = (),
 ) -> None:
     """Offer a table (as CSV) or a copy of a file under `filename`, described by `label`.
 
@@ -151,7 +154,7 @@ def download(
     """
     path = _path(filename)
     if isinstance(content, pd.DataFrame):
-        _write_csv(content, path, _origins(origin))
+        _write_csv(content, path, _simulated(_origins(origin)))
     else:
         with replacing(path) as partial:
             shutil.copyfile(content, partial)
@@ -205,21 +208,26 @@ def _save(drawing: "Figure", image: Path, pdf: Path) -> None:
 
 
 def _write_tables(
-    data: pd.DataFrame | Mapping[str, pd.DataFrame], name: str, origins: Labels
+    data: pd.DataFrame | Mapping[str, pd.DataFrame],
+    name: str,
+    origin: Origins | Mapping[str, Origins],
 ) -> Labels:
+    label = _simulated(_origins(origin))
     if isinstance(data, pd.DataFrame):
-        _write_csv(data, _path(f"{name}.csv"), origins)
+        _write_csv(data, _path(f"{name}.csv"), label)
         return [("CSV", f"{name}.csv")]
+    if isinstance(origin, Mapping) and origin.keys() != data.keys():
+        raise ValueError(f"the origins of {name!r} must be those of its tables, {list(data)}")
     files = []
     for part, frame in data.items():
         filename = f"{name}-{re.sub(r'[^a-z0-9]+', '-', part.lower())}.csv"
-        _write_csv(frame, _path(filename), origins)
+        own = _origins(origin[part] if isinstance(origin, Mapping) else origin)
+        _write_csv(frame, _path(filename), label and (_simulated(own) or own[0][0]))
         files.append((f"CSV ({part})", filename))
     return files
 
 
-def _write_csv(frame: pd.DataFrame, path: Path, origins: Labels) -> None:
-    label = _simulated(origins)
+def _write_csv(frame: pd.DataFrame, path: Path, label: str) -> None:
     write_table(frame.assign(origin=label) if label and "origin" not in frame else frame, path)
 
 
@@ -247,8 +255,10 @@ def _simulated(origins: Labels) -> str:
     return "partly simulated" if "measured" in kinds else "simulated"
 
 
-def _origins(origin: Origin | Sequence[Origin]) -> Labels:
+def _origins(origin: Origins | Mapping[str, Origins]) -> Labels:
     """Each origin's kind, and the words that say it."""
+    if isinstance(origin, Mapping):
+        return list(dict.fromkeys(label for each in origin.values() for label in _origins(each)))
     several: Iterable[Origin] = [origin] if isinstance(origin, str | Series) else origin
     found = []
     for each in several:

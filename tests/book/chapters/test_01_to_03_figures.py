@@ -46,6 +46,12 @@ def kinds(data, result):
     return data.plot_kinds([(x, *data.two_views(result, x)) for _, x in shown.iterrows()])
 
 
+def test_the_runs_figure_and_its_table_say_that_the_cold_runs_are_inferred(data):
+    plot = data.plot_timeline(lpfglitch.noise_runs())
+    assert plot.figure.axes[0].get_legend_handles_labels()[1][-1] == "Cold runs (inferred)"
+    assert list(plot.data) == ["run", "start", "stop", "days", "population_inferred"]
+
+
 def test_the_scan_peaks_at_the_injections_and_is_blank_in_the_gap(search, gappy):
     simulation, result = gappy
     (scan,) = search.example_scans(result).values()

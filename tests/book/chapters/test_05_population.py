@@ -6,6 +6,7 @@ import pytest
 
 import lpfglitch
 from lpfglitch.book import missed
+from lpfglitch.catalog.exposure import span_table
 from lpfglitch.catalog.population import catalog_of, load_catalog
 from lpfglitch.catalog.waiting import clustering
 from lpfglitch.plots import style
@@ -39,7 +40,11 @@ def test_summary_of_four_events(code):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("count", [0, 1, 2])
 def test_too_few_events_give_no_statistic_rather_than_an_error(code, count):
-    catalog = catalog_of(EVENTS[:count], runs=RUNS)
+    spans = pd.concat(
+        span_table(np.array([[0, x.searched_s]]), run=x.run) for x in RUNS.itertuples()
+    )
+    catalog = catalog_of(EVENTS[:count], runs=RUNS, spans=spans)
+    assert code.both_rates(catalog).per_day.tolist() == pytest.approx([count * 86400 / 4e4, 0])
     assert code.summarise(catalog).events.tolist() == [count, 0, count]
     assert code.busy_runs(catalog).empty
 
@@ -130,6 +135,16 @@ def test_simulated_censuses_are_corrected_and_mostly_covered(code):
     assert (table.seen < 0.8).all()
     np.testing.assert_allclose(table.corrected, 1, rtol=0.08)
     assert table.covered.mean() >= 0.7
+
+
+@pytest.mark.parametrize("calibration", ["impulse", "lisaglitch1", "snr"])
+def test_only_the_long_family_is_independent_of_its_limits_as_the_prose_says(code, calibration):
+    census = missed.published_census(load_catalog(calibration=calibration))
+    tau = {
+        k: code.dependence(x.impulse.values, x.limit.values) for k, x in census.groupby("family")
+    }
+    assert abs(tau["long"]) < 2
+    assert tau["short"] > 3
 
 
 @pytest.mark.parametrize("coupling", [0, 0.6])

@@ -4,6 +4,7 @@ import jupytext
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.constants import speed_of_light
 from scipy.signal import welch
 
 import lpfglitch
@@ -12,7 +13,8 @@ from lpfglitch.book import amplitudes, missed
 from lpfglitch.catalog.population import load_catalog, published_burst
 from lpfglitch.catalog.published import CALIBRATIONS
 from lpfglitch.io.glitchfile import TEST_MASSES, write_glitch_file
-from lpfglitch.lisa import chain
+from lpfglitch.lisa import chain, noise, response
+from lpfglitch.lisa.instrument import PAPER_LISA
 from lpfglitch.model.sampling import add_glitches
 
 INLIERS = published_catalog().query("1e-17 < abs(impulse_m_s) < 1e-10").index
@@ -101,6 +103,73 @@ def test_the_scird_test_masses_are_all_of_lisas_noise_at_low_frequency(code):
     f = np.array([1e-4])
     allowed = (3e-15) ** 2 * (1 + (0.4e-3 / f) ** 2)
     assert code.share_of_lisa_noise(f, allowed) == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.parametrize("snr", [2.0, 6.0, 20.0])
+def test_the_weights_are_what_a_threshold_leaves_of_a_glitch_in_noise(code, snr):
+    """Along the three directions that a fit can take out, the noise has unit variance."""
+    power = np.sum(np.random.default_rng(0).normal([snr, 0, 0], 1, (200_000, 3)) ** 2, axis=1)
+    kept, weights = power < 6**2, code.weights(snr, 6)
+    assert weights["left"] == pytest.approx(kept.mean(), abs=0.005)
+    assert weights["net"] * snr**2 == pytest.approx(np.mean(power * kept) - 3, abs=0.1)
+
+
+def test_the_formula_gives_what_a_search_leaves_in_simulated_data(code):
+    truth, threshold, records = code.clean(30, seed=11)
+    sums = code.summed_power(truth, threshold, records)
+    assert truth.found.sum() > 100
+    for row in sums.iloc[[sums.frequency_hz.searchsorted(2.5e-3), -1]].itertuples():
+        assert row.left == pytest.approx(row.left_formula, rel=0.25)
+        # Three times the scatter of the cross term, and of the noise that the fits take out
+        scatter = np.sqrt(4 * row.left + 6 * truth.found.sum())
+        assert row.net == pytest.approx(row.net_formula, abs=3 * scatter)
+    assert row.net < 0.75 * row.left
+
+
+def test_the_correction_restores_the_glitches_that_both_searches_miss(code):
+    rng, f = np.random.default_rng(0), np.array([1e-3, 5e-3])
+    impulse, limit = 1e-13 * np.exp(rng.normal(0, 1, (2, 1500)))
+    events = pd.DataFrame({"beta_s": 8.0, "impulse_m_s": impulse, "snr": 5 * impulse / limit})
+    seen = events[events.snr > 5].assign(group=0, exposure=1.0, rate=1e-7)
+    psds = code.census_psds(missed.with_limits(seen, 5), f, 6, resamples=1)
+    true = code.leftover_psds(f, events.beta_s.to_numpy(), impulse, 1e-7, 6)["left"]
+    np.testing.assert_allclose(psds["corrected"]["left"][0], true, rtol=0.1)
+    assert (psds["as seen"]["left"][0] < 0.8 * true).all()
+
+
+def test_a_background_has_the_response_of_an_average_over_the_sky(code):
+    """Each link's Doppler shift from plane waves, through the transfer of its readout."""
+    rng, f = np.random.default_rng(0), np.array([1e-4, 3e-3, 0.01, 0.025])
+    k, u = rng.normal(size=(2, 20_000, 3))
+    u = np.cross(k, u)
+    k, u = (x / np.linalg.norm(x, axis=1, keepdims=True) for x in (k, u))
+    v, delay, s = np.cross(k, u), response.ARM_DELAY, 2j * np.pi * f[:, None]
+    angles = {str(n + 1): 2 * np.pi * n / 3 for n in range(3)}
+    place = {n: delay / 3**0.5 * np.array([np.cos(x), np.sin(x), 0]) for n, x in angles.items()}
+    channel = 0
+    for link in response.LINKS:
+        receiver, sender = (place[n] for n in str(link))
+        n = (receiver - sender) / delay
+        pattern = np.array([(u @ n) ** 2 - (v @ n) ** 2, 2 * (u @ n) * (v @ n)])[:, None]
+        phases = np.exp(-s * (delay + k @ sender)) - np.exp(-s * (k @ receiver))
+        transfer = response.injected("science", link).transfer(f)[0][:, None] * s * speed_of_light
+        channel = channel + transfer * pattern * phases / (2 * (1 - k @ n))
+    # Each polarisation has half of the strain's PSD, which is 3 H² Ω / (2π² f³).
+    strain = 3 * (1e5 / 3.0857e22) ** 2 * code.omega_of_noise(f) / (2 * np.pi**2 * f**3)
+    psd = strain * np.mean(np.abs(channel) ** 2, axis=(0, 2))
+    np.testing.assert_allclose(psd[:3], PAPER_LISA.psd(f)[0, :3], rtol=0.05)
+    np.testing.assert_allclose(psd[3], PAPER_LISA.psd(f)[0, 3], rtol=0.2)
+
+
+def test_a_flat_fit_finds_a_background_and_no_mere_level_of_noise(code):
+    f = np.geomspace(1e-4, 0.025, 60)
+    background = 3e-13 / code.omega_of_noise(f)
+    omega, error = code.fit_flat(f, background, free=False)
+    snr = np.sqrt(2 * 4 * 365.25 * 86400 * np.trapezoid(background**2, f))
+    assert (omega, omega / error) == pytest.approx((3e-13, snr), rel=1e-3, abs=0)
+    both = background + code.share_of_lisa_noise(f, 0.1 * noise.mass_noise(f))
+    assert code.fit_flat(f, both, free=True)[0] == pytest.approx(3e-13, rel=1e-6, abs=0)
+    assert code.fit_flat(f, both, free=False)[0] > 2 * 3e-13
 
 
 def test_the_recipe_runs_alone_in_an_empty_folder_and_its_day_holds_the_glitches(

@@ -168,3 +168,5 @@ def test_a_value_that_rests_on_a_failed_fit_says_so(run):
     shown = run.everything.set_index("paper").this_build
     for words in ("twice the longest", "The largest is"):
         assert "a failed fit" in shown.filter(like=words).item()
+    failed = published_catalog().query("failed_fit and 3.89 * beta_s > 1e5")
+    assert shown.filter(like="fits in 10").item().endswith(f"among them: {len(failed)}")

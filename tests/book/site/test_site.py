@@ -315,6 +315,12 @@ def test_a_table_of_simulated_data_says_so(site):
     assert unlabelled == []
 
 
+def test_the_measured_tables_of_a_mixed_figure_are_not_called_simulated(site):
+    for name in ("population-histograms-impulses", "generator-flow-events"):
+        (path,) = (site / "downloads").glob(f"*/{name}.csv")
+        assert set(pd.read_csv(path)["origin"]) == {"measured"}
+
+
 def test_no_link_is_broken(site):
     paths = [path for path in site.rglob("*.html") if "_static" not in path.parts]
     pages = {path: lxml.html.parse(path, lxml.html.HTMLParser(encoding="utf-8")) for path in paths}
