@@ -1,4 +1,4 @@
-"""An evenly sampled record of differential acceleration."""
+"""An evenly sampled record of Δg, of TDI, or of an auxiliary channel."""
 
 import math
 from dataclasses import dataclass, field
@@ -55,18 +55,20 @@ class TdiMetadata:
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """Differential acceleration Δg, sampled evenly.
+    """Evenly sampled data: Pathfinder's Δg, LISA's TDI, or an auxiliary channel.
 
     Attributes:
-        values: Δg [m/s²], NaN or masked where missing. Long files stay on disk: use `read`.
+        values: Δg [m/s²], TDI in fractional frequency, or values in `unit`. They are NaN or masked
+            where missing. Long files stay on disk: use `read`.
         fs: Sampling rate [Hz].
         start: UTC of the first sample, if it is known.
         name: What the `run` column of a catalog calls this record.
         simulated: Whether the record is known to be a simulation.
-        channels: For data other than Δg, the name of each column of `values`, such as X, Y and Z.
+        channels: For TDI, the name of each column of `values`, such as X, Y and Z.
         t0: The first sample's time on the data's own clock [s], which `time_s` and LISA's orbits
             go by.
-        tdi: For TDI, whose `values` are fractional frequency: what its file says of the instrument.
+        tdi: For TDI, what its file says of the instrument.
+        unit: For an auxiliary channel, such as a temperature, its unit. Empty for Δg and TDI.
     """
 
     values: Samples
@@ -77,6 +79,7 @@ class Series:
     channels: tuple[str, ...] = ()
     t0: float = 0.0
     tdi: TdiMetadata = TdiMetadata()
+    unit: str = ""
 
     def __post_init__(self) -> None:
         try:
@@ -96,7 +99,7 @@ class Series:
         return len(self) / self.fs
 
     def read(self, first: int = 0, stop: int | None = None) -> FloatArray:
-        """Samples `first` to `stop` as doubles [m/s²], with a row for each of any `channels`.
+        """Samples `first` to `stop` as doubles, with a row for each of any `channels`.
 
         It may be a view: don't change it.
         """

@@ -12,6 +12,7 @@ from filelock import FileLock
 import lpfglitch
 from lpfglitch.book.fingerprints import software
 from lpfglitch.detection.result import SearchResult
+from lpfglitch.errors import InputError
 from lpfglitch.io.checksums import digest
 from lpfglitch.series import Series
 
@@ -27,7 +28,13 @@ def load(data: str | None, *, seed: int, **reading: Any) -> tuple[Series, pd.Dat
         twin = lpfglitch.simulate(seed=seed)
         net = twin.components.groupby("event")["impulse_m_s"].sum()
         return twin.series, twin.truth.assign(net_impulse_m_s=twin.truth["event"].map(net))
-    return lpfglitch.read(data, **reading), None
+    series = lpfglitch.read(data, **reading)
+    if series.unit:
+        raise InputError(
+            f"{data} is in {series.unit}, and the chapters are about Δg. "
+            "Search it with `lpfglitch search`, and see it with `lpfglitch report`."
+        )
+    return series, None
 
 
 def glitches(result: SearchResult) -> pd.DataFrame:

@@ -20,11 +20,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--out", required=True, metavar="DIR", help="the folder for the results; a search resumes")
 
     laser = f"converts TDI in Hz or phase (default: the file's, or {LASER_FREQUENCY:.4g})"
+    unit = "of Δg, as in fm/s^2; of TDI, Hz, rad or cycles; of another channel, as in K"
     add = parser.add_argument_group("reading").add_argument
     add("--fs", type=float, metavar="HZ", help="the rate, where a file has no rate and no times")
     add("--column", metavar="NAME", help="the column or array of Δg, by name or by number from 1")
     add("--start", metavar="UTC", help="the time of the first sample, as in 2017-02-13T08:00:00")
-    add("--unit", help="of Δg, as in fm/s^2; of TDI, Hz, rad or cycles (default: the file's)")
+    add("--unit", help=f"{unit} (default: the file's)")
     add("--laser-frequency", type=float, metavar="HZ", help=laser)
     add("--response", metavar="FILE", help="the data's units per m/s^2: frequency_hz, real, imag")
     add("--instrument", choices=("pathfinder", "lisa"), help="lisa reads the channels of TDI")

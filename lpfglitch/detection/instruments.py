@@ -7,6 +7,7 @@ from typing import Any
 
 from lpfglitch.errors import InputError
 from lpfglitch.model.arrays import IntArray
+from lpfglitch.model.auxiliary import Auxiliary
 from lpfglitch.model.response import RESPONSE_COLUMNS, Filtered, Response
 from lpfglitch.model.sources import Instrument, Pathfinder
 from lpfglitch.series import Series
@@ -47,6 +48,8 @@ def from_record(record: Mapping[str, Any]) -> Instrument:
         from lpfglitch.lisa.instrument import Lisa
 
         return Lisa.from_record(record)
+    if record["name"] == "auxiliary":
+        return Auxiliary(record["unit"])
     return Filtered.from_record(record) if record["name"] == "response" else Pathfinder()
 
 
@@ -56,13 +59,15 @@ def tdi_of(instrument: Instrument) -> Instrument | None:
 
 
 def for_series(instrument: Any, series: Series) -> Instrument:
-    """The instrument with the channels that the data turned out to have."""
+    """The instrument with the channels, or the unit, that the data turned out to have."""
     if bool(series.channels) != bool(tdi_of(instrument)):
         raise InputError(
             f"{series.name} holds TDI data. Give --instrument lisa, or instrument=Lisa()."
             if series.channels
             else f"{series.name} has one channel, and LISA's data have more. Give X, Y and Z."
         )
+    if series.unit and instrument == Pathfinder():
+        return Auxiliary(series.unit)
     return replace(instrument, channels="".join(series.channels)) if series.channels else instrument
 
 

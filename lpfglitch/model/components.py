@@ -77,8 +77,8 @@ class Components:
 
     @property
     def impulse(self) -> FloatArray:
-        """Each one's Δv [m/s]. It is zero for a source whose amplitude is no impulse."""
-        return np.where([source.order == 0 for source in self.source], self.amplitude, 0)
+        """Each one's Δv [m/s]. It is 0 for a step or a position glitch, and NaN if auxiliary."""
+        return self.amplitude * [source.impulse for source in self.source] + 0.0  # Never −0
 
     def of_instrument(self, instrument: Instrument) -> Self:
         """The same components, with the sources of these names that `instrument` has."""

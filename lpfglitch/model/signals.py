@@ -21,7 +21,7 @@ def waveform(
     instrument: Instrument | None = None,
     derivative: str | None = None,
 ) -> FloatArray:
-    """A glitch in time. For a force it is Δv (t − τ)/β² exp(−(t − τ)/β) (Sec. III B).
+    """A glitch in time. For a force in Δg it is Δv (t − τ)/β² exp(−(t − τ)/β) (Sec. III B).
 
     The first four arguments broadcast against each other. The values are exact, with no
     anti-aliasing filter, so sample them much more often than once in β.
@@ -36,13 +36,15 @@ def waveform(
         amplitude: Its size, in the unit of the source.
         source: For Δg, "force" (an impulse [m/s]), "force-step" (a step in Δg [m/s²]),
             "position-step" (a step in the position reading [m]) or "position-spike" (the area of
-            a spike in that reading [m s]). Another instrument has its own.
-        instrument: By default LISA Pathfinder.
+            a spike in that reading [m s]). For LISA, one of `Lisa.sources`, such as "tm_12" (an
+            impulse [m/s]).
+        instrument: A `Lisa`, or by default LISA Pathfinder.
         derivative: "tau", "beta" or "amplitude", for the derivative by that parameter. Position
             sources jump at the onset, so take their Fisher matrix from `spectrum`.
 
     Returns:
-        Δg [m/s²]. An instrument of several channels adds a first axis for them.
+        For Pathfinder, Δg [m/s²]. For LISA, TDI in fractional frequency, with the channels along a
+        new first axis.
     """
     time, tau, beta, amplitude = _checked(derivative, "time", time, tau, beta, amplitude)
     chosen = _source(source, instrument, tau)
@@ -69,14 +71,15 @@ def spectrum(
 
     With s = 2πif it is amplitude × transfer × exp(−sτ) / (1 + sβ)². The transfer function is 1
     for a force, 1/s for a force's step, s for a step in position, and s² for a spike in it.
+    For LISA it is the response of each TDI channel.
 
     Args:
         frequency: Where to evaluate it [Hz], of either sign. At zero a `force-step` has a pole,
             and gives NaN.
 
     Returns:
-        The transform of Δg [m/s], or its derivative. An instrument of several channels adds a
-        first axis for them.
+        The transform, or its derivative. For Pathfinder it is that of Δg [m/s]. For LISA it is that
+        of TDI in fractional frequency [1/Hz], with the channels along a new first axis.
     """
     frequency, tau, beta, amplitude = _checked(
         derivative, "frequency", frequency, tau, beta, amplitude

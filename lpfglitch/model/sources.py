@@ -32,6 +32,11 @@ class Source:
     order: int = 0
 
     @property
+    def impulse(self) -> float:
+        """The impulse of a unit amplitude [m/s]."""
+        return float(self.order == 0)
+
+    @property
     def ring_time(self) -> float:
         """How long the transfer function goes on responding after an instant kick [s]."""
         return 0.0

@@ -120,10 +120,12 @@ def close_up(result: SearchResult, event: int) -> pd.DataFrame:
 
     The fit holds the neighbouring events too. Data and residual are NaN in gaps. The columns are
     `time_s, data_m_s2, fit_m_s2, residual_m_s2`, or `data_X` and so on for each named channel.
+    An auxiliary channel has `data_own_unit` and so on.
     """
     time, fits, residuals, _ = CloseUps(result).curves(event)
     table = {"time_s": time}
-    for name, fit, left in zip(result.series.channels or ["m_s2"], fits, residuals, strict=True):
+    names = result.series.channels or ["own_unit" if result.series.unit else "m_s2"]
+    for name, fit, left in zip(names, fits, residuals, strict=True):
         table |= {f"data_{name}": fit + left, f"fit_{name}": fit, f"residual_{name}": left}
     return pd.DataFrame(table)
 

@@ -67,7 +67,8 @@ def _data_axis(result: SearchResult, size: float) -> tuple[float, str]:
         scale, unit = style.length_unit(size, "s$^{-2}$")
         return scale, rf"$\Delta g$ [{unit}]"
     power = math.floor(math.log10(size or 1))
-    return 10.0**power, f"{'TDI' if result.series.channels else 'Data'} [$10^{{{power}}}$]"
+    unit = f"$10^{{{power}}}$ {style.literal(result.series.unit)}".strip()
+    return 10.0**power, f"{'TDI' if result.series.channels else 'Data'} [{unit}]"
 
 
 def _posterior(upper: Axes, lower: Axes, samples: pd.DataFrame, found: Components) -> None:

@@ -21,7 +21,7 @@ def search_html(result: SearchResult) -> str:
         summary.timeline_figure(
             events, result.gaps, series.duration, name=series.name, simulated=series.simulated
         ),
-        events,
+        words.annotated(result),
     )
 
 
@@ -34,7 +34,7 @@ def census_html(census: Census) -> str:
         words.findings(census.events, runs["searched_s"].sum()),
         words.census_warnings(census),
         summary.census_figure(census),
-        census.events,
+        words.annotated(census),
     )
 
 
@@ -44,10 +44,10 @@ def refinement_html(table: pd.DataFrame, *, disturbances: int, simulated: bool) 
     return _display(
         "Posteriors" + " (simulated)" * simulated,
         f"{words.count(len(table), 'event')}{left_out}. "
-        "τ and β are medians for each one’s loudest component.",
+        "τ and β are medians for each one’s loudest component, and ≤ marks a 90% upper limit.",
         [],
         summary.intervals_figure(table, simulated=simulated),
-        table,
+        words.annotated_posteriors(table),
     )
 
 

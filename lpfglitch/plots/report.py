@@ -87,7 +87,9 @@ def report(directory: PathLike | Census) -> Path:
         overview=picture(summary.census_figure(census)) if len(runs) > 1 else None,
         runs=runs,
         descriptions=census.descriptions,
-        table=census.events.assign(posterior=["yes" * (key in posteriors) for key in keys]),
+        table=words.annotated(census).assign(
+            posterior=["yes" * (key in posteriors) for key in keys]
+        ),
         details=details,
         script=script,
         digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
@@ -121,7 +123,8 @@ def _section(run: Any, events: pd.DataFrame, gaps: pd.DataFrame, figure: Any) ->
 
 def _close_ups(result: SearchResult) -> dict[tuple[str, int], dict[str, Any]]:
     close_ups, channels = CloseUps(result), result.series.channels
-    labels = list(channels) or ["Δg [m/s²]" if words.is_delta_g(result) else "Data"]
+    own = f"Data [{result.series.unit}]" if result.series.unit else "Data"
+    labels = list(channels) or ["Δg [m/s²]" if words.is_delta_g(result) else own]
     panels = {}
     for event, onset, fitted in result.events[["event", "tau_s", "n_components"]].itertuples(False):
         time, fit, residual, width = close_ups.curves(event, _POINTS // 2)
@@ -191,7 +194,8 @@ def _posterior(posterior: "Posterior", event: int) -> dict[str, Any]:
         if row[column.format("_hi")] > row[column.format("_lo")]
     ]
     notes = [
-        f"All but the net impulse describe {row['describes']}." * (row["describes"] != "the event"),
+        f"τ, β and the amplitude are those of {row['describes']}."
+        * (row["describes"] != "the event"),
         "β is unresolved: its interval ends at a 90% upper limit." * row["beta_is_limit"],
         f"The net impulse allows for a second lobe of SNR {row['second_lobe_snr']:.1f}."
         * (row["second_lobe_snr"] > 0),

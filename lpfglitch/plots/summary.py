@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
+from matplotlib.markers import CARETLEFTBASE, CARETRIGHTBASE
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 from scipy.special import gammaincinv
 
@@ -13,7 +14,7 @@ from lpfglitch.detection.result import SearchResult
 from lpfglitch.plots import style
 from lpfglitch.plots.event import portrait
 from lpfglitch.plots.overview import Overview, overview
-from lpfglitch.plots.words import is_delta_g
+from lpfglitch.plots.words import annotated, has_impulses, is_delta_g
 from lpfglitch.results.search_folder import Census
 from lpfglitch.series import DAY
 
@@ -59,15 +60,19 @@ def timeline_figure(
 @style.scope()
 def census_figure(census: Census) -> style.StyledFigure:
     """Each glitch's SNR against its damping time, and each run's rate. It needs no data."""
-    events, runs = census.events, census.runs
+    events, runs = annotated(census), census.runs
     glitches = events[events["quality"] != "disturbance"]
     height = float(np.clip(1.2 + 0.17 * len(runs), 3.4, 11))
     figure, (left, right) = style.subplots(1, 2, height=height, width=8, width_ratios=[1.3, 1])
     _marks(left, glitches, glitches["beta_s"])
+    for bound, marker in (("≤", CARETLEFTBASE), ("≥", CARETRIGHTBASE)):
+        if len(own := glitches[glitches["bound"] == bound]):
+            look: dict[str, Any] = {"ls": "", "marker": marker, "ms": 7, "color": style.AMBER}
+            left.plot(own["beta_s"], own["snr"], zorder=1, label=rf"$\beta$ {bound} this", **look)
     left.set(xscale="log", xlabel=style.BETA_LABEL, xlim=None if len(glitches) else (0.1, 1e4))
     if skipped := len(events) - len(glitches):
         left.set_xlabel(f"{style.BETA_LABEL}\n(disturbances left out: {skipped})")
-    if (glitches["quality"] == "poor").any():
+    if ((glitches["quality"] == "poor") | (glitches["bound"] != "")).any():
         left.legend(loc="best")
 
     counts = glitches["run"].value_counts().reindex(runs["run"], fill_value=0).to_numpy()
@@ -96,7 +101,10 @@ def intervals_figure(posteriors: pd.DataFrame, *, simulated: bool) -> style.Styl
     """Each event's net impulse and damping time, with their 90% intervals."""
     table = posteriors[posteriors["n_sampled"] > 0].reset_index(drop=True)
     figure, (upper, lower) = style.subplots(2, height=4.4, width=8, sharex=True)
-    net = table[["net_impulse_m_s", "net_impulse_lo_m_s", "net_impulse_hi_m_s"]].to_numpy().T
+    column, size = "net_impulse{}_m_s", r"Net $|\Delta v|$ [m s$^{-1}$]"
+    if not has_impulses(table):
+        column, size = "amplitude{}", "|Amplitude| [its source’s unit]"
+    net = table[[column.format(end) for end in ("", "_lo", "_hi")]].to_numpy().T
     for sign, color, label in ((1, style.VIOLET, "Positive"), (-1, style.RESIDUAL, "Negative")):
         own = np.flatnonzero(sign * net[0] > 0)
         _intervals(upper, own, sign * net[:, own], color=color, label=label)
@@ -107,7 +115,7 @@ def intervals_figure(posteriors: pd.DataFrame, *, simulated: bool) -> style.Styl
     )
     lower.plot(np.flatnonzero(limit), beta[2, limit], "v", color=style.FIT, label="Upper limit")
     for ax, label, drawn in (
-        (upper, r"Net $|\Delta v|$ [m s$^{-1}$]", np.nan_to_num(net[0]).any()),
+        (upper, size, np.nan_to_num(net[0]).any()),
         (lower, r"$\beta$ [s]", len(table)),
     ):
         ax.set(ylabel=label, yscale="log" if drawn else "linear")
@@ -197,7 +205,8 @@ def _spectrum(ax: Axes, view: Overview, result: SearchResult) -> None:
     ):
         ax.loglog(view.frequency, np.sqrt(psd[0]), label=label, **look)
     name = style.literal((*result.series.channels, "the data")[0])
-    label = style.ASD_LABEL if is_delta_g(result) else rf"$\sqrt{{S}}$ of {name} [Hz$^{{-1/2}}$]"
+    unit = f"{style.literal(result.series.unit)} Hz$^{{-1/2}}$".strip()
+    label = style.ASD_LABEL if is_delta_g(result) else rf"$\sqrt{{S}}$ of {name} [{unit}]"
     ax.set(xlabel=style.FREQUENCY_LABEL, ylabel=label, xlim=view.frequency[[0, -1]])
     ax.legend(loc="best")
 

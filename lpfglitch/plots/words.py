@@ -1,12 +1,18 @@
 """What figures and pages say of a result, and how they show its tables."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from lpfglitch.detection.bank import fitting_betas
+from lpfglitch.detection.fitting import _INSTANT
 from lpfglitch.detection.result import SearchResult
-from lpfglitch.model.sources import Pathfinder
+from lpfglitch.model.auxiliary import AUXILIARY_SOURCES, Auxiliary
+from lpfglitch.model.shapelet import BETA_GRID
+from lpfglitch.model.sources import Instrument, Pathfinder
 from lpfglitch.results.search_folder import Census
 from lpfglitch.series import DAY
 
@@ -36,8 +42,48 @@ HEADINGS = {
 
 
 def is_delta_g(result: SearchResult) -> bool:
-    """Whether the data are an acceleration, and not TDI or the output of a user's response."""
+    """Whether the data are Δg, and not TDI, another quantity, or the output of a response."""
     return type(result.instrument) is Pathfinder
+
+
+def annotated(found: SearchResult | Census) -> pd.DataFrame:
+    """The events, with the `unit` of each amplitude, and "≤" or "≥" as the `bound` that β is."""
+    if isinstance(found, SearchResult):
+        return _annotated(found.events, found.instrument, found.series.fs, found.searched_s)
+    events, instruments = found.events, found.instruments
+    parts = [
+        _annotated(events[events["run"] == x.run], instruments[x.run], x.fs_hz, x.searched_s)
+        for x in found.runs.itertuples()
+    ]
+    return pd.concat(parts).sort_index()
+
+
+def _annotated(
+    events: pd.DataFrame, instrument: Instrument, fs: float, searched: float
+) -> pd.DataFrame:
+    """A fit that is stopped by an end of the bank has exactly that end's β."""
+    beta, bank = events["beta_s"].to_numpy(float), fitting_betas(fs, searched)
+    stopped = np.isclose(beta[:, None], [_INSTANT, *BETA_GRID], rtol=1e-6, atol=0).any(axis=1)
+    ends = [beta < 1.001 * bank.min(initial=np.inf), beta > bank.max(initial=0) / 1.001]
+    units = {name: source.unit for name, source in instrument.sources.items()}
+    bound = np.select(stopped & np.array(ends), ["≤", "≥"], "")
+    return events.assign(unit=events["source"].map(units), bound=bound)
+
+
+def annotated_posteriors(table: pd.DataFrame) -> pd.DataFrame:
+    """Likewise for a refinement's table. An unresolved β is given by its upper limit."""
+    sources = Pathfinder().sources | Auxiliary("unit").sources
+    limit = table["beta_is_limit"].astype(bool)
+    return table.assign(
+        unit=table["source"].map({name: source.unit for name, source in sources.items()}),
+        bound=np.where(limit, "≤", ""),
+        beta_s=table["beta_s"].mask(limit, table["beta_hi_s"]),
+    )
+
+
+def has_impulses(table: pd.DataFrame) -> bool:
+    """Whether any row is of something other than an auxiliary channel."""
+    return table.empty or not table["source"].isin([*AUXILIARY_SOURCES, ""]).all()
 
 
 def count(number: int, singular: str, plural: str = "") -> str:
@@ -63,11 +109,17 @@ def census_warnings(census: Census) -> list[str]:
     return [*census.failures.values(), *warned, *census.notes]
 
 
-def cell(value: Any, column: str) -> str:
-    """A value of this column as plain text."""
-    if pd.isna(value):
+def cell(row: Mapping[str, Any], column: str) -> str:
+    """One value of an `annotated` row as plain text."""
+    if pd.isna(value := row[column]):
         return ""
-    form = HEADINGS[column][1]
+    words = _formatted(value, HEADINGS[column][1])
+    if column == "amplitude" and isinstance(row["unit"], str):
+        return f"{words} {row['unit']}"
+    return f"{row['bound']} {words}".strip() if column == "beta_s" else words
+
+
+def _formatted(value: Any, form: str) -> str:
     if form == ".2e" and value == 0:
         return "0"
     if form == ".4g" and 1e4 <= value < math.inf:
@@ -75,13 +127,15 @@ def cell(value: Any, column: str) -> str:
     return format(value, form).replace("-", "−") if form else str(value)
 
 
-def shown_columns(table: pd.DataFrame) -> pd.DataFrame:
+def shown_columns(table: pd.DataFrame) -> list[str]:
     """The columns that have a heading and say something."""
     shown = {
         x: table[x] for x in HEADINGS if x in table and table[x].replace("", None).notna().any()
     }
     if table["run"].nunique() < 2:
         shown.pop("run", None)
+    if not has_impulses(table):
+        return [x for x in shown if not x.endswith("_m_s")]
     if "net_impulse_m_s" in shown:
         shown.pop("impulse_m_s", None)
     if (
@@ -89,4 +143,4 @@ def shown_columns(table: pd.DataFrame) -> pd.DataFrame:
         and (table["amplitude"].isna() | (table["amplitude"] == table["impulse_m_s"])).all()
     ):
         del shown["amplitude"]
-    return table[list(shown)]
+    return list(shown)

@@ -18,6 +18,7 @@ from lpfglitch.io.output_folder import OutputFolder
 from lpfglitch.io.readers import SUFFIXES, run_name
 from lpfglitch.io.readers.times import to_utc
 from lpfglitch.io.readers.units import in_unit
+from lpfglitch.model.auxiliary import AUXILIARY_SOURCES
 from lpfglitch.model.sources import Instrument, source_named
 from lpfglitch.results.file_names import TABLE
 from lpfglitch.results.jobs import Job
@@ -82,7 +83,8 @@ def search_files(
     )
     recorder = instrument_of(instrument, response)
     for source in settings.sources or ():
-        source_named(source, recorder)
+        if source not in AUXILIARY_SOURCES:  # Only a file's unit can tell whether it has those.
+            source_named(source, recorder)
     reading = {
         "fs": None if fs is None else in_unit(fs, "Hz"),
         "column": column,

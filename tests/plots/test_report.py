@@ -10,6 +10,7 @@ import pytest
 import lpfglitch
 from lpfglitch.book.pdf import chromium
 from lpfglitch.cli import main
+from lpfglitch.plots import words
 
 
 @pytest.fixture(scope="module")
@@ -85,8 +86,8 @@ def test_two_thousand_events_sort_by_value_and_filter(folder, loaded, opened, mo
     for order in (1, -1):
         page.click("#table th:has-text('Net Δv')")
         assert list(map(int, column(page, "Event"))) == number[np.argsort(order * impulse)].tolist()
-    for words, event in [("30,985", "1999"), ("30970", "1998")]:
-        page.fill("input", words)
+    for typed, event in [("30,985", "1999"), ("30970", "1998")]:
+        page.fill("input", typed)
         assert column(page, "Event") == [event]
         assert f"event {event}" in page.inner_text("#event h3")
     page.fill("input", "no such event")
@@ -131,3 +132,36 @@ def test_a_users_own_page_is_kept_and_a_folder_with_no_search_is_refused(folder,
     assert "kept as report.html.kept-1" in capsys.readouterr().err
     assert main(["report", str(tmp_path)]) == 1
     assert "holds no finished search" in capsys.readouterr().err
+
+
+def test_limits_and_units_are_shown_and_no_column_is_cut(tmp_path, opened):
+    glitches = pd.DataFrame(
+        {
+            "tau_s": [4000.0, 9000, 15_000],
+            "beta_s": [0.01, 30, 20],
+            "snr": [20_000, 60, 3000],
+            "source": ["force", "force", "force-step"],
+        }
+    )
+    names = [tmp_path / f"delta-g-of-run-{k}-at-level-3-of-the-archive.npy" for k in (66, 67)]
+    for name, own in zip(names, (glitches, glitches[1:2]), strict=True):
+        lpfglitch.simulate(days=0.25, glitches=own, out=name)
+    options = {"fs": 10, "sources": ["force", "force-step"], "start": "2017-02-13T08:00"}
+    with pytest.warns(UserWarning, match="same start"):
+        census = lpfglitch.search_files(names, tmp_path / "out", **options)
+    page = opened(lpfglitch.report(census))
+    betas = column(page, "β [s]")
+    assert betas[0] == "≤ 0.1"
+    assert list(map(float, betas[1:])) == pytest.approx([30, 20, 30], rel=0.15)
+    assert "It is a limit, and no measurement" in page.inner_text("body")
+    assert [x.split()[1] for x in column(page, "Amplitude")] == ["m/s", "m/s", "m/s²", "m/s"]
+    assert page.viewport_size["width"] == 1280
+    assert page.eval_on_selector("#table", "(x) => x.scrollWidth - x.clientWidth") == 0
+    page.screenshot(path="/tmp/sitew/report.png", full_page=True)
+
+
+def test_the_longest_template_that_fits_the_run_is_a_limit_too(loaded):
+    grid = np.geomspace(0.1, 50_000, 80)
+    longest = grid[grid < loaded.searched_s / 4][-1]
+    events = loaded.events.iloc[[0] * 3].assign(beta_s=[longest, 0.99 * longest, grid[40]])
+    assert words.annotated(replace(loaded, events=events))["bound"].tolist() == ["≥", "", ""]

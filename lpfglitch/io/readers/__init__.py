@@ -50,8 +50,8 @@ def read(
             For TDI, a dataset such as "clean/tdi", or its columns, such as "X2,Y2,Z2".
         start: UTC of the first sample, as a datetime or ISO text. It overrules the file's.
         unit: The unit of the values, such as "fm/s^2". It overrules the file's. With neither,
-            the values are taken as m/s². TDI is in "Hz", "rad" or "cycles", or else in fractional
-            frequency, to which it is converted.
+            the values are taken as m/s². An auxiliary channel keeps its unit, such as "K". TDI is
+            in "Hz", "rad" or "cycles", or else in fractional frequency, to which it is converted.
         blank_rows: For text with no time column: whether a blank row among the samples is a
             missing sample ("gap") or nothing ("skip").
         instrument: "lisa" or a `Lisa`, to read TDI's channels.
@@ -101,7 +101,8 @@ def as_series(
     )
     own_name = None if isinstance(data, pd.DataFrame) else getattr(data, "name", None)
     own_name = own_name if isinstance(own_name, str | int) else None
-    return record.series(name=name or str(own_name or "series"), fs=fs, start=start)
+    unit = data.unit or None if isinstance(data, Series) else None
+    return record.series(name=name or str(own_name or "series"), fs=fs, start=start, unit=unit)
 
 
 def _of_series(data: Series, wanted: Wanted) -> Record:

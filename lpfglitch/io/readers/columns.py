@@ -10,9 +10,8 @@ import numpy as np
 from lpfglitch.errors import InputError
 from lpfglitch.io.readers import tdi, times, units
 from lpfglitch.io.readers.cells import file_decimal_mark, key, number
-from lpfglitch.io.readers.record import COUNTER, Record
+from lpfglitch.io.readers.record import COUNTER, DG, Record
 
-_DG = re.compile(r"(d|δ|delta)_?g")
 _TIME = re.compile(
     r"((gps|utc|unix|posix|elapsed)_?)?(t|times?|timestamps?|date(_?time)?|sec|seconds)"
     r"(_?(gps|utc|unix|posix))?|gps|utc|unix"
@@ -91,7 +90,7 @@ def choose(
     elif column is not None:
         chosen = _named(str(column), shown, short)
     else:
-        chosen = [i for i in range(len(heads)) if _DG.fullmatch(short[i])]
+        chosen = [i for i in range(len(heads)) if DG.fullmatch(short[i])]
     named = [i for i in clocks if i not in chosen] if channels else clocks
     clocks = (
         named
@@ -129,7 +128,11 @@ def _size(head: Any) -> float:
 
 def is_time(label: str) -> bool:
     """Whether a column's name says that it holds times."""
-    return bool(_TIME.fullmatch(key(units.split_label(label)[0].rpartition("/")[2])))
+    path, unit = units.split_label(label)
+    name = path.rpartition("/")[2]
+    if name == "T" and unit and not units.is_time_unit(unit) and units.is_auxiliary(unit):
+        return False  # A temperature
+    return bool(_TIME.fullmatch(key(name)))
 
 
 def describe(record: Record, notes: Mapping[str, Any]) -> Record:
@@ -190,8 +193,9 @@ def scalar(value: Any) -> Any:
 
 
 def _named(column: str, shown: list[str], short: list[str]) -> list[int]:
-    names = [key(units.split_label(label)[0]) for label in shown]
-    for spellings, wanted in [(shown, column), (names, key(column)), (short, key(column))]:
+    names = [units.split_label(label)[0] for label in shown]
+    exact = [(shown, column), (names, column)]
+    for spellings, wanted in [*exact, (list(map(key, names)), key(column)), (short, key(column))]:
         if found := [i for i, spelling in enumerate(spellings) if spelling == wanted]:
             return found
     return [i for i in range(len(shown)) if str(i + 1) == column]

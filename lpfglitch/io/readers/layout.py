@@ -188,7 +188,10 @@ def _labels(title: list[str], separator: str, width: int) -> list[str] | None:
     names = [*names, ""][:width]
     of_dg = any(units.find_acceleration(cell) and not units.split_label(cell)[0] for cell in names)
     of_tdi = width > 2 and all(map(units.is_time_or_tdi, names))
-    if (of_dg or of_tdi) and (above := _labels(title[: -index - 1], separator, width)):
+    others = [cell for cell in names if cell and not units.is_time_unit(cell)]
+    timed = any(map(units.is_time_unit, names)) and index + 1 < len(title)
+    of_others = timed and others and all(map(units.is_auxiliary, others))
+    if (of_dg or of_tdi or of_others) and (above := _labels(title[: -index - 1], separator, width)):
         pairs = zip(above, names, strict=True)
         return [f"{name} [{unit.strip('[]()')}]" if unit else name for name, unit in pairs]
     return names

@@ -183,7 +183,7 @@ def read_xml(path: Path, wanted: columns.Wanted) -> Record:
     names = [item.name.strip() for item in objects]
     chosen = objects[columns.choose(names, [np.zeros(1)] * len(names), wanted)[0][0]]
     items = {name: numbers.array() for name, numbers in chosen.numbers.items()}
-    record = Record(items["y"], chosen.units.get("y", ""))
+    record = Record(items["y"], chosen.units.get("y", ""), labels=[chosen.name.strip()])
     if len(items.get("fs", ())) and items["fs"][0] > 0:
         record.fs = float(items["fs"][0])
     # The stored t0 includes toffset, and stored times count from t0.

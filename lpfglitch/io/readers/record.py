@@ -23,6 +23,8 @@ from lpfglitch.series import LASER_FREQUENCY, Samples, Series, TdiMetadata
 
 #: The names of a column that numbers the rows.
 COUNTER = re.compile(r"|index|idx|i|n|no|row|sample|unnamed_0")
+#: The names of a column of Δg.
+DG = re.compile(r"(d|δ|delta)_?g")
 
 
 @dataclass(eq=False)
@@ -71,15 +73,19 @@ class Record:
 
     def conversion(
         self, unit: str | None, laser_frequency: float | None
-    ) -> tuple[float, TdiMetadata]:
+    ) -> tuple[float, TdiMetadata, str]:
         """What turns the values into m/s², or fractional frequency or its time integral [s].
 
-        The arguments overrule the record's own. The metadata say what was used.
+        The arguments overrule the record's own. The metadata say what was used. Last comes the
+        unit of an auxiliary channel, which keeps its own.
         """
         text = self.unit if unit is None else str(unit)
-        factor, name = (
-            units.tdi_unit(text) if self.channels else (units.acceleration_factor(text), "")
-        )
+        if self.channels:
+            (factor, name), own = units.tdi_unit(text), ""
+        else:
+            names = [key(units.split_label(x)[0].rpartition("/")[2]) for x in self.labels]
+            stated, of_dg = unit is not None, any(map(DG.fullmatch, names))
+            (factor, own), name = units.channel_unit(text, stated=stated, of_dg=of_dg), ""
         carrier = name in ("Hz", "rad", "cycles")
         if laser_frequency is not None and not carrier:
             raise InputError(
@@ -87,11 +93,11 @@ class Record:
                 "to be either. Give --unit Hz, rad or cycles, or leave out --laser-frequency."
             )
         if not (self.channels and text):
-            return factor, self.tdi
+            return factor, self.tdi, own
         origin = "file" if unit is None else "stated"
         used = replace(self.tdi, unit=name, unit_origin=origin)
         if not carrier:
-            return factor, used
+            return factor, used, own
         given = (laser_frequency, self.laser_frequency, LASER_FREQUENCY)
         laser = units.in_unit(next(each for each in given if each is not None), "Hz")
         if not 1e13 < laser < 1e16:
@@ -99,7 +105,7 @@ class Record:
                 f"no laser has {laser:g} Hz. Give --laser-frequency in Hz, as in 2.816e14."
             )
         factor /= laser * (2 * math.pi if name == "rad" else 1)
-        return factor, replace(used, laser_frequency=laser)
+        return factor, replace(used, laser_frequency=laser), own
 
     def series(
         self,
@@ -115,7 +121,7 @@ class Record:
             raise InputError("there are no samples: the data are empty.")
         fs = None if fs is None else units.in_unit(fs, "Hz")
         values, t0 = self.values, self.t0
-        factor, tdi = self.conversion(unit, laser_frequency)
+        factor, tdi, own = self.conversion(unit, laser_frequency)
         if factor != 1:
             values = Scaled(values, factor)
         if isinstance(self.time, dates.Ambiguous):
@@ -138,7 +144,9 @@ class Record:
                 f"--fs is {fs:g} Hz, but the data's own rate is {rate:g} Hz. Leave out --fs."
             )
         first = self._start() if start is None else times.to_utc(start)
-        series = Series(values, float(rate), first, name, self.simulated, self.channels, t0, tdi)
+        series = Series(
+            values, float(rate), first, name, self.simulated, self.channels, t0, tdi, own
+        )
         if tdi is not self.tdi and tdi.unit in ("rad", "cycles"):  # A Series is converted once.
             series = replace(series, values=Derivative(values, series.fs))
         if self.orbits:

@@ -71,7 +71,7 @@ def read_text(path: Path, wanted: columns.Wanted, blank_rows: str | None) -> Rec
             rows[: len(channels)].T, unit, channels=channels, labels=[labels[i] for i in indices]
         )
         if channels
-        else Record(rows[0], unit or _unit_in_title(layout))
+        else Record(rows[0], unit or _unit_in_title(layout), labels=[labels[indices[0]]])
     )
     record.copy = lambda out: _copy(path, out, layout, indices, line, rows)
     if clock is not None:
@@ -112,12 +112,17 @@ def _rewritten(line: str, layout: Layout, indices: list[int], values: list[float
 
 
 def _unit_in_title(layout: Layout) -> str:
-    """The unit in a remark such as "units: fm/s^2" or "Δg in fm/s^2", if the header has none."""
+    """The unit in a remark such as "units: fm/s^2" or "Δg in fm/s^2", if no header has it."""
     if any(map(units.find_acceleration, layout.labels or ())) and len(layout.rows[0]) > 1:
         return ""
     title = "\n".join(line[:1000] for line in layout.title[-200:])
     phrases = re.findall(r"(?:\bunits?\b\W*|\bin\s+|[\[(])([^\n\],;]+)", title, re.IGNORECASE)
-    return units.find_acceleration(" ; ".join(p for p in phrases if not re.match(r"[\d.]+ ", p)))
+    if dg := units.find_acceleration(" ; ".join(p for p in phrases if not re.match(r"[\d.]+ ", p))):
+        return dg
+    # Among several columns of data, another unit could be that of any.
+    stated = re.findall(r"\bunits?\s*[:=]\s*([^\n,;]*[^\s,;])", title, re.IGNORECASE)
+    alone = len(stated) == 1 and len(layout.rows[0]) <= 2
+    return stated[0] if alone and units.is_auxiliary(stated[0]) else ""
 
 
 def _head(column: tuple[str, ...], decimal: str) -> Any:

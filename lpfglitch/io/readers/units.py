@@ -1,6 +1,7 @@
 """Units, as headers, attributes and libraries spell them."""
 
 import re
+import warnings
 from typing import Any
 
 from lpfglitch.errors import InputError
@@ -22,6 +23,8 @@ _TDI = {
     "rad": "rad|radians?",
     "cycles": "cyc|cycles?",
 }
+# Common units that Astropy does not know by these names.
+_SPELT_OUT = r"(°|deg(rees?)?)[ _]?(c|f|k|celsius)|celsius|(kelvin|volt|count)s?"
 _PLAIN = str.maketrans("⁻−⁰¹²³⁴⁵⁶⁷⁸⁹µμ", "--0123456789uu", "$")
 _ACCELERATION = (
     r"(?:(?P<factor>\d+(?:\.\d+)?e[+-]?\d{1,2})|10(?:\^|\*\*|(?=-))[({]?(?P<power>[+-]?\d{1,2})[)}]?)?"
@@ -33,17 +36,56 @@ _ACCELERATION = (
 )
 
 
-def acceleration_factor(unit: str) -> float:
-    """What turns values in `unit` into m/s². No unit at all means m/s²."""
-    text = _plain(unit).replace("][", " ").strip("[]")  # pyda writes [m][s^(-2)].
+def channel_unit(unit: str, *, stated: bool, of_dg: bool) -> tuple[float, str]:
+    """The factor for one channel's values, and the unit that they then have, or "" for m/s².
+
+    Another quantity keeps any unit that the user has `stated`. A file's must be known as a unit,
+    since a header may have any remark in brackets, and must not be that `of_dg` by its name.
+    """
+    if factor := _acceleration_factor(unit):
+        return factor, ""
+    scale, name = re.findall(r"(?s)^(\d+(?:\.\d+)?e[+-]?\d\d? )?(.*)", _unbracketed(unit))[0]
+    quantity = _quantity(name)
+    named = len(name) <= 40 and re.search(r"[^\W\d_]|%", re.sub(r"(?<=\d)e", "", name))
+    if not (named if stated else quantity and not of_dg) or quantity == "acceleration":
+        raise InputError(
+            f"the unit {unit[:40]!r} is not an acceleration that is known here. If the values are "
+            "Δg, give their unit, as in --unit fm/s^2. For another quantity, as in --unit K."
+        )
+    return float(scale or 1), name
+
+
+def is_auxiliary(text: str) -> bool:
+    """Whether a text is a known unit, of neither time nor acceleration."""
+    return _quantity(text.strip("[]()")) not in ("", "time", "acceleration")
+
+
+def _quantity(unit: str) -> str:
+    """What a unit measures, as Astropy calls it, or "" if it is no unit that is known."""
+    if re.fullmatch(_SPELT_OUT, _plain(unit)):
+        return "unknown"
+    from astropy.units import Unit
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            parsed = Unit(unit[:40])
+    except (ValueError, ArithmeticError):
+        return ""
+    return str(parsed.physical_type) if parsed.bases else ""
+
+
+def _unbracketed(unit: str) -> str:
+    return " ".join(unit.replace("][", " ").strip().strip("[]").split())  # pyda: [m][s^(-2)]
+
+
+def _acceleration_factor(unit: str) -> float | None:
+    """What turns values in `unit` into m/s², if anything does. No unit at all means m/s²."""
+    text = _plain(_unbracketed(unit))
     if text in ("", "si", "-"):
         return 1.0
     match = re.fullmatch(_ACCELERATION, text)
     if not match:
-        raise InputError(
-            f"the unit {unit[:40]!r} is not an acceleration that is known here. "
-            "If the values are Δg, give their unit, as in --unit fm/s^2."
-        )
+        return None
     power = _PREFIXES[match["prefix"]] + int(match["power"] or 0)
     return float(match["factor"] or 1) * float(f"1e{power}")
 
@@ -57,6 +99,11 @@ def tdi_unit(unit: str) -> tuple[float, str]:
         f"the channels' unit {unit[:40]!r} is not known here. Give --unit Hz, rad or cycles, "
         "or --unit 1 for fractional frequency."
     )
+
+
+def is_time_unit(cell: str) -> bool:
+    """Whether a cell holds a unit of time and nothing else."""
+    return _plain(cell).strip("[]()") in _SECONDS.keys() - {""}
 
 
 def is_time_or_tdi(cell: str) -> bool:
@@ -101,7 +148,7 @@ def split_label(label: str) -> tuple[str, str]:
 def find_acceleration(text: str) -> str:
     """The unit of acceleration that a note names, if it names just one."""
     found = re.finditer(rf"(?<![\w.]){_ACCELERATION}(?![\w/^])", _plain(text))
-    by_factor = {acceleration_factor(match[0]): match[0].strip() for match in found}
+    by_factor = {_acceleration_factor(match[0]): match[0].strip() for match in found}
     return by_factor.popitem()[1] if len(by_factor) == 1 else ""
 
 

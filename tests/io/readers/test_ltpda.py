@@ -107,6 +107,12 @@ def test_one_of_several_objects_is_chosen_by_name(load):
         load(text)
 
 
+def test_a_temperature_keeps_its_unit_without_the_prefix(load):
+    unit = '''strs="{'K'}" exps="[1]" vals="int8([-3])"'''
+    series = load(document(analysis_object([5, 7, 6], unit=unit, name="TS1")))
+    assert (series.unit, series.read().tolist()) == ("K", pytest.approx([5e-3, 7e-3, 6e-3]))
+
+
 GOOD = document(analysis_object(DG, chunk=100))
 
 
