@@ -43,7 +43,9 @@ sphinx:
     nitpicky: true
     smartquotes_action: q # Quotes alone, so that --flags keep their hyphens.
     autodoc_member_order: bysource
-    autodoc_typehints: none
+    autodoc_typehints: none # lpfglitch/book/reference.py gives them, as the source writes them.
+    python_use_unqualified_type_names: true
+    python_maximum_signature_line_length: 90
     napoleon_numpy_docstring: false
     napoleon_use_ivar: true
     napoleon_attr_annotations: false

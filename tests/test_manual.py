@@ -1,9 +1,11 @@
 """The examples of the README and the manual run as they are pasted.
 
-Each page runs from top to bottom in a folder of its own. A block that needs the network or a user's
-own file has the line `<!-- not run: REASON -->` above it.
+Each page runs from top to bottom in a folder of its own. A block may use the results of those above
+it, but must import its own modules. One that needs the network or a user's own file has the line
+`<!-- not run: REASON -->` above it.
 """
 
+import inspect
 import re
 import shlex
 import shutil
@@ -72,6 +74,7 @@ def test_examples_run(page, supposed, tmp_path, monkeypatch):
     names = {}
     for kind, block in examples(page):
         if kind == "python":
+            names = {key: value for key, value in names.items() if not inspect.ismodule(value)}
             exec(compile(block, name(page), "exec"), names)
             continue
         for line in block.replace("\\\n", " ").splitlines():

@@ -1,4 +1,4 @@
-"""Tools for a chapter's author: `python -m lpfglitch.book refresh` and `preview`."""
+"""Tools for one chapter: `python -m lpfglitch.book refresh`, `preview` and `fill`."""
 
 import argparse
 import shutil
@@ -10,9 +10,12 @@ import yaml
 
 from lpfglitch.book.chapters import Chapter, find_source
 from lpfglitch.book.execution import CACHE, EXECUTED, code_key, run_chapters, runs_by_age
+from lpfglitch.book.pages import glued_values
 from lpfglitch.book.parameters import assign
+from lpfglitch.book.prose import filled
 from lpfglitch.book.rendering import Plan, render
 from lpfglitch.errors import InputError
+from lpfglitch.io.files import replacing
 
 
 def refresh(source: Path, names: list[str], *, reuse: bool = False) -> list[Path]:
@@ -49,6 +52,22 @@ def preview(source: Path, name: str, given: dict[str, str], *, reuse: bool = Fal
     return out / "_build" / "html" / f"{page}.html"
 
 
+def fill(path: Path) -> Path:
+    """Put the numbers of a run by papermill or Jupyter into that notebook's prose."""
+    try:
+        notebook = nbformat.read(path, 4)
+    except (OSError, ValueError, AttributeError, nbformat.ValidationError) as error:
+        raise InputError(f"{path} is no notebook that can be read: {error}") from None
+    if not (values := glued_values(notebook)):
+        raise InputError(f"{path} holds no run of a chapter: name the file that papermill wrote")
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown":  # A later run fills the same blanks again.
+            cell.source = filled(cell.metadata.setdefault("unfilled", cell.source), values)
+    with replacing(path) as partial:
+        nbformat.write(notebook, partial)
+    return path
+
+
 def _find(source: Path, start: str) -> list[Path]:
     texts = sorted(source.glob("notebooks/[0-9]*.md"))
     found = [path for path in texts if path.name.startswith(Path(start).stem)]
@@ -83,6 +102,7 @@ def main() -> int:
     previewing = tools.add_parser("preview", help=preview.__doc__)
     previewing.add_argument("name", metavar="PAGE", help="such as 03, or book/limits.md")
     previewing.add_argument("-p", nargs=2, action="append", default=[], metavar=("NAME", "VALUE"))
+    tools.add_parser("fill", help=fill.__doc__).add_argument("notebook", type=Path)
     for tool in (refreshing, previewing):
         tool.add_argument(
             "--reuse",
@@ -93,6 +113,8 @@ def main() -> int:
     try:
         if args.tool == "refresh":
             print(*refresh(find_source(), args.names, reuse=args.reuse), sep="\n")
+        elif args.tool == "fill":
+            print(fill(args.notebook))
         else:
             print(preview(find_source(), args.name, dict(args.p), reuse=args.reuse))
     except InputError as error:

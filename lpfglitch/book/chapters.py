@@ -13,6 +13,7 @@ import jupytext
 import nbformat
 from nbformat import NotebookNode
 
+from lpfglitch.book.prose import stored_prose
 from lpfglitch.errors import InputError
 from lpfglitch.io.checksums import PACKAGE
 from lpfglitch.io.files import PathLike, replacing
@@ -25,6 +26,7 @@ _METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
     "language_info": {"name": "python", "pygments_lexer": "ipython3"},
 }
+_BIBLIOGRAPHY = "book/references.bib"
 _PRESENTS = re.compile(
     r"\A(from|import) |\b(book\.(figure|table|download|glue|say)|style\.(subplots|canvas))\("
 )
@@ -53,6 +55,11 @@ class Chapter:
     def name(self) -> str:
         """The file's stem, such as "03_search"."""
         return self.path.stem
+
+    @property
+    def number(self) -> int:
+        """The number that its name starts with."""
+        return int(re.split(r"\D", self.name)[0] or 0)
 
     @property
     def missing(self) -> str:
@@ -111,9 +118,19 @@ class Chapter:
         notebook.cells = cells
         return notebook
 
+    def in_plain_markdown(self, notebook: NotebookNode) -> NotebookNode:
+        """A copy of this chapter's `notebook`, with its prose as the .ipynb stores it."""
+        notebook = copy.deepcopy(notebook)
+        for cell in notebook.cells:
+            if cell.cell_type == "markdown":
+                cell.source = stored_prose(cell.source, self.path.parents[1] / _BIBLIOGRAPHY)
+        return notebook
+
     def store(self, executed: NotebookNode | None = None) -> Path:
         """Write the paired .ipynb, with the printed output of a run and nothing else of it."""
-        notebook = self.with_outputs(executed) if executed else self.notebook
+        notebook = self.in_plain_markdown(
+            self.with_outputs(executed) if executed else self.notebook
+        )
         for cell in code_cells(notebook):
             cell.outputs = [kept for output in cell.outputs if (kept := _printed(output))]
         path = self.path.with_suffix(".ipynb")

@@ -16,19 +16,19 @@ from typing import Any
 
 import nbformat
 from docutils import nodes
-from pybtex.richtext import Text
 from sphinx.application import Sphinx
 from sphinx.config import Config
 from sphinx.util import logging
 
 from lpfglitch import __version__
-from lpfglitch.book import generated, publishing, site_search, takeaway
+from lpfglitch.book import generated, publishing, reference, site_search, takeaway
 from lpfglitch.book.chapters import Chapter, read_chapters
 from lpfglitch.book.edition import Edition, address
 from lpfglitch.book.execution import CACHE, EXECUTED, run_chapters
 from lpfglitch.book.listings import SourceRole, write_listings
 from lpfglitch.book.pages import glued_values, page
 from lpfglitch.book.parameters import assign
+from lpfglitch.book.prose import citation
 from lpfglitch.book.rendering import PLAN_VARIABLE, Plan
 
 
@@ -94,15 +94,7 @@ def _look_up(app: Sphinx, role: str, target: str) -> str | None:
         numbers = app.env.toc_fignumbers.get(docname, {}).get("displaymath", {})
         return f"({'.'.join(map(str, numbers.get(nodes.make_id(f'equation-{target}'), [count])))})"
     if role.startswith("cite"):
-        works = []
-        for key in target.split(","):
-            entry = domains["cite"]["bibdata"].data.entries[key.strip()]
-            names = [" ".join(x.prelast_names + x.last_names) for x in entry.persons["author"]]
-            authors = " and ".join(names) if len(names) < 3 else f"{names[0]} et al."
-            works.append((Text.from_latex(authors), entry.fields["year"]))
-        if role == "cite:t":
-            return ", ".join(f"{authors} ({year})" for authors, year in works)
-        return f"({'; '.join(f'{authors} {year}' for authors, year in works)})"
+        return citation(role, target, domains["cite"]["bibdata"].data.entries)
     return None
 
 
@@ -121,22 +113,6 @@ def _copy_mathjax(target: Path) -> None:
     shutil.copy(mathjax / "tex-chtml-full.js", target)
 
 
-def _as_prose(
-    _app: Sphinx, what: str, _name: str, _object: Any, _options: Any, lines: list[str]
-) -> None:
-    """Keep Sphinx from reading |Δv| in a docstring as markup, or a property's words as its type."""
-    lines[:] = [re.sub(r"`[^`]*`|(\|)", lambda x: r"\|" if x[1] else x[0], line) for line in lines]
-    if what == "property" and lines:
-        lines[0] = f": {lines[0]}"
-
-
-def _set_dashes(_app: Sphinx, doctree: nodes.document) -> None:
-    """Sphinx puts " -- " after a parameter's name, and our configuration makes no dash of it."""
-    for node in list(doctree.findall(nodes.Text)):
-        if node == " -- ":
-            node.parent.replace(node, nodes.Text(" – "))
-
-
 def setup(app: Sphinx) -> dict[str, Any]:
     """Register the roles and the handlers."""
     build = _Build()
@@ -149,7 +125,6 @@ def setup(app: Sphinx) -> dict[str, Any]:
     # A page depends on runs and on source files that Sphinx does not watch.
     app.connect("env-get-outdated", lambda _app, env, *_: list(env.found_docs))
     app.connect("source-read", build.read)
-    app.connect("autodoc-process-docstring", _as_prose, priority=100)
-    app.connect("doctree-read", _set_dashes)
+    reference.connect(app)
     app.connect("build-finished", build.finish, priority=900)
     return {"version": __version__, "parallel_read_safe": False}

@@ -11,11 +11,12 @@ import nbformat
 import pandas as pd
 
 import lpfglitch
+from lpfglitch.book import explorer
 from lpfglitch.book.chapters import Chapter
 from lpfglitch.book.edition import Edition
 from lpfglitch.book.execution import EXECUTED
 from lpfglitch.book.fingerprints import versions
-from lpfglitch.book.markup import PARTS
+from lpfglitch.book.markup import PARTS, fill
 from lpfglitch.book.pages import records
 from lpfglitch.book.parameters import declared, input_paths
 from lpfglitch.book.pdf import PDF
@@ -49,6 +50,8 @@ def section(edition: Edition, chapters: Sequence[Chapter], plan: Plan, name: str
         "api": _api,
         "bibtex": lambda: f"```bibtex\n{edition.bibtex()}```",
         "downloads": lambda: PARTS.downloads(edition, ARCHIVE, plan.pdf and PDF),
+        "explorer": lambda: fill("explorer.html", tables=explorer.tables()),
+        "pdf": lambda: PARTS.pdf(plan.pdf and PDF),
         "map": lambda: _map(plan.runs),
         "parameters": lambda: _parameters(chapters, {}, "Default"),
         "build": lambda: _build(edition),
@@ -106,7 +109,7 @@ def _parameters(chapters: Sequence[Chapter], values: Values, heading: str) -> st
     for chapter in chapters:
         for name, parameter in declared(chapter).items():
             key = name, repr(values.get(chapter.name, {}).get(name, parameter.default))
-            link = f"[{int(chapter.name.partition('_')[0])}](/notebooks/{chapter.name}.ipynb)"
+            link = f"[{chapter.number}](/notebooks/{chapter.name}.ipynb)"
             users.setdefault(key, []).append(link)
             meanings[key] = meanings.get(key) or parameter.meaning
     rows = [(*map(_code, key), meanings[key], ", ".join(links)) for key, links in users.items()]

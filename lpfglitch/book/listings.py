@@ -55,7 +55,7 @@ def published_files(source: Path) -> dict[str, Path]:
 
 
 @cache
-def _definitions(text: str) -> dict[str, int]:
+def definitions(text: str) -> dict[str, int]:
     """The line on which each function, class, method and constant of a module starts."""
     lines = {}
     for node in ast.parse(text).body:
@@ -78,7 +78,7 @@ class SourceRole(ReferenceRole):
         path = published_files(Path(self.env.srcdir)).get(filename)
         line = int(name) if name.isdigit() else None
         if path and name and not line:
-            line = _definitions(path.read_text("utf-8")).get(name)
+            line = definitions(path.read_text("utf-8")).get(name)
         if path is None or (name and line is None):
             logging.getLogger(__name__).warning(
                 "no such source: %s", self.target, location=self.get_location()

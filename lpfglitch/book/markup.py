@@ -11,6 +11,7 @@ _TEMPLATES = Environment(
 )
 # Between two tags on one line, MyST still reads Markdown, which needs an escape of its own.
 _TEMPLATES.filters["text"] = text
+_TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
 #: The macros of parts.md: `PARTS.figure(record, chapter)` gives MyST.
 PARTS: Any = _TEMPLATES.get_template("parts.md").module
 

@@ -20,6 +20,7 @@ def page(notebook: NotebookNode, chapter: Chapter, edition: Edition) -> Notebook
     result = copy.deepcopy(notebook)
     sources = [cell.source.strip() for cell in code_cells(chapter.notebook)]
     lines = dict(zip(sources, chapter.code_lines(), strict=False))  # A chapter may be cut short.
+    _number(result, chapter)
     cells = []
     for cell in result.cells:
         cells.append(cell)
@@ -34,7 +35,7 @@ def page(notebook: NotebookNode, chapter: Chapter, edition: Edition) -> Notebook
     return result
 
 
-def records(notebook: NotebookNode) -> Iterator[Mapping[str, Any]]:
+def records(notebook: NotebookNode) -> Iterator[dict[str, Any]]:
     """The records among an executed notebook's outputs."""
     outputs = (output for cell in notebook.cells for output in cell.get("outputs", []))
     return filter(None, (output.get("metadata", {}).get(KEY) for output in outputs))
@@ -43,6 +44,14 @@ def records(notebook: NotebookNode) -> Iterator[Mapping[str, Any]]:
 def glued_values(notebook: NotebookNode) -> dict[str, str]:
     """The values that an executed notebook names for its prose."""
     return {k: v for record in records(notebook) for k, v in record.get("glued", {}).items()}
+
+
+def _number(notebook: NotebookNode, chapter: Chapter) -> None:
+    """Give each figure and each table its number in the book, such as "Figure 5.2"."""
+    for kind in ("figure", "table"):
+        own = [record for record in records(notebook) if record["kind"] == kind]
+        for count, record in enumerate(own, 1):
+            record["number"] = f"{kind.capitalize()} {chapter.number}.{count}"
 
 
 def _fold(cell: NotebookNode) -> None:

@@ -1,5 +1,6 @@
 """Print the built chapters as one PDF, with Chromium, which sets them as it does the site."""
 
+import io
 import os
 import posixpath
 import shutil
@@ -8,7 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from bs4 import Tag
-from playwright.sync_api import Browser, sync_playwright
+from playwright.sync_api import Browser, Page, sync_playwright
+from pypdf import PdfReader
 
 from lpfglitch.book.edition import Edition
 from lpfglitch.book.markup import fill
@@ -28,8 +30,8 @@ _BROWSERS = (
 # Hinting would round the width of each letter in the PDF to whole pixels.
 _FLAGS = ["--disable-quic", "--font-render-hinting=none"]
 _SCREEN_ONLY = (
-    "script, .headerlink, .links, section > p:has(> .links), .chapter-files, details.hide, "
-    ".test-link, .backrefs"
+    "script, link, .screen-only, .headerlink, .links, section > p:has(> .links), "
+    ".chapter-files, details.hide, .test-link, .backrefs"
 )
 
 
@@ -50,7 +52,7 @@ def chromium() -> Iterator[Browser]:
 
 
 def write_pdf(html: Path, chapters: Sequence[str], edition: Edition) -> None:
-    """Print these chapters of the site in `html`, and the references, to `html/lpfglitch.pdf`."""
+    """Print the explorer, these chapters and the references in `html` to `html/lpfglitch.pdf`."""
     page = html / "print.html"
     page.write_text(_one_page(html, [f"notebooks/{name}" for name in chapters], edition), "utf-8")
     with chromium() as browser:
@@ -59,6 +61,9 @@ def write_pdf(html: Path, chapters: Sequence[str], edition: Edition) -> None:
         tab.evaluate("Book.fitFormulae()")
         if tab.locator(".math:not(:has(mjx-container))").count():
             raise InputError("the browser did not set the PDF's formulae: try a newer Chromium")
+        if tab.locator(".explorer svg:empty").count():
+            raise InputError("the browser did not draw the PDF's explorer: try a newer Chromium")
+        _number_contents(tab)
         tab.pdf(
             path=html / PDF,
             prefer_css_page_size=True,
@@ -69,8 +74,20 @@ def write_pdf(html: Path, chapters: Sequence[str], edition: Edition) -> None:
     page.unlink()
 
 
+def _number_contents(tab: Page) -> None:
+    """Chromium can't print the page of a link's target, so a draft without pictures finds it."""
+    hidden = tab.add_style_tag(content="img { visibility: hidden }")
+    draft = PdfReader(io.BytesIO(tab.pdf(prefer_css_page_size=True)))
+    hidden.evaluate("style => style.remove()")
+    targets = {name.lstrip("/"): each for name, each in draft.named_destinations.items()}
+    for link in tab.locator("nav a").all():
+        index = draft.get_destination_page_number(targets[str(link.get_attribute("href"))[1:]])
+        link.locator(".page").evaluate("(x, page) => x.textContent = page", (index or 0) + 1)
+
+
 def _one_page(html: Path, pages: list[str], edition: Edition) -> str:
-    parts = {page: article(html, page).section for page in pages}
+    parts = {"book/index": article(html, "book/index").select_one("section:has(> #explorer)")}
+    parts |= {page: article(html, page).section for page in pages}
     if (html / "book" / "cite.html").exists():
         parts["book/cite"] = article(html, "book/cite").select_one("#references")
     found = {page: part for page, part in parts.items() if part}
@@ -78,13 +95,18 @@ def _one_page(html: Path, pages: list[str], edition: Edition) -> str:
         for element in part.select(_SCREEN_ONLY):
             element.extract()
         # An empty cell or paragraph would part a heading from its text.
-        for element in part.select("div.cell, p"):
+        for element in part.select("div.cell, p:not(.explorer p)"):
             if not element.get_text().strip() and not element.img:
                 element.extract()
         for element in [part, *part.select("[id]")]:
             element["id"] = _anchor(page, str(element["id"]))
         part.select("h1, h2")[0].name = "h1"
-    anchors = {str(each["id"]) for part in found.values() for each in part.select("[id]")}
+    # Each anchor, with its number if it is a figure or a table.
+    anchors = {
+        str(each["id"]): "".join(x.get_text() for x in each.select(":scope > figcaption .number"))
+        for part in found.values()
+        for each in part.select("[id]")
+    }
     for page, part in found.items():
         for image in part.select("img"):
             image["src"], image["loading"] = f"notebooks/{image['src']}", "eager"
@@ -99,7 +121,7 @@ def _anchor(page: str, name: str) -> str:
     return f"{posixpath.basename(page)}-{name}"
 
 
-def _relink(link: Tag, page: str, parts: dict[str, Tag], anchors: set[str]) -> None:
+def _relink(link: Tag, page: str, parts: dict[str, Tag], anchors: dict[str, str]) -> None:
     """Point a link into the PDF, or leave its words alone if it leads to the rest of the site."""
     path, _, name = str(link["href"]).partition("#")
     if path.startswith(("http:", "https:")):
@@ -107,7 +129,9 @@ def _relink(link: Tag, page: str, parts: dict[str, Tag], anchors: set[str]) -> N
     target = posixpath.normpath(f"{page}/../{path.removesuffix('.html')}") if path else page
     if _anchor(target, name) in anchors:
         link["href"] = f"#{_anchor(target, name)}"
-    elif target in parts and target != "book/cite":
+        if number := anchors[_anchor(target, name)]:  # On paper, a link leads nowhere.
+            link.append(f" ({number})")
+    elif target in parts and target.startswith("notebooks/"):
         link["href"] = f"#{parts[target]['id']}"
     else:
         link.unwrap()

@@ -11,10 +11,10 @@ from pathlib import Path
 from bs4 import BeautifulSoup, Tag
 from docutils.utils.math.math2html import math2html
 
-# Code cells and long tables would answer every query.
+# Code cells, listings and long tables would answer every query.
 _LEFT_OUT = (
     "script, style, .headerlink, .links, .cell_input, details.hide, div.math, .toctree-wrapper, "
-    "[data-browse] table"
+    "[data-browse] table, .explorer, .literal-block-wrapper"
 )
 _PLACES = "section[id], figure[id], dl.py"
 
@@ -45,7 +45,7 @@ def _entries(content: Tag, page: str) -> list[dict[str, str]]:
         if place.name == "section":
             heading, anchor = _text(place.select_one("h1, h2, h3, h4, h5")), place["id"]
         elif place.name == "figure":
-            heading, anchor = "Figure" if place.img else "Table", place["id"]
+            heading, anchor = _text(place.select_one(".number")) or "Figure", place["id"]
         else:
             heading = anchor = str(place.dt.get("id", "")) if place.dt else ""
         words = _text(place.extract()).removeprefix(heading).strip()

@@ -12,6 +12,7 @@ from nbformat import NotebookNode, v4
 from lpfglitch.book.chapters import code_cells, has_tag, is_folded
 from lpfglitch.book.edition import Edition
 from lpfglitch.book.plain_markdown import LookUp, plain_markdown
+from lpfglitch.book.prose import glued_name
 from lpfglitch.book.records import KEY
 from lpfglitch.book.wording import text
 from lpfglitch.io.checksums import PACKAGE, files_under
@@ -36,7 +37,7 @@ def readable(
     def words(role: str, target: str) -> str | None:
         if role != "glue:text":
             return look_up(role, target)
-        value = values.get(target.rpartition("::")[2].partition(":")[0])
+        value = values.get(glued_name(target))
         return value and text(value)
 
     notebook = copy.deepcopy(executed)

@@ -2,21 +2,27 @@
 
 import math
 from collections.abc import Mapping
+from itertools import combinations
 from typing import Any
 
 import corner
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 from matplotlib.contour import ContourSet
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
+from scipy.interpolate import RegularGridInterpolator
+from scipy.ndimage import gaussian_filter
 
 from lpfglitch.model.arrays import FloatArray
 from lpfglitch.plots import style
 from lpfglitch.refinement.posterior import Posterior
 
 _LEVELS = (0.5, 0.9)
+_BINS = 26
 
 
 def event_figure(posterior: Posterior, run: str, event: int, *, simulated: bool) -> Figure:
@@ -71,17 +77,17 @@ def corner_plot(
         fig=figure,
         labels=labels,
         range=list(zip(low, high, strict=True)),
-        bins=26,
-        smooth=1.0,
-        levels=_LEVELS,
+        bins=_BINS,
         color=style.VIOLET,
-        fill_contours=True,
+        plot_contours=False,
+        plot_density=False,
         plot_datapoints=False,
         max_n_ticks=4,
         quiet=True,
-        contour_kwargs={"linewidths": 0.8},
         hist_kwargs={"histtype": "stepfilled", "alpha": 0.45},
     )
+    for x, y in combinations(range(points.shape[1]), 2):
+        _outline(figure.axes[y * points.shape[1] + x], points[:, x], points[:, y])
     figure.subplots_adjust(left=0.85 / size, bottom=0.85 / size, right=0.98, top=0.97)
     handles = []
     for (name, values), color, line in zip(
@@ -113,6 +119,26 @@ def corner_plot(
         rows = {name: np.ravel(values) for name, values in marks.items()}
         tables["marks"] = pd.DataFrame(rows, index=columns).T.reset_index(names="mark")
     return style.Plot(figure, tables)
+
+
+def _outline(ax: Axes, x: FloatArray, y: FloatArray) -> None:
+    """Contours of the smoothed density, each at the level that its share of the draws pass.
+
+    Levels from the smoothed density's own mass would hold too many, as smoothing widens a cloud.
+    """
+    limits = ax.get_xlim(), ax.get_ylim()
+    counts = np.histogram2d(x, y, 2 * _BINS, limits)[0]
+    density = gaussian_filter(np.pad(counts, 1), 2.0)  # A margin closes the contours at an edge.
+    cells = (np.arange(len(density)) - 0.5) / len(counts)
+    grid = [low + (high - low) * cells for low, high in limits]
+    density[[0, -1]] = density[:, [0, -1]] = 0
+    at_draws = RegularGridInterpolator(grid, density, bounds_error=False, fill_value=0)((x, y))
+    levels = np.quantile(at_draws, 1 - np.array(_LEVELS[::-1]))
+    levels[1] = max(levels[1], np.nextafter(levels[0], np.inf))  # A stuck chain has them equal.
+    shades = [to_rgba(style.VIOLET, alpha) for alpha in (0.35, 0.75)]
+    ax.contourf(*grid, density.T, [*levels, 2 * density.max()], colors=shades)
+    ax.contour(*grid, density.T, levels, colors=style.VIOLET, linewidths=0.8)
+    ax.set(xlim=limits[0], ylim=limits[1])
 
 
 def _contours(

@@ -1,4 +1,8 @@
 import shutil
+import subprocess
+import sys
+import sysconfig
+import venv
 from functools import cache
 from pathlib import Path
 
@@ -54,6 +58,27 @@ def tiny(tmp_path):
 @pytest.fixture(scope="module")
 def shared_tiny(tmp_path_factory):
     return TinyBook(tmp_path_factory.mktemp("a book {of} mine") / "source")
+
+
+@pytest.fixture(scope="module")
+def install(tmp_path_factory):
+    """Installs a project into a new environment, and gives the folder of its programs."""
+
+    def install(project):
+        home = tmp_path_factory.mktemp("venv")
+        venv.create(home)
+        pip = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
+        words = ["--python", home / "bin" / "python", "install", "--no-deps", "--no-compile"]
+        subprocess.run([*pip, *words, project], check=True)
+        # This lends it our libraries, but not the link to the checkout among them.
+        # test_dependencies.py checks that the package declares those that it uses.
+        (packages,) = home.glob("lib/python*/site-packages")
+        (packages / "libraries.pth").write_text(sysconfig.get_path("purelib"))
+        return home / "bin"
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delenv("PYTHONPATH", raising=False)
+        yield install
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """The real chapters keep to the conventions. Nothing here runs one."""
 
+import re
 from pathlib import Path
 
 import nbformat
@@ -21,7 +22,10 @@ def cells(notebook):
 def test_stored_notebook_is_in_step_with_its_text(name):
     remedy = f"run: python -m lpfglitch.book refresh {name}"
     stored = nbformat.read(NOTEBOOKS / f"{name}.ipynb", 4)
-    assert cells(stored) == cells(Chapter.read(NOTEBOOKS / f"{name}.md").notebook), remedy
+    chapter = Chapter.read(NOTEBOOKS / f"{name}.md")
+    assert cells(stored) == cells(chapter.in_plain_markdown(chapter.notebook)), remedy
+    prose = "\n".join(cell.source for cell in stored.cells if cell.cell_type == "markdown")
+    assert re.findall(r"\{[\w:-]+\}`.*", prose) == []  # papermill would leave such a role raw.
     # nbval checks nothing in a cell that was stored without being run.
     assert all(cell.execution_count for cell in code_cells(stored)), remedy
     outputs = [output for cell in code_cells(stored) for output in cell.outputs]

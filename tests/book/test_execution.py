@@ -1,6 +1,11 @@
+import subprocess
+import sys
+from pathlib import Path
+
 import nbformat
 import pytest
 
+from lpfglitch.book.__main__ import fill
 from lpfglitch.book.chapters import Chapter
 from lpfglitch.book.execution import EXECUTED, run_chapters
 from lpfglitch.errors import InputError
@@ -27,6 +32,19 @@ def test_a_chapter_runs_again_only_when_its_result_could_change(tiny, tmp_path, 
     assert run(content="b")[0] == "b 1e-11"
     assert run(impulse=2.0)[0] == "a 4.0"
     assert run(code=CODE.replace("2", "0"))[0] == "a 0.0"
+
+
+def test_a_run_by_papermill_has_no_raw_markup_and_can_get_its_numbers(tiny, tmp_path):
+    code = "from lpfglitch import book\nbook.glue(twice=2 * seed)"
+    prose = "{cite:t}`baghi2022` did not find {glue:text}`twice`."
+    stored = tiny.add("01_a", code, prose=prose).with_suffix(".ipynb")
+    with pytest.raises(InputError, match="holds no run"):
+        fill(stored)
+    out = tmp_path / "run.ipynb"
+    command = [Path(sys.executable).with_name("papermill"), stored, out, "-p", "seed", "7"]
+    subprocess.run(command, check=True, capture_output=True)
+    assert nbformat.read(out, 4).cells[-1].source == "Baghi et al. (2022) did not find ⟨`twice`⟩."
+    assert nbformat.read(fill(out), 4).cells[-1].source == "Baghi et al. (2022) did not find 14."
 
 
 @pytest.mark.parametrize(

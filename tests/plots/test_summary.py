@@ -88,6 +88,6 @@ def test_a_corner_plots_saved_contours_hold_their_share_of_the_draws(refinement)
     outlines = data["contours"].groupby(["x_is", "y_is", "probability"])
     assert len(outlines) == 6
     for (x, y, probability), outline in outlines:
-        inside = Path(outline[["x", "y"]]).contains_points(data["draws"][[x, y]])
-        # Smoothing widens a narrow cloud's contours.
-        assert probability - 0.03 < inside.mean() < probability + 0.15
+        pieces = [Path(piece[["x", "y"]]) for _, piece in outline.groupby("piece")]
+        inside = sum(piece.contains_points(data["draws"][[x, y]]) for piece in pieces) % 2
+        assert inside.mean() == pytest.approx(probability, abs=0.01)

@@ -8,10 +8,7 @@ import os
 import re
 import shutil
 import subprocess
-import sys
-import sysconfig
 import threading
-import venv
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
@@ -25,26 +22,15 @@ DEVICES = {"desk": ("folder", 1360, "light"), "phone": ("host", 360, "dark")}
 
 
 @pytest.fixture(scope="module")
-def site(tmp_path_factory):
+def site(tmp_path_factory, install):
     if "LPFGLITCH_SITE" in os.environ:
         return Path(os.environ["LPFGLITCH_SITE"]).resolve()
-    wheels, home, empty = (tmp_path_factory.mktemp(name) for name in ("wheel", "venv", "empty"))
-    pip = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
-    subprocess.run([*pip, "wheel", "--no-deps", "-w", wheels, ROOT], check=True)
-    venv.create(home)
-    install = ["--python", home / "bin" / "python", "install", "--no-deps", "--no-compile"]
-    subprocess.run([*pip, *install, *wheels.glob("*.whl")], check=True)
-    # This lends the new environment our libraries, but not the link to the checkout among them.
-    # test_dependencies.py checks that the package declares those that it uses.
-    (packages,) = home.glob("lib/python*/site-packages")
-    (packages / "libraries.pth").write_text(sysconfig.get_path("purelib"))
-    environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
+    programs, empty = install(ROOT), tmp_path_factory.mktemp("empty")
     # What nbval has just run is not run again, but for one chapter: see notebooks/conftest.py.
     if (checked := ROOT / "_build" / "checked" / CACHE / "runs").exists():
         kept = empty / "_build" / CACHE / "runs"
         shutil.copytree(checked, kept, ignore=shutil.ignore_patterns("01_data"))
-    command = [home / "bin" / "lpfglitch", "book", "--pdf"]
-    subprocess.run(command, cwd=empty, env=environment, check=True)
+    subprocess.run([programs / "lpfglitch", "book", "--pdf"], cwd=empty, check=True)
     return empty / "_build" / "html"
 
 

@@ -8,21 +8,26 @@ import json
 import os
 import re
 import subprocess
+import unicodedata
 import zipfile
 from pathlib import Path
 from urllib.parse import unquote, urlencode, urlsplit
 
 import lxml.html
 import nbformat
+import numpy as np
 import pandas as pd
 import pybtex
 import pytest
 import yaml
 from PIL import Image
 from playwright.sync_api import expect
+from pypdf import PdfReader
 
 import lpfglitch
 from lpfglitch.book.site_search import article
+from lpfglitch.model.snr import optimal_snr
+from lpfglitch.simulation import run66_psd
 
 pytestmark = pytest.mark.site
 
@@ -64,6 +69,123 @@ def test_the_front_door_leads_to_the_book(visit):
     assert {kind for kind in badges | {"computed"} if kind not in prose} == set()
 
 
+def as_number(words):
+    """The value of a number that is set as in print, such as −1.20 × 10⁻³."""
+    plain = unicodedata.normalize("NFKC", words).replace("−", "-").replace(",", "")
+    return float(plain.replace(" × 10", "e"))
+
+
+def assert_explorer_shows(tab, beta, impulse):
+    """Both SNRs are the package's, to the three figures that are shown. Returns them."""
+    lisa = lpfglitch.project(pd.DataFrame({"beta_s": [beta], "impulse_m_s": impulse}))
+    expected = optimal_snr([0, beta, impulse], run66_psd), lisa["snr_lisa"].item()
+    shown = [as_number(x) for x in tab.locator(".explorer .reading b").all_inner_texts()]
+    for ours, theirs in zip(shown, expected, strict=True):
+        assert ours == pytest.approx(
+            theirs, abs=0.005 * 10 ** np.floor(np.log10(ours)) + ours / 2000
+        )
+    return expected
+
+
+def drawn(tab, panel, name):
+    """A curve's points, in the units that a reader takes from the axes' labels."""
+    panel = tab.locator(f".explorer svg.{panel}")
+    pixels = re.findall(r"(-?[\d.]+) (-?[\d.]+)", panel.locator(f"path.{name}").get_attribute("d"))
+    *ticks, (title, _, _), (label, _, _) = panel.locator("text").evaluate_all(
+        "all => all.map(x => [x.textContent, x.x.baseVal[0].value, x.y.baseVal[0].value - 4])"
+    )
+
+    def power(words):
+        return as_number(re.search("10([⁻⁰¹²³⁴-⁹]+)", words)[1])
+
+    read = power if "Frequency" in label else as_number
+    across = [(x, read(words)) for words, x, y in ticks if y == ticks[0][2]]
+    up = [(y, read(words)) for words, _, y in ticks if y != ticks[0][2]]
+    x, y = (
+        np.polyval(np.polyfit(*np.transpose(axis), 1), values)
+        for axis, values in zip((across, up), np.array(pixels, float).T, strict=True)
+    )
+    return (
+        (10**x, 10**y)
+        if read is power
+        else (x * 3600 ** ("hours" in label), y * 10 ** power(title))
+    )
+
+
+@pytest.mark.parametrize(
+    ("beta", "listed", "calibration", "factor"),
+    [
+        (0.13, 0.4, "impulse", 1),
+        (7, -2.5, "lisaglitch1", 2 / 7**0.5),
+        (250, 3000, "snr", 5),
+        (31_000, 0.02, "impulse", 1),
+    ],
+)
+def test_the_explorer_agrees_with_the_package(leaf, beta, listed, calibration, factor):
+    tab, impulse = leaf("book/index.html"), 1e-12 * listed * factor
+    tab.get_by_label("Damping time β [s]").fill(str(beta))
+    tab.get_by_label("Catalog’s Δv [pm/s]").fill(str(listed))
+    tab.get_by_label("Calibration", exact=True).select_option(calibration)
+    expect(tab.get_by_label("Published glitch")).to_have_value("")
+    snrs = assert_explorer_shows(tab, beta, impulse)
+
+    glitch = {"tau": 0, "beta": beta, "amplitude": impulse}
+    on_lisa = {"source": "tm_12", "instrument": lpfglitch.Lisa(channels="AET")}
+    f, signal = drawn(tab, "spectra", "glitch")
+    true = 2 * f**0.5 * np.abs(lpfglitch.spectrum(f, **glitch))
+    assert signal == pytest.approx(true, rel=0.03, abs=0)
+    for name, where, snr in zip(("pathfinder", "lisa"), ({}, on_lisa), snrs, strict=True):
+        time, values = drawn(tab, name, name)
+        # A point may lie anywhere on the true curve within a fifth of a pixel.
+        near = time + np.ptp(time) / 1200 * np.linspace(-1, 1, 41)[:, None]
+        curve = lpfglitch.waveform(near, **glitch, **where).reshape(-1, *near.shape)[0]
+        slack = 0.015 * np.abs(curve).max()
+        assert ((curve.min(axis=0) - slack < values) & (values < curve.max(axis=0) + slack)).all()
+        if beta < 1000:  # A longer glitch has some of Pathfinder's SNR below the panel's band.
+            ratio = signal / drawn(tab, "spectra", name)[1]
+            assert np.trapezoid(ratio**2, np.log(f)) ** 0.5 == pytest.approx(snr, rel=0.01)
+    assert tab.evaluate(INSPECT) == []
+
+
+def test_the_explorer_shows_a_published_glitch_in_each_calibration(leaf):
+    tab = leaf("book/index.html")
+    expect(tab.locator(".explorer [name=event] option")).to_have_count(531)
+    for calibration in ("impulse", "lisaglitch1", "snr"):
+        catalog = lpfglitch.published_catalog(calibration)
+        tab.get_by_label("Calibration", exact=True).select_option(calibration)
+        for query, words in [
+            ("population == 'cold' and beta_limit == ''", "cold event"),
+            ("beta_limit == 'upper'", "β ≥ 50,000 s"),
+            ("beta_limit == 'lower'", "β ≤ 0.100 s"),
+            ("failed_fit", "failed"),
+        ]:
+            event = next(catalog.query(query).itertuples())
+            tab.get_by_label("Published glitch").select_option(value=str(event.Index))
+            assert_explorer_shows(tab, event.beta_s, event.impulse_m_s)
+            expect(tab.locator(".explorer p.glitch")).to_contain_text(words)
+
+
+def test_the_explorer_works_by_keyboard_and_names_a_bad_value(leaf):
+    tab = leaf("book/index.html")
+    tab.get_by_label("Published glitch").focus()
+    # The next glitch, the next calibration, a longer β, and over its field to a larger impulse.
+    states = set()
+    for keys in ("ArrowDown", "Tab ArrowDown", "Tab PageUp ArrowRight", "Tab Tab PageUp"):
+        for key in keys.split():
+            tab.keyboard.press(key)
+        states.add(tab.locator(".explorer .reading").inner_text())
+    assert len(states) == 4
+    beta, listed = (float(tab.input_value(f"#explorer-{x}")) for x in ("beta", "impulse"))
+    assert_explorer_shows(tab, beta, 2e-12 * listed / beta**0.5)
+    tab.keyboard.press("Tab")
+    tab.keyboard.type("0\n")
+    expect(tab.locator(".explorer [role=alert]")).to_contain_text("not zero")
+    tab.keyboard.type(".5")
+    assert_explorer_shows(tab, beta, 1e-12 / beta**0.5)
+    tab.get_by_label("Damping time β [s]").fill("1e6")
+    expect(tab.locator(".explorer [role=alert]")).to_have_text("Give a β from 0.1 to 50,000 s.")
+
+
 @pytest.mark.parametrize(
     ("query", "page", "excerpt"),
     [
@@ -91,8 +213,7 @@ def test_the_search_leads_to_a_section_and_quotes_it(reader, query, page, excerp
 
 def test_the_search_quotes_formulae_as_plain_text(site):
     index = (site / "searchindex.js").read_text("utf-8").removeprefix("Search.setIndex(")[:-1]
-    chapters = [x for x in json.loads(index)["sections"] if x["address"].startswith("notebooks/")]
-    words = " ".join(f"{x['heading']} {x['text']}" for x in chapters)
+    words = " ".join(f"{x['heading']} {x['text']}" for x in json.loads(index)["sections"])
     assert re.findall(r".{0,20}\\[(a-zA-Z].{0,20}", words) == []
     assert re.search(r"10\^\(−\d+\)", words)
 
@@ -219,6 +340,21 @@ def test_a_tables_code_button_opens_its_cell(reader):
     expect(tab.locator("pre > span", has_text='"data-runs"')).to_be_in_viewport()
 
 
+def test_every_table_links_to_its_own_call_and_all_are_numbered(site):
+    for number, name in enumerate(CHAPTERS, 1):
+        page = article(site, f"notebooks/{name}")
+        lines = (ROOT / "notebooks" / f"{name}.md").read_text("utf-8").splitlines()
+        for link in page.select("figure[id^=table-] .links .source-link"):
+            assert "book.table(" in lines[int(link["href"].partition("#line-")[2]) - 1]
+        for kind, start in (("Figure", "fig-"), ("Table", "table-")):
+            shown = [x.select_one(".number").text for x in page.select(f"figure[id^={start}]")]
+            assert shown == [f"{kind} {number}.{k + 1}" for k in range(len(shown))]
+
+
+def test_the_chapter_on_the_method_links_to_the_packages_own(site):
+    assert article(site, "notebooks/02_method").select('a[href="../book/search.html#method"]')
+
+
 def test_each_claim_leads_to_a_working_of_its_own(reader):
     tab = reader()("notebooks/10_claims.html")
     links = tab.locator("figure table").get_by_role("link", name="Working")
@@ -251,6 +387,23 @@ def test_the_reference_says_what_each_function_returns(reader):
     assert functions.filter(has_not_text="Returns").locator("> dt").all_inner_texts() == []
     for name in ("Simulation", "Refinement", "Census", "Generator"):
         expect(tab.locator(f'dl.py.class > dt[id$=".{name}"]')).to_have_count(1)
+
+
+def test_the_reference_links_its_types_and_knows_of_tdi(site):
+    page = article(site, "book/api")
+
+    def links(name):
+        entry = page.find(id=f"lpfglitch.{name}").parent
+        return {x.get_text(): x["href"] for x in entry.select("a")}
+
+    assert links("project")["Census"].endswith("#lpfglitch.results.search_folder.Census")
+    assert links("project")["DataFrame"].startswith("https://pandas.pydata.org/")
+    assert "source/lpfglitch/model/sources.py.html#line-" in links("waveform")["Instrument"]
+    assert links("SearchResult.residual")["Series"].endswith("#lpfglitch.Series")
+    assert "Settings" in links("SearchResult")
+    for name in ("waveform", "spectrum", "Series"):
+        words = page.find(id=f"lpfglitch.{name}").parent.get_text()
+        assert "TDI in fractional frequency" in " ".join(words.split())
 
 
 def test_notebooks_and_tables_are_saved_and_not_shown(visit, site):
@@ -290,15 +443,51 @@ def test_the_source_archive_holds_the_project(reader):
     assert files["pyproject.toml"] == (ROOT / "pyproject.toml").read_bytes()
 
 
-def test_the_pdf_has_every_chapter_and_figure(site):
+@pytest.fixture(scope="module")
+def printed(site):
     if "LPFGLITCH_SITE" in os.environ and not (site / "lpfglitch.pdf").exists():
         pytest.skip("this book was built without --pdf")
+    return PdfReader(site / "lpfglitch.pdf")
+
+
+def text_of(pages):
+    return " ".join(
+        unicodedata.normalize("NFKC", " ".join(x.extract_text() for x in pages)).split()
+    )
+
+
+def test_the_pdfs_contents_give_the_page_on_which_each_part_starts(printed):
+    cover = printed.pages[0].extract_text().partition("manual.")[2]
+    contents = [line.rpartition(" ") for line in cover.strip().splitlines()]
+    assert len(contents) == len(CHAPTERS) + 2
+    for title, _, page in contents:
+        lines = printed.pages[int(page) - 1].extract_text().splitlines()
+        assert title.strip() in [line.strip() for line in lines]
+
+
+def test_the_pdf_has_a_still_of_the_explorer_and_asks_for_no_typing(printed, reader):
+    shown = reader()("book/index.html").locator(".explorer .reading b").all_inner_texts()
+    still = text_of(printed.pages[1:2])
+    for words in (*shown, "Time after the onset", "Frequency [Hz]", "Figure 0.1"):
+        assert words in still
+    assert "Pick a" not in still
+    start = next(x for x in printed.outline[1:] if "The catalogs" in getattr(x, "title", ""))
+    first = printed.get_destination_page_number(start)
+    catalogs = text_of(printed.pages[first : first + 12])
+    assert "Table 9.1" in catalogs
+    assert "Two cautions go with the table" in catalogs
+    assert re.findall(r"\btype >.{20}", catalogs) == []
+
+
+@pytest.mark.parametrize("page", ["index", "cite", "install"])
+def test_the_pdf_is_offered(site, printed, page):
+    assert article(site, f"book/{page}").select('a[href="../lpfglitch.pdf"]')
+
+
+def test_the_pdf_has_every_chapter_and_figure(site, printed):
     pdf = (site / "lpfglitch.pdf").read_bytes()
-    titles = [each.decode() for each in re.findall(rb"/Title \((.*)\)", pdf)]
-    titles += [
-        bytes.fromhex(x.decode()).decode("utf-16") for x in re.findall(rb"/Title <(\w+)>", pdf)
-    ]
-    numbers = sorted(int(number) for x in titles for number in re.findall(r"^(\d+)\. ", x))
+    titles = [each.title for each in printed.outline if not isinstance(each, list)]
+    numbers = [int(number) for x in titles for number in re.findall(r"^(\d+)\. ", x)]
     assert numbers == [*range(1, len(CHAPTERS) + 1)]
     pages = "".join((site / "notebooks" / f"{name}.html").read_text("utf-8") for name in CHAPTERS)
     assert pdf.count(b"/S /Figure") >= pages.count('<figure class="recorded" id="fig-') > 30
