@@ -2,6 +2,7 @@
 
 import ast
 import copy
+import os
 import re
 import sys
 from dataclasses import dataclass
@@ -136,6 +137,8 @@ class Chapter:
         path = self.path.with_suffix(".ipynb")
         with replacing(path) as partial:
             nbformat.write(notebook, partial)
+        # `jupytext --sync` copies the later file of a pair over the other, and must keep the MyST.
+        os.utime(path, (earlier := self.path.stat().st_mtime - 1, earlier))
         return path
 
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.arrays import FloatArray, IntArray
+from lpfglitch.model.auxiliary import AUXILIARY_SOURCES
 from lpfglitch.model.components import Components
 from lpfglitch.model.shapelet import PARAMETERS
 from lpfglitch.model.sources import FORCE
@@ -243,6 +244,7 @@ def intervals(
     """
     own = np.flatnonzero(labels[:, 0] == event)
     impulses = draws[..., AMPLITUDE] * (sources[:, 1] == FORCE.unit)
+    impulses[..., np.isin(sources[:, 0], AUXILIARY_SOURCES)] = np.nan
     net_impulse = impulses[..., own].sum(axis=-1) + fixed.sum()
     tau, beta, amplitude = np.concatenate(draws)[:, own[0]].T
     values = [tau, beta, impulses[..., own[0]], net_impulse, amplitude]

@@ -34,6 +34,13 @@ def test_a_chapter_runs_again_only_when_its_result_could_change(tiny, tmp_path, 
     assert run(code=CODE.replace("2", "0"))[0] == "a 0.0"
 
 
+def test_syncing_a_refreshed_pair_keeps_the_books_markup(tiny):
+    text = tiny.add("01_a", prose="See {cite:t}`baghi2022`.")
+    command = [sys.executable, "-m", "jupytext", "--sync", text]
+    subprocess.run(command, check=True, capture_output=True)
+    assert "See {cite:t}`baghi2022`." in text.read_text("utf-8")
+
+
 def test_a_run_by_papermill_has_no_raw_markup_and_can_get_its_numbers(tiny, tmp_path):
     code = "from lpfglitch import book\nbook.glue(twice=2 * seed)"
     prose = "{cite:t}`baghi2022` did not find {glue:text}`twice`."

@@ -69,6 +69,9 @@ def test_the_summary_names_the_unit_and_a_step_can_be_scanned_for(tmp_path, caps
 def test_figures_tables_and_the_report_keep_the_unit(census):
     result = census.result("thermometer")
     refinement = lpfglitch.refine(census.directory, events=1, corner_plots=False)
+    (row,) = pd.read_csv(census.directory / "posteriors.csv").to_dict("records")
+    assert row["amplitude_lo"] < PULSES["amplitude"][0] < row["amplitude_hi"]
+    assert np.isnan([value for name, value in row.items() if name.endswith("_m_s")]).all()
     figures = [result.plot(), result.plot(1), refinement.plot(1), refinement.plot(), census.plot()]
     labels = [" | ".join(x.get_text() for x in each.findobj(Text)) for each in figures]
     for words, unit in zip(labels, ["[K Hz", " K]", "[K s]"], strict=False):

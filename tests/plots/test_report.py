@@ -157,7 +157,6 @@ def test_limits_and_units_are_shown_and_no_column_is_cut(tmp_path, opened):
     assert [x.split()[1] for x in column(page, "Amplitude")] == ["m/s", "m/s", "m/s²", "m/s"]
     assert page.viewport_size["width"] == 1280
     assert page.eval_on_selector("#table", "(x) => x.scrollWidth - x.clientWidth") == 0
-    page.screenshot(path="/tmp/sitew/report.png", full_page=True)
 
 
 def test_the_longest_template_that_fits_the_run_is_a_limit_too(loaded):
