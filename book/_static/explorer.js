@@ -120,7 +120,7 @@ document.addEventListener("DOMContentLoaded", () => {
     const glitch = `β\xa0${limit ?? "="}\xa0${number(beta)}\xa0s and, in the calibration “${fields.calibration.value}”, Δv\xa0=\xa0${number(impulse / PICO)}\xa0pm/s.`;
     if (!row) return `Your glitch has ${glitch}`;
     return [
-      `The published ${events.population[row]} event ${events.event[row]} has ${glitch} The authors measured an SNR of ${number(events.snr[row])}.`,
+      `The published ${events.population[row]} event ${events.event[row]} has ${glitch} The authors measured an SNR of ${number(events.snr[row])}. Those below are computed from β and Δv.`,
       limit ? "Its β is an edge of their grid, and is drawn at that edge." : "",
       events.failed_fit[row] ? "We take this fit for failed." : "",
     ].join(" ");

@@ -14,7 +14,7 @@ from docutils.utils.math.math2html import math2html
 # Code cells, listings and long tables would answer every query.
 _LEFT_OUT = (
     "script, style, .headerlink, .links, .cell_input, details.hide, div.math, .toctree-wrapper, "
-    "[data-browse] table, .explorer, .literal-block-wrapper"
+    "[data-browse] table, .explorer, .literal-block-wrapper, .test-link"
 )
 _PLACES = "section[id], figure[id], dl.py"
 

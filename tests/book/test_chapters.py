@@ -19,6 +19,13 @@ def cells(notebook):
 
 
 @pytest.mark.parametrize("name", NAMES)
+def test_what_asks_for_a_click_or_a_key_is_left_out_of_print(name):
+    text = (NOTEBOOKS / f"{name}.md").read_text("utf-8")
+    printed = re.sub(r'(?s)<span class="screen-only">.*?</span>', "", text)
+    assert re.findall(r"(?i)\b(?:click|hover|tap\b|type\s+(?:`|in|to)).*", printed) == []
+
+
+@pytest.mark.parametrize("name", NAMES)
 def test_stored_notebook_is_in_step_with_its_text(name):
     remedy = f"run: python -m lpfglitch.book refresh {name}"
     stored = nbformat.read(NOTEBOOKS / f"{name}.ipynb", 4)
