@@ -28,7 +28,7 @@ class Auxiliary(Pathfinder):
     unit: str
 
     channel_names = ("data",)
-    usual_sources = AUXILIARY_SOURCES[:1]
+    usual_sources = ("pulse",)
 
     @property
     def sources(self) -> dict[str, Source]:
