@@ -136,7 +136,7 @@ def _reuse_or_search(job: Job) -> dict[str, Any]:
             )
         run = {"key": key(), "sha256": summed(), "files": {}, "warnings": heard}
         run["unit"] = _unit(series)
-        run["instrument"] = result.instrument.record() if tdi else None
+        run["instrument"] = result.instrument.record() if tdi or series.unit else None
     run["tables"] = _tables(job, result, run["sha256"])
     if result.signal:
         with job.folder.writing(signal_name(job.run), run["files"]) as partial:
