@@ -30,7 +30,7 @@ CACHE = ".lpfglitch-cache"
 EXECUTED = "executed.ipynb"
 _RUNS_KEPT = 3
 # The longest chapters start first, or the build would end with one core idle.
-_LONGEST = ("08", "12", "06", "04", "11", "07", "09", "05")
+_LONGEST = ("13", "08", "12", "06", "04", "11", "07", "09", "05")
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 # This very Python, whatever other kernels the user has, and nothing imported from their folder.
 _KERNEL = {

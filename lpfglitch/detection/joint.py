@@ -34,7 +34,7 @@ _SETTLED = 0.5  # SNR by which such a change may still move the glitches' fits
 def fit_jointly(
     run: Run, model: SignalModel, guesses: dict[str, float]
 ) -> tuple[list[Findings], Gaps, dict[str, Any], list[str]]:
-    """The findings, the gaps, the result's `parameters`, `signal` and `instrument`, and warnings."""
+    """Findings, gaps, the result's `parameters`, `signal` and `instrument`, and warnings."""
     remeasure = getattr(run.instrument, "origins", {}).get("arms") == "measured"
     with threadpool_limits(1):
         first, plain, tangent, _ = first_look(run, model, guesses)
@@ -69,7 +69,10 @@ def fit_jointly(
         failure = _failure(plain, linear.tangent.spectrum, findings, converged and not stale)
     sigma = errors.sigma * (np.nan if failure else 1)
     fitted = parameter_table(list(values), list(values.values()), sigma)
-    found: dict[str, Any] = {"parameters": fitted, "signal": replace(linear.signal)}  # without its samples
+    found: dict[str, Any] = {
+        "parameters": fitted,
+        "signal": replace(linear.signal),
+    }  # without its samples
     found["instrument"] = run.instrument
     return findings, gaps, found, [failure] if failure else errors.doubts
 

@@ -108,12 +108,15 @@ def test_the_recipe_runs_alone_in_an_empty_folder(lisa_search, tmp_path):
 @pytest.mark.parametrize("mass", [1e7, 3e7, 1e8])
 @pytest.mark.parametrize("snr", [30, 60])
 def test_a_faint_heavy_merger_is_not_cleaned_away(lisa_search, mass, snr):
-    trial = lisa_search.merger_trial(mass, snr, seed=snr)
-    assert not trial["taken_for_glitch"]
-    assert trial["removed"] < 0.05
+    (trial,) = lisa_search.merger_trial(np.random.default_rng(snr), mass, snr)
+    assert not trial["subtracted"]
+    assert trial["glitch_listed"]
 
 
 @pytest.mark.skipif(not binaries.available(), reason="lisabeta is not installed")
 @pytest.mark.parametrize(("mass", "snr"), [(1e6, 5000), (2e6, 2500), (1e7, 3000)])
 def test_a_loud_merger_is_neither_blanked_nor_subtracted(lisa_search, mass, snr):
-    assert lisa_search.merger_trial(mass, snr, seed=1)["removed"] < 0.01
+    (trial,) = lisa_search.merger_trial(np.random.default_rng(1), mass, snr)
+    assert trial["seen"]
+    assert not trial["subtracted"]
+    assert not trial["blanked"]
