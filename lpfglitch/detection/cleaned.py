@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy import fft
 
 from lpfglitch.detection.noise_model import NoiseModel
 from lpfglitch.detection.stretch import Stretch
@@ -48,6 +49,13 @@ class Cleaned:
         ]
         free = np.linalg.qr(np.reshape(rows, (-1, len(white))).T)[0].T
         return cls(noise, white, flat(noise(residual.terms.taken)), free)
+
+    @property
+    def uncleaned(self) -> FloatArray:
+        """The segment's own samples, with nothing taken out."""
+        segment = self.noise.segment
+        transform = fft.rfft(segment.bridged(segment.values))
+        return flat(self.noise(transform[:, : self.noise.filter.shape[-1]]))
 
     def projected(self, rows: FloatArray) -> FloatArray:
         """Rows, less all that the glitches can take from them."""

@@ -84,7 +84,8 @@ def first_look(
     spectrum = model(guesses)
     first = _uncleaned(run, FittedSignal(model.top, model.size, spectrum, spectrum[None][:0]))
     parts = Parts(list(first.values()), model.size)
-    data = [x.white + y for x, y in zip(parts.cleaned, parts.whitened(spectrum), strict=True)]
+    # A residual will not do for the data: it has lost its lines, which may be parts of the signal.
+    data = [x.uncleaned + y for x, y in zip(parts.cleaned, parts.whitened(spectrum), strict=True)]
     model, parts = _unfolded(model, guesses, parts, data)
     return list(first), parts, Tangent.first(model, guesses, _weight(parts, model, guesses)), data
 
@@ -110,20 +111,16 @@ def _unfolded(
 ) -> tuple[SignalModel, Parts]:
     """The model on frequencies so close that what lies outside the data does not fold into them.
 
-    An inspiral may have begun long before. So the period is doubled while that fits better, by a
-    cost that loud glitches do not sway.
+    An inspiral may have begun long before. So the period is doubled while that fits better. Samples
+    far beyond 3σ count for little, so that loud glitches do not sway the choice.
     """
     cleaned = parts.cleaned
+    weights = [1 / (1 + (each.white / 3) ** 2) for each in cleaned]
 
     def cost(left: list[FloatArray]) -> float:
-        return float(
-            sum(
-                9 * np.log1p(x[part] ** 2 / 9).sum()
-                for x, part in zip(left, parts.owned, strict=True)
-            )
-        )
+        return float(parts.dot(left, list(map(np.multiply, left, weights))))
 
-    least = cost([each.white for each in cleaned])
+    least = cost([each.uncleaned for each in cleaned])
     while (longer := model.doubled()).size <= _LONGEST:
         wider = Parts(cleaned, longer.size)
         try:

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
-from signals import LISA, TRUTH, burst, bursts_in, with_burst
+from signals import LISA, PATTERN, TRUTH, burst, bursts_in, with_burst
 
 import lpfglitch
 from lpfglitch import InputError, search
@@ -95,6 +95,28 @@ def test_two_sources_in_several_segments_with_gaps_measured_arms_and_a_clock():
     assert pulls(result, truth).abs().max() < 4
     shared = search(series, instrument="lisa", signal=both, parameters=guess, workers=2)
     pd.testing.assert_frame_equal(shared.parameters, result.parameters, check_exact=True)
+
+
+@pytest.mark.parametrize("hum", [0, 3e-20])
+def test_a_tone_that_outlasts_the_data_does_not_fold_into_them(hum):
+    """Its folded part looks like a line, and so does the `hum`, which is no part of the signal."""
+    length, middle, tone = 2.2e5, 43_200, 3.0137e-3
+
+    def long_burst(frequency, amplitude):
+        offset = frequency - tone  # The envelope is a box with smooth ends.
+        box = length * np.sinc(length * offset) * np.exp(-((np.pi * 5000 * offset) ** 2))
+        delay = np.exp(-2j * np.pi * frequency * middle)
+        return amplitude / 2 * np.outer(PATTERN, box * delay)
+
+    run = lpfglitch.simulate(days=1, fs=0.1, glitches=pd.DataFrame(GLITCH), instrument=LISA)
+    since = np.arange(8640) * 10.0 - middle
+    wave = 3e-21 * np.exp(2j * np.pi * tone * since)
+    wave += hum * np.exp(2j * np.pi * 5e-3 * since)
+    series = replace(run.series, values=(run.series.read() + np.outer(PATTERN, wave).real).T)
+    result = search(series, instrument=LISA, signal=long_burst, parameters={"amplitude": 3.3e-21})
+    assert result.signal.size > len(series)
+    assert result.parameters["sigma"][0] < 3e-23
+    assert pulls(result, {"amplitude": 3e-21}).abs().max() < 4
 
 
 def pulse(frequency, height, time):
