@@ -1,0 +1,61 @@
+"""The month of Spritz-like data: its model against its data, and the joint fit on both."""
+
+from importlib.resources import files
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.signal import welch
+
+import lpfglitch
+from lpfglitch.book import binaries
+from lpfglitch.book.injections import gather
+from lpfglitch.lisa.response import TO_AET
+
+pytestmark = pytest.mark.skipif(not binaries.available(), reason="lisabeta is not installed")
+
+
+@pytest.fixture(scope="module")
+def challenge(chapter):
+    return chapter("13")
+
+
+def test_the_model_matches_the_waves_that_pass_through_pytdi(challenge):
+    """Over the last four days, with the white dwarfs, in units of LISA's noise."""
+    first, size = challenge.SIZE - 34_560, challenge.SIZE
+    time = challenge.sample_times(size)[first:]
+    waves = challenge.all_waves(time)
+    data = challenge.interferometer(time)(waves, 0 * waves)[:, 100:-100]
+    f = np.fft.rfftfreq(2 * size, 10)[1:]
+    spectrum = challenge.sky(f, **challenge.TRUTH) * np.exp(2j * np.pi * f * challenge.START)
+    model = np.fft.irfft(np.pad(spectrum, [(0, 0), (1, 0)]))[:, first:size] / 10
+
+    def snr(values):
+        f = np.fft.rfftfreq(values.shape[1], 10)
+        band = (f > 1e-4) & (f < 0.024)
+        power = np.abs(10 * np.fft.rfft(TO_AET @ values * np.hanning(values.shape[1]))) ** 2
+        psd = lpfglitch.Lisa(channels="AET").psd(f[band])
+        return np.sqrt(4 * f[1] * np.sum(power[:2, band] / psd[:2]))
+
+    assert snr(data) > 1000
+    assert snr(data - model) < 1
+
+
+def test_the_noise_is_that_of_the_package_s_own_formula(challenge):
+    time = challenge.sample_times(40_000)
+    noises = challenge.link_noises(len(time), np.random.default_rng(0))
+    channels = challenge.interferometer(time)(*noises)[:, 100:-100]
+    f, psd = welch(channels, 0.1, ("kaiser", 14), 2048)
+    model = lpfglitch.Lisa(arms=challenge.constellation()[1](challenge.START))
+    for low, high in [(5e-4, 3e-3), (3e-3, 0.02)]:
+        band = (f > low) & (f < high)
+        assert np.mean(psd[:, band] / model.psd(f[band])) == pytest.approx(1, abs=0.07)
+
+
+def test_a_glitch_beside_a_merger_is_found_and_the_fit_is_near_the_truth(challenge):
+    trials = gather(challenge.joint_trial, 2, seed=1)
+    assert trials.found.all()
+    assert (trials.other_rows == 0).all()
+    assert trials.filter(like="pull_").abs().to_numpy().max() < 4
+    stored = pd.read_csv(files("lpfglitch.data") / "joint_fits.csv")
+    assert set(trials) <= set(stored)
