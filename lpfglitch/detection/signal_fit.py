@@ -1,7 +1,6 @@
 """Fit a signal to a run's cleaned segments, with their glitches free to first order."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -14,7 +13,7 @@ from lpfglitch.detection.signal_terms import Elsewhere
 from lpfglitch.errors import InputError
 from lpfglitch.lisa.derivatives import central_difference, first_step
 from lpfglitch.lisa.user_signal import Errors, along, smooth_slope
-from lpfglitch.model.arrays import ComplexArray, FloatArray
+from lpfglitch.model.arrays import BoolArray, ComplexArray, FloatArray
 
 _TOLERANCE = 0.02  # in χ², which leaves the parameters within a seventh of their errors
 _ITERATIONS = 30  # in one fit, at most. The next round goes on from there.
@@ -89,6 +88,12 @@ class Tangent:
             row[:] = central_difference(curve, value, spectrum.view(float), step).view(complex)
         return type(self)(self.model, values, spectrum, slopes, self.steps, self.roughness)
 
+    def at_edge(self, direction: FloatArray) -> BoolArray:
+        """Which parameters leave the signal's range, at a small step in their `direction`."""
+        moved = np.array(list(self.values.values())) + np.copysign(self.steps, direction)
+        curves = (along(lambda x: self.model(x).real, self.values, name) for name in self.values)
+        return np.array([curve(x) is None for curve, x in zip(curves, moved, strict=True)])
+
     def errors(self, gram: FloatArray) -> Errors:
         """The errors, if the whitened derivatives have these inner products."""
         norms = np.sqrt(gram.diagonal()) + (gram.diagonal() == 0)
@@ -158,18 +163,15 @@ def fit_signal(
     for _ in range(_ITERATIONS):
         linear = LinearSignal(tangent, parts)
         fisher, gradient = linear.fisher, parts.dot(linear.rows, point.left)
-        norms = np.sqrt(fisher.diagonal()) + (fisher.diagonal() == 0)
-        squares, axes = np.linalg.eigh(fisher / norms / norms[:, None])
-        axes = axes[:, squares > _RESOLVED**2] / norms[:, None]
-        squares, best = squares[squares > _RESOLVED**2], point
+        best, held = point, np.zeros(len(names), bool)
         while best.cost > point.cost - _TOLERANCE:
-            inverse = axes / (squares + damping) @ axes.T
+            inverse = _damped_inverse(fisher * np.outer(~held, ~held), damping)
             step = inverse @ gradient
             promised = step @ (2 * gradient - fisher @ step)
             if not promised > _TOLERANCE:
                 return linear, point.left, True
             wanted, values, last = gradient - fisher @ step, point.values + step, np.inf
-            with suppress(InputError):  # The step leaves the signal's range.
+            try:
                 for _ in range(1 + _CORRECTIONS):
                     trial = point_at(values)
                     best = min(best, trial, key=lambda each: each.cost)
@@ -177,7 +179,19 @@ def fit_signal(
                         break
                     last = trial.cost
                     values = values + inverse @ (parts.dot(linear.rows, trial.left) - wanted)
+            except InputError:  # The step leaves the signal's range, so go along its edge.
+                if (edge := tangent.at_edge(step) & ~held).any():
+                    held |= edge
+                    continue
             damping *= 0.03 if best.cost <= point.cost - max(promised / 4, _TOLERANCE) else 10
         point = best
         tangent = tangent.at(dict(zip(names, point.values.tolist(), strict=True)), point.spectrum)
     return LinearSignal(tangent, parts), point.left, False
+
+
+def _damped_inverse(fisher: FloatArray, damping: float) -> FloatArray:
+    """The inverse, in the directions that the data resolve."""
+    norms = np.sqrt(fisher.diagonal()) + (fisher.diagonal() == 0)
+    squares, axes = np.linalg.eigh(fisher / norms / norms[:, None])
+    axes = axes[:, squares > _RESOLVED**2] * (fisher.diagonal() > 0)[:, None] / norms[:, None]
+    return axes / (squares[squares > _RESOLVED**2] + damping) @ axes.T

@@ -151,6 +151,20 @@ def test_a_guess_far_from_the_signal_is_said_not_to_converge(run):
     assert lost.parameters["sigma"].isna().all()
 
 
+def test_the_fit_goes_along_the_edge_of_a_parameter_s_range(run, result):
+    """The best phase lies outside the range, so the others must fit as if it were held there."""
+    edge = result.parameters["value"][3] + 0.002
+
+    def bounded(frequency, phase, **others):
+        return burst(frequency, phase=phase, **others) * (1 if phase >= edge else np.nan)
+
+    guess = {name: GUESS[name] for name in ("amplitude", "time", "centre")}
+    fit = partial(search, run.series, instrument=LISA)
+    held = fit(signal=partial(burst, phase=edge), parameters=guess).parameters
+    free = fit(signal=bounded, parameters=guess | {"phase": edge, "time": 30_003}).parameters
+    assert ((free["value"] - held["value"]) / free["sigma"]).abs().max() < 0.5
+
+
 def test_a_parameter_without_effect_has_no_finite_error(run):
     def idle(frequency, unused, **parameters):
         return burst(frequency, **parameters)

@@ -59,3 +59,9 @@ def test_a_glitch_beside_a_merger_is_found_and_the_fit_is_near_the_truth(challen
     assert trials.filter(like="pull_").abs().to_numpy().max() < 4
     stored = pd.read_csv(files("lpfglitch.data") / "joint_fits.csv")
     assert set(trials) <= set(stored)
+
+
+def test_the_fit_returns_from_a_guess_that_a_glitch_has_pushed_to_the_largest_spin(challenge):
+    (trial,) = challenge.joint_trial(np.random.default_rng([1, 53, *b"joint_trial"]))
+    assert trial["ignored_sigma"] > 50
+    assert all(abs(value) < 4 for name, value in trial.items() if name.startswith("pull_"))
