@@ -1,13 +1,15 @@
 """Fit a signal as a joint search does, but with no glitches, for the chapters to compare with."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
+from lpfglitch.detection.cleaned import flat
 from lpfglitch.detection.joint import first_look
 from lpfglitch.detection.noise import Psd
+from lpfglitch.detection.noise_model import NoiseModel
 from lpfglitch.detection.run import Run
 from lpfglitch.detection.settings import Settings
 from lpfglitch.detection.signal_fit import LinearSignal, Parts, Tangent, fit_signal
@@ -42,6 +44,11 @@ class SignalAlone:
         assert model
         return cls(*first_look(Run(series, instrument, Settings(), 1, psd), *model)[1:])
 
+    def without(self, times: FloatArray) -> Self:
+        """With each sample at these times [s] an unknown. Unlike a gap, that costs no margins."""
+        cleaned = [replace(each, free=_unknowns(each.noise, times)) for each in self.parts.cleaned]
+        return replace(self, parts=Parts(cleaned, self.parts.size))
+
     def errors(self) -> FloatArray:
         """The parameters' errors, at the values that were given."""
         return self.tangent.errors(LinearSignal(self.tangent, self.parts).fisher).sigma
@@ -58,3 +65,17 @@ class SignalAlone:
         rows = [each.noise.of_glitches(glitches).T.ravel() for each in self.parts.cleaned]
         taken = self.parts.dot(linear.rows, rows) @ linear.root
         return float(np.sqrt(max(self.parts.dot(rows, rows) - taken @ taken, 0)))
+
+
+def _unknowns(noise: NoiseModel, times: FloatArray) -> FloatArray:
+    """An orthonormal basis of all that errors at these times can add to the whitened data."""
+    segment, channels = noise.segment, np.eye(len(noise.filter))[..., None]
+    since = times[(times > segment.origin) & (times < segment.searched.max())] - segment.origin
+    frequency = np.arange(noise.filter.shape[-1]) / segment.duration
+    kicks = np.exp(-2j * np.pi * np.outer(since, frequency))
+    rows = np.array([flat(noise(channel * kick)) for kick in kicks for channel in channels])
+    if not len(rows):
+        return np.empty((0, segment.values.size))
+    squares, axes = np.linalg.eigh(rows @ rows.T)
+    seen = squares > 1e-10 * squares.max()  # The rest is lost in rounding.
+    return (axes[:, seen] / np.sqrt(squares[seen])).T @ rows

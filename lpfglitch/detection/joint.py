@@ -24,7 +24,7 @@ from lpfglitch.errors import InputError
 from lpfglitch.model.arrays import ComplexArray, FloatArray
 from lpfglitch.model.components import Components
 
-_ROUNDS = 10  # at most. Three or four are usual.
+_ROUNDS = 16  # at most. Three to six are usual.
 _LONGEST = 2**25  # samples in the period of a signal's transform, at most
 _UNSEEN = 5.0  # SNR of a change of the signal that neither makes nor hides a glitch
 _TELLING = 100.0  # SNR from which a glitch feels the error of measured arms
@@ -59,7 +59,9 @@ def fit_jointly(
             linear, left, converged = fit_signal(linear.tangent, parts, targets)
             elsewhere |= zip(cleaned, linear.elsewhere(parts, left), strict=True)
             now = zip(cleaned.items(), parts.whitened(linear.tangent.spectrum), strict=True)
-            stale = [k for (k, each), signal in now if _has_moved(each, signal - seen[k])]
+            moves = {k: _move(each, signal - seen[k]) for (k, each), signal in now}
+            # Those that moved far less wait, since they will move again when the others settle.
+            stale = [k for k, move in moves.items() if move > max(1, max(moves.values()) / 4)]
             if remeasure and ((converged and not stale) or 2 * turn >= _ROUNDS):
                 (run, moved), remeasure = _with_new_arms(run, linear.signal, findings), False
                 stale = sorted({*stale, *moved})
@@ -163,10 +165,10 @@ def _with_new_arms(
     return replace(run, instrument=new), [k for k, snr in loudest.items() if snr * errors[k] > 0.2]
 
 
-def _has_moved(cleaned: Cleaned, change: FloatArray) -> bool:
-    """Whether the signal differs by a `change` that matters from what a segment's search took."""
+def _move(cleaned: Cleaned, change: FloatArray) -> float:
+    """A `change` from the signal that a segment's search took, in units of one that matters."""
     largest = max(np.linalg.norm(change), np.linalg.norm(cleaned.taken))
-    return bool(largest > _UNSEEN or np.linalg.norm(cleaned.free @ change) > _SETTLED)
+    return float(max(largest / _UNSEEN, np.linalg.norm(cleaned.free @ change) / _SETTLED))
 
 
 def _failure(plain: Parts, spectrum: ComplexArray, findings: list[Findings], settled: bool) -> str:

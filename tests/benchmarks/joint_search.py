@@ -20,14 +20,14 @@ def joint_search():
     chapter, calls = Chapter.read(CHAPTER).definitions(), []
     month, *_ = chapter.make_month(0)
     blind_time, blind = timed(lambda: lpfglitch.search(month, instrument="lisa"))
-    ignored = chapter.fit_alone(month, blind.instrument)
+    ignored = chapter.alone(month, blind.instrument).best_fit()
 
     def sky(frequency, **parameters):
         seconds, spectrum = timed(lambda: chapter.sky(frequency, **parameters))
         calls.append(seconds)
         return spectrum
 
-    options = {"signal": sky, "parameters": ignored.set_index("parameter").value}
+    options = {"signal": sky, "parameters": chapter.values(ignored)}
     whole, _ = timed(lambda: lpfglitch.search(month, instrument="lisa", **options))
     rest = whole - sum(calls)
     print(f"blind search: {blind_time:.1f} s")

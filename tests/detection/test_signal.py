@@ -11,6 +11,7 @@ from signals import LISA, PATTERN, TRUTH, burst, bursts_in, with_burst
 
 import lpfglitch
 from lpfglitch import InputError, search
+from lpfglitch.book.signal_alone import SignalAlone
 
 GLITCH = {"tau_s": [TRUTH["time"] + 150], "beta_s": [20.0], "snr": [2000], "source": ["tm_23"]}
 GUESS = TRUTH | {"amplitude": 2 * TRUTH["amplitude"], "time": TRUTH["time"] + 15, "phase": 0.4}
@@ -163,6 +164,22 @@ def test_the_fit_goes_along_the_edge_of_a_parameter_s_range(run, result):
     held = fit(signal=partial(burst, phase=edge), parameters=guess).parameters
     free = fit(signal=bounded, parameters=guess | {"phase": edge, "time": 30_003}).parameters
     assert ((free["value"] - held["value"]) / free["sigma"]).abs().max() < 0.5
+
+
+def test_samples_that_are_unknowns_hide_a_glitch_and_cost_less_than_a_gap(run):
+    time = 10.0 * np.arange(len(run.series))
+    mask = (time > GLITCH["tau_s"][0] - 20) & (time < GLITCH["tau_s"][0] + 350)
+    gapped = replace(run.series, values=np.where(mask, np.nan, run.series.read()).T)
+    whole, cut = (
+        SignalAlone.of(series, burst, TRUTH, instrument=LISA, psd=LISA.covariance)
+        for series in (run.series, gapped)
+    )
+    ignored, masked = (x.best_fit() for x in (whole, whole.without(time[mask])))
+    truth = list(TRUTH.values())
+    assert ((ignored["value"] - truth) / ignored["sigma"]).abs().max() > 50
+    assert ((masked["value"] - truth) / masked["sigma"]).abs().max() < 4
+    assert (whole.errors() < masked["sigma"]).all()
+    assert (masked["sigma"] < cut.errors()).all()
 
 
 def test_a_parameter_without_effect_has_no_finite_error(run):
