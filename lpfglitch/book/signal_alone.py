@@ -20,6 +20,8 @@ from lpfglitch.model.components import Components
 from lpfglitch.model.sources import Instrument
 from lpfglitch.series import Series
 
+_ROUNDS = 8  # of `fit_signal`, which stops whenever its steps have grown small
+
 
 @dataclass(frozen=True, eq=False)
 class SignalAlone:
@@ -55,8 +57,13 @@ class SignalAlone:
 
     def best_fit(self) -> pd.DataFrame:
         """A table like a search's `parameters`, and whether the fit `converged`."""
-        linear, _, converged = fit_signal(self.tangent, self.parts, self.data)
-        values, sigma = linear.tangent.values, linear.tangent.errors(linear.fisher).sigma
+        tangent = self.tangent
+        for _ in range(_ROUNDS):
+            linear, _left, converged = fit_signal(tangent, self.parts, self.data)
+            tangent = linear.tangent
+            if converged:
+                break
+        values, sigma = tangent.values, tangent.errors(linear.fisher).sigma
         return parameter_table(list(values), [*values.values()], sigma).assign(converged=converged)
 
     def snr_left(self, glitches: Components) -> float:

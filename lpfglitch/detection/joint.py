@@ -60,8 +60,7 @@ def fit_jointly(
             elsewhere |= zip(cleaned, linear.elsewhere(parts, left), strict=True)
             now = zip(cleaned.items(), parts.whitened(linear.tangent.spectrum), strict=True)
             moves = {k: _move(each, signal - seen[k]) for (k, each), signal in now}
-            # Those that moved far less wait, since they will move again when the others settle.
-            stale = [k for k, move in moves.items() if move > max(1, max(moves.values()) / 4)]
+            stale = _stalest(moves)
             if remeasure and ((converged and not stale) or 2 * turn >= _ROUNDS):
                 (run, moved), remeasure = _with_new_arms(run, linear.signal, findings), False
                 stale = sorted({*stale, *moved})
@@ -169,6 +168,15 @@ def _move(cleaned: Cleaned, change: FloatArray) -> float:
     """A `change` from the signal that a segment's search took, in units of one that matters."""
     largest = max(np.linalg.norm(change), np.linalg.norm(cleaned.taken))
     return float(max(largest / _UNSEEN, np.linalg.norm(cleaned.free @ change) / _SETTLED))
+
+
+def _stalest(moves: dict[int, float]) -> list[int]:
+    """The segments to search again: those that moved most, and those that share data with them.
+
+    The rest wait, since they will move again as these settle.
+    """
+    most = [k for k, move in moves.items() if move > max(moves.values()) / 4]
+    return [k for k, move in moves.items() if move > 1 and {k - 1, k, k + 1}.intersection(most)]
 
 
 def _failure(plain: Parts, spectrum: ComplexArray, findings: list[Findings], settled: bool) -> str:

@@ -17,6 +17,9 @@ from lpfglitch.model.arrays import BoolArray, ComplexArray, FloatArray
 
 _TOLERANCE = 0.02  # in χ², which leaves the parameters within a seventh of their errors
 _ITERATIONS = 30  # in one fit, at most. The next round goes on from there.
+_WORTH = (
+    0.02  # of all that a fit has gained. After a step that gains less, the glitches come first.
+)
 _CORRECTIONS = 3  # of a step, for the curvature of a valley
 _RESOLVED = 1e-7  # singular value that inner products in double precision still show
 
@@ -160,6 +163,7 @@ def fit_signal(
         return _Point(values, spectrum, left, float(parts.dot(left, left)))
 
     point, damping = point_at(np.array(list(tangent.values.values())), tangent.spectrum), 1e-12
+    first = point.cost
     for _ in range(_ITERATIONS):
         linear = LinearSignal(tangent, parts)
         fisher, gradient = linear.fisher, parts.dot(linear.rows, point.left)
@@ -184,8 +188,10 @@ def fit_signal(
                     held |= edge
                     continue
             damping *= 0.03 if best.cost <= point.cost - max(promised / 4, _TOLERANCE) else 10
-        point = best
+        gain, point = point.cost - best.cost, best
         tangent = tangent.at(dict(zip(names, point.values.tolist(), strict=True)), point.spectrum)
+        if gain < _WORTH * (first - point.cost):
+            break
     return LinearSignal(tangent, parts), point.left, False
 
 
