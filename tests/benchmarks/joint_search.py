@@ -3,6 +3,7 @@
 Run it as `python tests/benchmarks/joint_search.py`. It needs lisabeta.
 """
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -27,14 +28,20 @@ def joint_search():
         calls.append(seconds)
         return spectrum
 
-    options = {"signal": sky, "parameters": chapter.values(ignored)}
-    whole, _ = timed(lambda: lpfglitch.search(month, instrument="lisa", **options))
-    rest = whole - sum(calls)
     print(f"blind search: {blind_time:.1f} s")
-    print(f"joint search: {whole:.1f} s, or {whole / blind_time:.1f} times that")
-    print(f"  {len(calls)} calls of the signal: {sum(calls):.1f} s")
-    print(f"  the rest: {rest:.1f} s, or {rest / blind_time:.1f} times the blind search")
-    print(f"  the whole, over the signal's calls: {whole / sum(calls):.1f}")
+    for name, guess in {
+        "the truth": chapter.TRUTH,
+        "a biased fit": chapter.values(ignored),
+    }.items():
+        calls.clear()
+        whole, _ = timed(
+            partial(lpfglitch.search, month, instrument="lisa", signal=sky, parameters=guess)
+        )
+        rest = whole - sum(calls)
+        print(f"joint search from {name}: {whole:.1f} s")
+        print(f"  {len(calls)} calls of the signal: {sum(calls):.1f} s")
+        print(f"  the whole, over those calls: {whole / sum(calls):.1f}")
+        print(f"  the rest, over the blind search: {rest / blind_time:.1f}")
 
 
 def likelihood(instrument, count=10_000):
@@ -45,9 +52,9 @@ def likelihood(instrument, count=10_000):
         model = lpfglitch.likelihood(lpfglitch.search(run.series, instrument=instrument))
         width = np.array([max(beta, 10), model.start[1], model.start[2]]) / snr
         points = model.start + width * rng.normal(size=(count, 3))
-        model.log_posterior(points)  # The first call builds the tables.
+        assert np.isfinite(model.log_posterior(points)).all()  # This also builds the tables.
         times = [
-            timed(lambda f=f, points=points: f(points), 3)[0] / count * 1e6
+            timed(partial(f, points), 3)[0] / count * 1e6
             for f in (model.log_likelihood, model.log_prior)
         ]
         print(f"  β {beta} s, SNR {snr}: likelihood {times[0]:.1f} µs, prior {times[1]:.1f} µs")
