@@ -211,7 +211,8 @@ class Pursuit(Subtraction):
     def _is_swing(self, each: Verdict) -> bool:
         """Whether an event passes only in the usual noise, and not in that around it.
 
-        The usual noise is given up where the test says so, or beside a wave of a like period.
+        The usual noise is given up beside a wave of a like period, or in TDI where the test says
+        so. One channel can't tell a wave from heavy tails, for which `background` allows.
         """
         template, ((tau, beta, _, _),) = each.template, each.template
         level, freedom, reach = quality.level_around(self.residual, template)
@@ -220,7 +221,8 @@ class Pursuit(Subtraction):
             x.start - reach < tau < x.stop + reach and x.beta / _SWINGS < scale < x.beta * _SWINGS
             for x in self.disturbances
         )
-        if not (beside or chdtrc(freedom, freedom * level) < quality.CHANCE):
+        raised = len(self.residual.white) > 1 and chdtrc(freedom, freedom * level) < quality.CHANCE
+        if not (beside or raised):
             return False
         snr = each.whole_snr / max(level, 1) ** 0.5
         chance = self.false_alarm(template, snr, (2 * freedom) ** -0.5)

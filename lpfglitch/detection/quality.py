@@ -175,10 +175,15 @@ def is_switch(residual: Residual, plain: FloatArray, verdict: Verdict) -> bool:
     `plain` is the residual without the weights of the bands. A kink holds under a cycle's power.
     """
     segment, time = residual.segment, verdict.correlation_time
-    edges = verdict.span[[0, 0, 1, 1]] + _FLANK * time * np.array([-1, 0, 0, 1])
-    a, b, c, d = np.clip((edges - segment.origin) * segment.rate, 0, None).astype(int)
-    quiet, loud = sorted(float(np.vdot(x, x)) for x in (plain[:, a:b], plain[:, c:d]))
-    return loud - 4 * quiet > verdict.whole_snr**2
+
+    def flanks(length: float) -> list[float]:
+        edges = verdict.span[[0, 0, 1, 1]] + length * time * np.array([-1, 0, 0, 1])
+        a, b, c, d = np.clip((edges - segment.origin) * segment.rate, 0, None).astype(int)
+        return [float(np.vdot(x, x)) * _FLANK / length for x in (plain[:, a:b], plain[:, c:d])]
+
+    # The wave must reach the event, and not only lie somewhere in its flank.
+    quiet, loud = min(whole := flanks(_FLANK)), np.minimum(whole, flanks(1)).max()
+    return bool(loud - 4 * quiet > verdict.whole_snr**2)
 
 
 def _one_template(stretch: Stretch, glitches: Components) -> tuple[Components, float]:

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
+from lpfglitch.detection import grouping
 from lpfglitch.detection.result import SearchResult
 from lpfglitch.detection.signal_model import SignalModel
 from lpfglitch.detection.whitening import Residual
@@ -16,12 +17,15 @@ from lpfglitch.generator.prior import broad_log_prob, tail_log_prob
 from lpfglitch.inference.terms import FullSum, ReducedSum, parts_of
 from lpfglitch.lisa.user_signal import Signal
 from lpfglitch.model.arrays import BoolArray, ComplexArray, FloatArray, IntArray, plain_numbers
+from lpfglitch.model.components import Components
 from lpfglitch.model.shapelet import PARAMETERS
 from lpfglitch.model.sources import FORCE
 from lpfglitch.refinement.events import select
-from lpfglitch.refinement.segments import left_by, rebuild, sets_of
+from lpfglitch.refinement.segments import left_by, rebuild
 
 _BATCH = 2048  # points, whose work then stays in the processor's cache
+_REACH = 12  # damping times, beyond which two glitches' changes overlap by under 0.1%
+_UNLIKE = 200  # in length. Such a pair overlaps by 0.1 at most, and would need a huge basis.
 
 
 @dataclass(frozen=True, eq=False)
@@ -192,12 +196,20 @@ def _glitches(
     sets, onsets = [], np.empty((len(table), 2))
     for segment in segments:
         here = np.flatnonzero(table["segment"] == segment.number)
-        for members in sets_of(table.iloc[here], segment.residual.segment):
+        for members in _overlapping(result.glitches(table.iloc[here]), segment.residual):
             best = result.glitches(table.iloc[here[members]])
             residual = segment.around(best)
             sets.append((here[members], ReducedSum(residual, best)))
             onsets[here[members]] = _span(residual)
     return table, _Glitches(sets), _widened(onsets, table)
+
+
+def _overlapping(glitches: Components, residual: Residual) -> list[IntArray]:
+    """The sets of components whose ln L is not the sum of each one's own."""
+    length = glitches.beta + 2 / residual.segment.band
+    delay, ratio = glitches.tau - glitches.tau[:, None], length / length[:, None]
+    follows = (delay >= 0) & (delay < _REACH * length[:, None])
+    return grouping.sets((follows | follows.T) & (ratio < _UNLIKE) & (ratio > 1 / _UNLIKE))
 
 
 def _span(residual: Residual) -> tuple[float, float]:
