@@ -71,7 +71,7 @@ class SignalAlone:
         linear = LinearSignal(self.tangent, self.parts)
         rows = [each.noise.of_glitches(glitches).T.ravel() for each in self.parts.cleaned]
         taken = self.parts.dot(linear.rows, rows) @ linear.root
-        return float(np.sqrt(max(self.parts.dot(rows, rows) - taken @ taken, 0)))
+        return max(float(self.parts.dot(rows, rows) - taken @ taken), 0) ** 0.5
 
 
 def _unknowns(noise: NoiseModel, times: FloatArray) -> FloatArray:

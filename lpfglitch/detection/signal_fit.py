@@ -171,7 +171,7 @@ def fit_signal(
         while best.cost > point.cost - _TOLERANCE:
             inverse = _damped_inverse(fisher * np.outer(~held, ~held), damping)
             step = inverse @ gradient
-            promised = step @ (2 * gradient - fisher @ step)
+            promised = float(step @ (2 * gradient - fisher @ step))
             if not promised > _TOLERANCE:
                 return linear, point.left, True
             wanted, values, last = gradient - fisher @ step, point.values + step, np.inf
