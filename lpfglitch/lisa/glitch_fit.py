@@ -17,7 +17,9 @@ _ZOOM = 8  # Frames this many times shorter than the noise's find the transients
 _LOUD = 10.0  # times the usual energy in such a frame, which takes an SNR of about 30
 _MOST = 8  # transients, the loudest first
 _CONTROLS = 15  # other stretches, whose median shows the noise under a transient's window
-_EXPLAINED = 2.0  # A link explains a transient if it leaves under this many times the noise.
+# A link explains a transient if it leaves under so many times the noise, and this part of its
+# amplitude. No model of the channels is exact, and a wave leaves a half or so.
+_EXPLAINED, _MISMATCH = 2.0, 0.02
 
 
 def refined_arms(fit: NoiseFit) -> FloatArray:
@@ -103,4 +105,5 @@ def _best_link(
     chi2 = ((residual + np.einsum("akx,ka->kx", slopes, step)) ** 2).sum(axis=1)
     chi2 += np.einsum("ka,ab,kb->k", offset + step, prior, offset + step)
     best, freedom = np.argmin(chi2), 2 * (white.size - len(white))
-    return (curvature[best], gradient[best]) if chi2[best] < _EXPLAINED * freedom else None
+    allowed = _EXPLAINED * freedom + 2 * np.linalg.norm(_MISMATCH * white) ** 2
+    return (curvature[best], gradient[best]) if chi2[best] < allowed else None

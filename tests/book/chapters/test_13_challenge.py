@@ -65,3 +65,13 @@ def test_the_fit_returns_from_a_guess_that_a_glitch_has_pushed_to_the_largest_sp
     (trial,) = challenge.joint_trial(np.random.default_rng([1, 53, *b"joint_trial"]))
     assert trial["ignored_sigma"] > 50
     assert all(abs(value) < 4 for name, value in trial.items() if name.startswith("pull_"))
+
+
+def test_a_loud_glitch_that_the_model_fits_only_to_half_a_per_cent_still_gives_the_arms(challenge):
+    rng = np.random.default_rng([0, 146, *b"joint_trial"])
+    true = lpfglitch.Lisa(arms=challenge.constellation()[1](challenge.START + 64_800))
+    far = challenge.draw_merger(rng) | {"distance": 1e12}
+    day, _ = challenge.make_day(far, challenge.draw_glitch(rng, true), rng)
+    result = lpfglitch.search(day, instrument="lisa")
+    assert result.events.quality.tolist() == ["good"]
+    assert result.instrument.delays == pytest.approx(true.delays, abs=0.006)
