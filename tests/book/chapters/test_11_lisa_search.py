@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lpfglitch import Lisa, project, read, search, search_files, simulate
+from lpfglitch import Lisa, project, read, refine, search, search_files, simulate
 from lpfglitch.book import binaries
 
 ROOT = Path(__file__).parents[3]
@@ -120,3 +120,16 @@ def test_a_loud_merger_is_neither_blanked_nor_subtracted(lisa_search, mass, snr)
     assert trial["seen"]
     assert not trial["subtracted"]
     assert not trial["blanked"]
+
+
+@pytest.mark.skipif(not binaries.available(), reason="lisabeta is not installed")
+def test_a_glitch_under_a_fainter_merger_is_measured_and_refined(lisa_search):
+    glitch = pd.DataFrame({"tau_s": [54_900], "beta_s": 8, "snr": 1500, "source": "tm_23"})
+    run = simulate(days=1, fs=0.1, seed=3, glitches=glitch, instrument=Lisa())
+    series = lisa_search.with_merger(run.series, mass=4e6, snr=800, time=55_000)
+    result = search(series, instrument=Lisa(arms=Lisa().delays, tdi=2))
+    (event,) = result.events.query("quality != 'disturbance'").itertuples()
+    assert event.arm == "23"
+    assert event.noise_factor > 1.2  # The merger is part of its noise.
+    draws = refine(result, corner_plots=False).samples(event.event)["impulse_m_s"]
+    assert abs(draws.mean() - run.truth.impulse_m_s[0]) < 4 * draws.std() < 0.1 * draws.mean()

@@ -9,7 +9,6 @@ from scipy.signal import welch
 
 import lpfglitch
 from lpfglitch.book import binaries
-from lpfglitch.book.injections import gather
 from lpfglitch.lisa.response import TO_AET
 
 pytestmark = pytest.mark.skipif(not binaries.available(), reason="lisabeta is not installed")
@@ -18,6 +17,11 @@ pytestmark = pytest.mark.skipif(not binaries.available(), reason="lisabeta is no
 @pytest.fixture(scope="module")
 def challenge(chapter):
     return chapter("13")
+
+
+def trial_rng(seed, number):
+    """The generator of one trial of the chapter's study."""
+    return np.random.default_rng([seed, number, *b"joint_trial"])
 
 
 def test_the_model_matches_the_waves_that_pass_through_pytdi(challenge):
@@ -53,7 +57,9 @@ def test_the_noise_is_that_of_the_package_s_own_formula(challenge):
 
 
 def test_a_glitch_beside_a_merger_is_found_and_the_fit_is_near_the_truth(challenge):
-    trials = gather(challenge.joint_trial, 2, seed=1)
+    trials = pd.DataFrame(
+        challenge.joint_trial(trial_rng(1, 1)) + challenge.joint_trial(trial_rng(1, 4))
+    )
     assert trials.found.all()
     assert (trials.other_rows == 0).all()
     assert trials.filter(like="pull_").abs().to_numpy().max() < 4
@@ -62,13 +68,13 @@ def test_a_glitch_beside_a_merger_is_found_and_the_fit_is_near_the_truth(challen
 
 
 def test_the_fit_returns_from_a_guess_that_a_glitch_has_pushed_to_the_largest_spin(challenge):
-    (trial,) = challenge.joint_trial(np.random.default_rng([1, 53, *b"joint_trial"]))
+    (trial,) = challenge.joint_trial(trial_rng(1, 53))
     assert trial["ignored_sigma"] > 50
     assert all(abs(value) < 4 for name, value in trial.items() if name.startswith("pull_"))
 
 
 def test_a_loud_glitch_that_the_model_fits_only_to_half_a_per_cent_still_gives_the_arms(challenge):
-    rng = np.random.default_rng([0, 146, *b"joint_trial"])
+    rng = trial_rng(0, 146)
     true = lpfglitch.Lisa(arms=challenge.constellation()[1](challenge.START + 64_800))
     far = challenge.draw_merger(rng) | {"distance": 1e12}
     day, _ = challenge.make_day(far, challenge.draw_glitch(rng, true), rng)
