@@ -33,7 +33,7 @@ HEADINGS = {
     "source_probability": ("Its probability", ".2f"),
     "amplitude": ("Amplitude", ".2e"),
     "arm": ("Arm", ""),
-    "duration_s": ("Lasts [s]", ",.0f"),
+    "duration_s": ("Lasts [s]", ",.1f"),
     "kind": ("Kind", ""),
     "impulse_m_s": ("Δv [m/s]", ".2e"),
     "posterior": ("Posterior", ""),
