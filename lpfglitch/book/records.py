@@ -170,7 +170,8 @@ def glue(*, check: bool = True, **values: object) -> None:
     A float is rounded by `number`. nbval compares each value, unless `check` is false.
     """
     words = {name: plain(value) for name, value in values.items()}
-    lines = "\n".join(f"{name} = {value}" for name, value in words.items())
+    bullet = "" if check else "- "  # Markdown would run bare lines together.
+    lines = "\n".join(f"{bullet}{name} = {value}" for name, value in words.items())
     _show({"text/plain" if check else "text/markdown": lines}, {"kind": "glue", "glued": words})
 
 
