@@ -1,5 +1,7 @@
 """The studies of bias, against plain sums, a full fit and glitches of known shape."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -52,3 +54,14 @@ def test_shares_count_the_observations_that_a_glitch_spoils(science, spritz):
     shares = table[table.calibration == "impulse"].set_index("snr_cut")
     assert shares.over_1[[15, 30, np.inf]].tolist() == [0, 0.25, 0.25]
     assert (shares.observations == 4).all()
+
+
+def test_a_full_fit_may_end_at_the_largest_spin(science, spritz):
+    spinning = replace(spritz, parameters=spritz.parameters | {"spin_2": 0.98})
+    onset = spritz.parameters["merger_time"] - 545
+    fits = [
+        science.full_fits(spinning, Components.of(onset, 10, x, MASS), [1]) for x in (-2e-12, 2e-12)
+    ]
+    shifts = [each.set_index("parameter").loc["spin_2"] for each in fits]
+    stopped = max(shifts, key=lambda row: row.linear_sigma)
+    assert 0 < stopped.full_sigma < 0.8 * stopped.linear_sigma
