@@ -69,7 +69,7 @@ class SignalAlone:
     def snr_left(self, glitches: Components) -> float:
         """The SNR of glitches, once all that a change of the signal can take is projected out."""
         linear = LinearSignal(self.tangent, self.parts)
-        rows = [each.noise.of_glitches(glitches).T.ravel() for each in self.parts.cleaned]
+        rows = [flat(each.noise.of_glitches(glitches)) for each in self.parts.cleaned]
         taken = self.parts.dot(linear.rows, rows) @ linear.root
         return max(float(self.parts.dot(rows, rows) - taken @ taken), 0) ** 0.5
 

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from lpfglitch.catalog import exposure
-from lpfglitch.catalog.exposure import ENDS
+from lpfglitch.catalog.exposure import ENDS, within
 from lpfglitch.catalog.inputs import CatalogLike, as_catalog, positive, spans_from_onsets
 from lpfglitch.catalog.population import Catalog, catalog_of
-from lpfglitch.detection.gaps import inside, without
+from lpfglitch.detection.gaps import without
 from lpfglitch.errors import InputError
 from lpfglitch.io.readers.times import to_utc, utc_to_gps
 from lpfglitch.model.arrays import FloatArray, IntArray, plain_numbers
@@ -114,7 +114,7 @@ def coincidences(
     counts, nearness = np.zeros(slides + 1, int), np.zeros(slides + 1)
     for run, pieces, events in _shared_time(own, other):
         glitches = own.events[own.events.run == run]
-        glitches = glitches[_within(glitches.onset_s.to_numpy(), pieces)].sort_values("onset_s")
+        glitches = glitches[within(glitches.onset_s.to_numpy(), pieces)].sort_values("onset_s")
         onsets, spans = glitches.onset_s.to_numpy(), exposure.span_table(pieces, run=run)
         live, total = exposure.live_time(spans, onsets), spans.searched_s.sum()
         shifts = np.r_[0, rng.uniform(0, total, slides)]
@@ -188,7 +188,7 @@ def _shared_time(own: Catalog, other: Catalog) -> list[tuple[Any, FloatArray, Fl
             )
         events = np.sort(of(run, other.events).onset_s.to_numpy(float)) + offset
         if len(pieces):
-            shared.append((run, pieces, events[_within(events, pieces)]))
+            shared.append((run, pieces, events[within(events, pieces)]))
     first, last = spans.start_s.min(), spans.stop_s.max()
     onsets = other.events.onset_s + offset
     if not shared or (
@@ -216,7 +216,3 @@ def _spans_of_table(catalog: Catalog) -> pd.DataFrame:
         pieces = without(np.array([[span.start_s, span.stop_s]]), gaps)
         tables.append(exposure.span_table(pieces, run=span.run))
     return pd.concat(tables)
-
-
-def _within(times: FloatArray, pieces: FloatArray) -> Any:
-    return inside(times, pieces) | np.isin(times, pieces)

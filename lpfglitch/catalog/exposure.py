@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
-from lpfglitch.detection.gaps import union, without
-from lpfglitch.model.arrays import FloatArray
+from lpfglitch.detection.gaps import inside, union, without
+from lpfglitch.model.arrays import BoolArray, FloatArray
 
 ENDS = ["start_s", "stop_s"]
 
@@ -25,6 +25,11 @@ def span_table(pieces: FloatArray, *, run: object, searched: float | None = None
 def length(pieces: FloatArray) -> float:
     """The time that rows (start, stop) cover, each moment once [s]."""
     return float(np.diff(union(pieces)).sum())
+
+
+def within(times: ArrayLike, pieces: FloatArray) -> BoolArray:
+    """Whether each time lies in one of the sorted rows (start, stop), or on its end."""
+    return inside(times, pieces) | np.isin(times, pieces)
 
 
 def searched_spans(

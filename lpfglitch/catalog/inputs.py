@@ -14,7 +14,7 @@ import pandas as pd
 from lpfglitch.catalog import exposure
 from lpfglitch.catalog.population import Catalog, catalog_of, of_published, of_search, other_kinds
 from lpfglitch.catalog.published import published_catalog
-from lpfglitch.detection.gaps import inside, union
+from lpfglitch.detection.gaps import union
 from lpfglitch.detection.result import SearchResult
 from lpfglitch.errors import InputError
 from lpfglitch.io.files import PathLike
@@ -200,7 +200,7 @@ def _in_spans(
     if not whole.has_one_clock:
         raise InputError(f"the runs of {name} overlap in time. For `searched`, give its search.")
     pieces = union(pieces)
-    within = inside(table[onset], pieces) | table[onset].isin(pieces[:, 1]).to_numpy()
+    within = exposure.within(table[onset], pieces)
     if len(whole.events) and not within.any():
         raise InputError(f"no onset of {name} lies within `searched`. Give both on one clock.")
     run = {"run": "", "population": " and ".join(whole.populations)}

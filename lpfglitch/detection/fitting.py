@@ -22,7 +22,7 @@ DRAFT = 0.05
 _ROUGH = 1e-3  # of the χ² beyond twice the noise's
 _HOPELESS = 0.05  # of the way to a goal. A fit that gains less in one step is given up.
 _ITERATIONS = 60  # at most, which only components that nearly cancel come near
-_INSTANT = 1e-3  # s, the least β of a step or a spike, which may well take no time at all
+INSTANT = 1e-3  # s, the least β of a step or a spike, which may well take no time at all
 _ALIKE = 0.7  # A source that matches less loses half of SNR², or 18 in χ² at the threshold.
 _VISIBLE = 0.01  # the least part of a template's SNR that must lie outside gaps
 
@@ -139,7 +139,7 @@ def polish(
         return _Point(stretch, target, shapes, ridge)
 
     low, high = np.array(stretch.tau_range)[:, None].repeat(2 * count, axis=1)
-    low[count:] = [BETA_GRID[0] if source.order == 0 else _INSTANT for source in start.source]
+    low[count:] = [BETA_GRID[0] if source.order == 0 else INSTANT for source in start.source]
     high[count:] = [stretch.longest(source) for source in start.source]
     if hold_beta:
         low[count:] = high[count:] = start.beta

@@ -15,17 +15,26 @@ _MINOR_LOBE = 0.2
 _COARSEST = 15.0  # s. However narrow the band, components that the fit needs further apart are two.
 
 
-def coupled(glitches: Components, others: Components, band: float, ratio: float = 20) -> BoolArray:
+def coupled(
+    glitches: Components,
+    others: Components,
+    band: float,
+    ratio: float = 20,
+    *,
+    reach: tuple[float, float] = (5, 20),
+) -> BoolArray:
     """For each pair, whether the two are alike enough to need a joint fit in a `band` [Hz].
 
     After five damping times a glitch has delivered 96% of its impulse. Two whose lengths have a
     `ratio` of 20 overlap by about a quarter, which fits in turn can deal with. At 200 it is 0.1.
+    `reach` limits the time between their onsets, in lengths of the earlier and of the shorter.
     """
     delay = others.tau - glitches.tau[:, None]
     mine, theirs = glitches.beta[:, None] + 2 / band, others.beta + 2 / band
     earlier = np.where(delay > 0, mine, theirs)
     shorter, longer = np.minimum(mine, theirs), np.maximum(mine, theirs)
-    return (np.abs(delay) < np.minimum(5 * earlier, 20 * shorter)) & (longer < ratio * shorter)
+    near = np.abs(delay) < np.minimum(reach[0] * earlier, reach[1] * shorter)
+    return near & (longer < ratio * shorter)
 
 
 def sets(links: BoolArray) -> list[IntArray]:

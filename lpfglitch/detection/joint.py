@@ -70,11 +70,8 @@ def fit_jointly(
         failure = _failure(plain, linear.tangent.spectrum, findings, converged and not stale)
     sigma = errors.sigma * (np.nan if failure else 1)
     fitted = parameter_table(list(values), list(values.values()), sigma)
-    found: dict[str, Any] = {
-        "parameters": fitted,
-        "signal": replace(linear.signal),
-    }  # without its samples
-    found["instrument"] = run.instrument
+    best = replace(linear.signal)  # The copy does not hold its samples.
+    found = {"parameters": fitted, "signal": best, "instrument": run.instrument}
     return findings, gaps, found, [failure] if failure else errors.doubts
 
 
@@ -86,8 +83,9 @@ def first_look(
     first = _uncleaned(run, FittedSignal(model.top, model.size, spectrum, spectrum[None][:0]))
     parts = Parts(list(first.values()), model.size)
     # A residual will not do for the data: it has lost its lines, which may be parts of the signal.
-    data = [x.uncleaned + y for x, y in zip(parts.cleaned, parts.whitened(spectrum), strict=True)]
-    model, parts = _unfolded(model, guesses, parts, data)
+    left = [each.uncleaned for each in parts.cleaned]
+    data = list(map(np.add, left, parts.whitened(spectrum)))
+    model, parts = _unfolded(model, guesses, parts, data, left)
     return list(first), parts, Tangent.first(model, guesses, _weight(parts, model, guesses)), data
 
 
@@ -108,20 +106,25 @@ def _uncleaned(run: Run, signal: FittedSignal) -> dict[int, Cleaned]:
 
 
 def _unfolded(
-    model: SignalModel, guesses: dict[str, float], parts: Parts, data: list[FloatArray]
+    model: SignalModel,
+    guesses: dict[str, float],
+    parts: Parts,
+    data: list[FloatArray],
+    left: list[FloatArray],
 ) -> tuple[SignalModel, Parts]:
     """The model on frequencies so close that what lies outside the data does not fold into them.
 
     An inspiral may have begun long before. So the period is doubled while that fits better. Samples
-    far beyond 3σ count for little, so that loud glitches do not sway the choice.
+    far beyond 3σ count for little, so that loud glitches do not sway the choice. `left` is the
+    `data` less the model as it is.
     """
     cleaned = parts.cleaned
     weights = [1 / (1 + (each.white / 3) ** 2) for each in cleaned]
 
-    def cost(left: list[FloatArray]) -> float:
-        return float(parts.dot(left, list(map(np.multiply, left, weights))))
+    def cost(rows: list[FloatArray]) -> float:
+        return float(parts.dot(rows, list(map(np.multiply, rows, weights))))
 
-    least = cost([each.uncleaned for each in cleaned])
+    least = cost(left)
     while (longer := model.doubled()).size <= _LONGEST:
         wider = Parts(cleaned, longer.size)
         try:

@@ -17,9 +17,7 @@ from lpfglitch.model.arrays import BoolArray, ComplexArray, FloatArray
 
 _TOLERANCE = 0.02  # in χ², which leaves the parameters within a seventh of their errors
 _ITERATIONS = 30  # in one fit, at most. The next round goes on from there.
-_WORTH = (
-    0.02  # of all that a fit has gained. After a step that gains less, the glitches come first.
-)
+_WORTH = 0.02  # of a fit's whole gain. After a step that gains less, the glitches come first.
 _CORRECTIONS = 3  # of a step, for the curvature of a valley
 _RESOLVED = 1e-7  # singular value that inner products in double precision still show
 
@@ -99,8 +97,7 @@ class Tangent:
 
     def errors(self, gram: FloatArray) -> Errors:
         """The errors, if the whitened derivatives have these inner products."""
-        norms = np.sqrt(gram.diagonal()) + (gram.diagonal() == 0)
-        squares, axes = np.linalg.eigh(gram / norms / norms[:, None])
+        norms, squares, axes = _principal_axes(gram)
         singular = np.sqrt(squares * (squares > _RESOLVED**2))
         return Errors.of(list(self.values), norms, singular, axes.T, self.roughness)
 
@@ -195,9 +192,15 @@ def fit_signal(
     return LinearSignal(tangent, parts), point.left, False
 
 
+def _principal_axes(gram: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The derivatives' norms, and the eigenvalues and axes of their `gram` at unit length."""
+    norms = np.sqrt(gram.diagonal()) + (gram.diagonal() == 0)
+    squares, axes = np.linalg.eigh(gram / norms / norms[:, None])
+    return norms, squares, axes
+
+
 def _damped_inverse(fisher: FloatArray, damping: float) -> FloatArray:
     """The inverse, in the directions that the data resolve."""
-    norms = np.sqrt(fisher.diagonal()) + (fisher.diagonal() == 0)
-    squares, axes = np.linalg.eigh(fisher / norms / norms[:, None])
+    norms, squares, axes = _principal_axes(fisher)
     axes = axes[:, squares > _RESOLVED**2] * (fisher.diagonal() > 0)[:, None] / norms[:, None]
     return axes / (squares[squares > _RESOLVED**2] + damping) @ axes.T

@@ -206,10 +206,8 @@ def _glitches(
 
 def _overlapping(glitches: Components, residual: Residual) -> list[IntArray]:
     """The sets of components whose ln L is not the sum of each one's own."""
-    length = glitches.beta + 2 / residual.segment.band
-    delay, ratio = glitches.tau - glitches.tau[:, None], length / length[:, None]
-    follows = (delay >= 0) & (delay < _REACH * length[:, None])
-    return grouping.sets((follows | follows.T) & (ratio < _UNLIKE) & (ratio > 1 / _UNLIKE))
+    band, reach = residual.segment.band, (_REACH, np.inf)
+    return grouping.sets(grouping.coupled(glitches, glitches, band, _UNLIKE, reach=reach))
 
 
 def _span(residual: Residual) -> tuple[float, float]:

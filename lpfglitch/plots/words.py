@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lpfglitch.detection.bank import fitting_betas
-from lpfglitch.detection.fitting import _INSTANT
+from lpfglitch.detection.fitting import INSTANT
 from lpfglitch.detection.result import SearchResult
 from lpfglitch.model.auxiliary import AUXILIARY_SOURCES, Auxiliary
 from lpfglitch.model.shapelet import BETA_GRID
@@ -63,7 +63,7 @@ def _annotated(
 ) -> pd.DataFrame:
     """A fit that is stopped by an end of the bank has exactly that end's β."""
     beta, bank = events["beta_s"].to_numpy(float), fitting_betas(fs, searched)
-    stopped = np.isclose(beta[:, None], [_INSTANT, *BETA_GRID], rtol=1e-6, atol=0).any(axis=1)
+    stopped = np.isclose(beta[:, None], [INSTANT, *BETA_GRID], rtol=1e-6, atol=0).any(axis=1)
     ends = [beta < 1.001 * bank.min(initial=np.inf), beta > bank.max(initial=0) / 1.001]
     units = {name: source.unit for name, source in instrument.sources.items()}
     bound = np.select(stopped & np.array(ends), ["≤", "≥"], "")
