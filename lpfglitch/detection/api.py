@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from lpfglitch.detection import given_psd, long_glitches, tables
 from lpfglitch.detection.background import SELDOM, measure_background
+from lpfglitch.detection.bad_samples import lacks_noise
 from lpfglitch.detection.events import Event
 from lpfglitch.detection.findings import Findings
 from lpfglitch.detection.gaps import inside, union
@@ -26,10 +27,12 @@ from lpfglitch.errors import InputError
 from lpfglitch.io.readers import as_series
 from lpfglitch.lisa.user_signal import Signal
 from lpfglitch.model.sources import Instrument, Pathfinder, source_named
+from lpfglitch.series import Series
 
 # The quietest noise of a plausible Δg [m s⁻²/√Hz]: from a thousandth of Pathfinder's floor, to the
 # ground's own motion.
 _PLAUSIBLE = (2e-18, 1e-7)
+_AROUND = 516  # samples, whose noise is compared with that in the first twenty of an event
 
 
 def search(
@@ -150,7 +153,7 @@ def search(
     )
     events = [x for x in events if not long_glitches.is_long(x)] + long
     events = [event for event in events if not event.hidden_by(cuts)]
-    events = _against_background(events, findings, settings)
+    events = [_unless_filled(x, series) for x in _against_background(events, findings, settings)]
 
     messages = (*unsure, *_warnings(findings, recorder))
     for message in messages:
@@ -190,6 +193,16 @@ def _against_background(
         quality = event.quality if rare else "poor"
         judged.append(replace(event, false_alarm=chance, quality=quality))
     return judged
+
+
+def _unless_filled(event: Event, series: Series) -> Event:
+    """The event, as `poor` if it takes several shapelets and its samples look filled in."""
+    first = round(event.components.tau.min() * series.fs) - _AROUND // 2 + 10
+    if len(event.components) == 1 or not 0 <= first <= len(series) - _AROUND:
+        return event
+    values = np.atleast_2d(series.read(first, first + _AROUND))
+    filled = np.isfinite(values).all() and lacks_noise(values)
+    return replace(event, quality="poor") if filled else event
 
 
 def _warnings(findings: list[Findings], instrument: Instrument) -> tuple[str, ...]:

@@ -8,7 +8,8 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import pdtrc
+from scipy import fft
+from scipy.special import chdtr, pdtrc
 
 from lpfglitch.detection.gaps import inside, spans, union, without
 from lpfglitch.model.arrays import FloatArray, IntArray
@@ -41,7 +42,7 @@ def find_gaps(values: FloatArray, fs: float) -> dict[str, IntArray]:
     gaps = {reason: np.concatenate(each) for reason, each in found.items()}
     # Where a sharper test has given a stretch its exact ends, those stand.
     exact, smooth = union(np.concatenate([gaps[x] for x in REASONS[:-1]])), gaps["smooth"]
-    known = [np.diff(exact.clip(*span)).sum() > np.diff(span)[0] / 2 for span in smooth]
+    known = [np.diff(without(span[None], exact)).sum() < _HUSHED for span in smooth]
     smooth = smooth[~np.array(known, bool)] + _REACH // 2 * np.array([-1, 1])
     return by_first_reason(gaps | {"smooth": smooth.clip(0, values.shape[-1])})
 
@@ -80,9 +81,9 @@ def _channel_gaps(values: FloatArray, fs: float) -> Iterator[tuple[str, IntArray
     missing = np.empty((0, 2), np.int64) if finite.all() else spans(~np.isfinite(values))
     yield "missing", missing
     held = _coincidences(values, level, 1, step) + np.array([0, 1])
-    yield "repeated", _recurring(values, usual)
+    yield "repeated", _recurring(values, usual, 3)
     for rail in (np.fmin.reduce(values), np.fmax.reduce(values)):
-        yield "repeated", _recurring(values, np.flatnonzero(values == rail))
+        yield "repeated", _clipped(values, rail, centre)
     lines = _coincidences(values, straight, 2, bend) + 1
     # A line that is drawn over several samples need not meet its neighbours.
     yield "linear", lines + np.outer(np.diff(lines) > 2, [-1, 1])
@@ -128,6 +129,50 @@ def _smooth_runs(values: FloatArray) -> IntArray:
         found = first + spans(np.abs(np.diff(values[first:stop], 4)) < _HUSH * sigma)
         runs.append(found[np.diff(found)[:, 0] >= least] + np.array([0, 4]))
     return union(np.concatenate(runs))
+
+
+def clipped_signals(values: FloatArray, repeated: IntArray) -> FloatArray:
+    """Rows of (first, stop, SNR), for the `repeated` spans that a loud signal has driven to a rail.
+
+    The SNR is that of one sample beside the span, which is far less than the signal's.
+    """
+    found = []
+    for channel in values if len(repeated) else ():
+        some = channel[:: len(channel) // _BLOCK + 1]
+        centre, rails = np.nanmedian(some), (np.nanmin(channel), np.nanmax(channel))
+        sigma = _sigma(some[np.isfinite(some)] - centre)
+        for first, stop in repeated[np.isin(channel[repeated[:, 0]], rails)]:
+            beside = channel[np.clip([first - 1, stop], 0, len(channel) - 1)]
+            if sigma and (snr := np.abs(beside - centre).min() / sigma) > _NOISY:
+                found.append((first, stop, snr))
+    return np.array(found, dtype=float).reshape(-1, 3)
+
+
+def lacks_noise(values: FloatArray) -> bool:
+    """Whether a few samples at the middle of these are far smoother than the rest.
+
+    A brief fill that was filtered afterwards is. The rest is whitened first, which undoes most of
+    the filter. Noise passes this test too often for it to be put to every sample.
+    """
+    size = values.shape[1] - 4
+    window = np.kaiser(size, 12)
+    spectrum = fft.rfft(np.diff(values, 4) * window)
+    level = _running_mean(np.log((np.abs(spectrum) ** 2).mean(axis=0) + 1e-300), 15)
+    # Where the filter has left e⁻²⁰ of the power, the window's own leakage begins.
+    share = np.arange(len(level)) / np.flatnonzero(level > level.max() - 20)[-1]
+    gain = np.sin(0.7 * np.pi * share) ** 2 * (share <= 1)
+    white = fft.irfft(spectrum * np.exp(-level / 2) * gain, size) / window
+    power = (white[:, size // 4 : -size // 4] ** 2).mean(axis=0)
+    power /= np.median(_running_mean(power, _REACH))
+    worth = len(values) * (gain @ gain) ** 2 / (gain**4).sum() / len(gain)
+    middle = slice(len(power) // 2 - _REACH, len(power) // 2 + _REACH)
+    lowest = [(n * worth, _running_mean(power, n)[middle].min()) for n in (6, 9, 14, 22)]
+    return any(chdtr(freedom, freedom * mean) < 1e-3 for freedom, mean in lowest)
+
+
+def _running_mean(values: FloatArray, size: int) -> FloatArray:
+    padded = np.pad(values, (size // 2, (size - 1) // 2), "symmetric")
+    return np.convolve(padded, np.ones(size) / size, "valid")
 
 
 def _sigma(differences: FloatArray) -> float:
@@ -193,14 +238,30 @@ def _beyond_chance(
     return runs[lengths >= min(2 * math.log(1e-3 / len(values)) / math.log(chance), _CERTAIN)]
 
 
-def _recurring(values: FloatArray, index: IntArray) -> IntArray:
-    """Those at `index` that hold one value, if it comes far more often than digitising explains."""
+def _clipped(values: FloatArray, rail: float, centre: float) -> IntArray:
+    """The spans at a rail. Where a signal has driven the data there, it is one span.
+
+    The samples between were spared only because their noise was low, so they are no measurement.
+    """
+    rails = _recurring(values, np.flatnonzero(values == rail), 2)
+    if len(rails) == 1 and np.diff(rails).sum() == 2:  # a wild pair
+        return rails[:0]
+    wholes = union(rails, slack=2 * _REACH)
+    level = np.nanmedian(np.abs(values[:: len(values) // _BLOCK + 1] - centre)) if len(rails) else 0
+    spared = (x[np.isfinite(x) & (x != rail)] for x in (values[a:b] for a, b in wholes))
+    driven = [len(x) > 0 and np.median(np.abs(x - centre)) > _NOISY / 2 * level for x in spared]
+    return np.r_[rails, wholes[np.array(driven, bool)]]
+
+
+def _recurring(values: FloatArray, index: IntArray, least: int) -> IntArray:
+    """Those at `index` that hold one value, at `least` so often, and beyond any digitising."""
     ordered = np.sort(values[index])
     repeats, counts = np.unique(ordered[1:][ordered[1:] == ordered[:-1]], return_counts=True)
-    if not len(counts) or counts.max() < 2:
+    if not len(counts) or counts.max() < least - 1:
         return np.empty((0, 2), np.int64)
-    ranked = np.sort(np.unique(values[:: len(values) // 20_000 + 1], return_counts=True)[1])
-    runner_up = max(ranked[:-1].max(initial=1) - 1, 0) * (len(values) // 20_000 + 1)
+    some = values[:: (stride := len(values) // 20_000 + 1)]
+    some = some[np.isfinite(some) & (np.abs(some) != abs(repeats[counts.argmax()]))]
+    runner_up = (np.unique(some, return_counts=True)[1].max(initial=1) - 1) * stride
     if counts.max() <= 5 * max(runner_up, np.sort(counts)[:-1].max(initial=0)):
         return np.empty((0, 2), np.int64)
     return union(index[values[index] == repeats[counts.argmax()], None] + np.array([0, 1]))

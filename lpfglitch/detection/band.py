@@ -124,7 +124,7 @@ def _filter_edge(frequency: FloatArray, psd: FloatArray) -> float:
     level = np.median(sliding_window_view(np.pad(level, 4, "edge"), 9), axis=1)  # without lines
     log_f = np.log(frequency[edges])
     # From where it falls on average by a steeper power than at first, or than a random walk.
-    steep = max(_RED, 1.5 * (level[0] - level[6]) / (log_f[6] - log_f[0]))
+    steep = np.clip(1.5 * (level[0] - level[6]) / (log_f[6] - log_f[0]), _RED, 2 * _RED - 1)
     turn = int(np.argmax(level + steep * log_f))
     if turn < 3 or level[-1] > level[:turn].min() - math.log(_DEPTH):
         return math.inf

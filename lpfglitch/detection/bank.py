@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from lpfglitch.detection.noise import STEP, Noise, mix
-from lpfglitch.model.arrays import FloatArray
+from lpfglitch.detection.noise import STEP, Noise, mix, table
+from lpfglitch.model.arrays import ComplexArray, FloatArray
 from lpfglitch.model.shapelet import BETA_GRID, profile
 from lpfglitch.model.snr import snr_terms
 from lpfglitch.model.sources import FORCE, Source
@@ -92,13 +92,18 @@ def longest_beta(source: Source, band: float) -> float:
     return 10 / band if source.order > 0 else np.inf
 
 
+@lru_cache(maxsize=32)
+def _transfer(source: Source, size: int) -> ComplexArray:
+    return source.transfer(table(size))
+
+
 def build_bank(
     noise: Noise, betas: FloatArray = BETA_GRID, source: Source = FORCE, duration: float = np.inf
 ) -> Bank:
     """Integrate the SNR over ln f, for each damping time. A step's ends with the `duration` [s]."""
     frequency = noise.frequency
     shapes = 1 / (1 + np.outer(2 * np.pi * betas, frequency) ** 2)  # the modulus of `profile`
-    transfer = np.abs(mix(noise.decorrelation, source.transfer(frequency)))
+    transfer = np.abs(mix(noise.decorrelation, _transfer(source, len(frequency))))
     if source.order < 0:
         transfer /= np.sqrt(1 + (1.5 / (duration * frequency)) ** 4)  # Drift takes the rest.
     terms = shapes[:, None] ** 2 * snr_terms(transfer, noise.psd, STEP * frequency)

@@ -3,24 +3,9 @@
 import numpy as np
 
 from lpfglitch.detection.quality import Disturbance
-from lpfglitch.detection.segment import Segment
 from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.arrays import BoolArray, FloatArray
 from lpfglitch.model.components import Components
-
-
-def first_to_take(peaks: Components, resolution: float) -> Components:
-    """The loudest peak, unless it only adds up a row of briefer glitches: then one of those.
-
-    Such a one is well above what a true long glitch would give its template in white noise. The
-    band's `resolution` [s] widens every template.
-    """
-    widths = (peaks.beta + resolution / 2) / peaks.beta[0]
-    delay = ((peaks.tau + 2 * peaks.beta - peaks.tau[0]) / peaks.beta[0]).clip(0)
-    explained = np.maximum(4 * np.sqrt(widths) * delay * np.exp(-delay), 0.25)
-    brief = (widths < 1 / 3) & (delay > 1) & (delay < 4)
-    rows = np.flatnonzero(brief & (peaks.amplitude / peaks.amplitude[0] > 1.5 * explained))
-    return first_to_take(peaks[rows], resolution) if len(rows) else peaks[0]
 
 
 def near(residual: Residual, peaks: Components, peak: Components, *, widely: bool) -> BoolArray:
@@ -48,17 +33,6 @@ def explained(peaks: Components, excesses: list[Disturbance]) -> BoolArray:
         alike = peaks.beta > each.beta / 5 * (each.kind == "lasting")
         found |= overlap & alike & (np.abs(peaks.amplitude) < 1.5 * each.snr)
     return found
-
-
-def tails(segment: Segment, peak: Components) -> Components:
-    """Glitches that start in a gap just before a peak, and whose tails might have caused it."""
-    ((tau, beta, _, source),) = peak
-    ends = segment.origin + segment.pieces[:, 0] / segment.rate
-    end = ends[np.argmin(np.abs(ends - tau))]
-    if abs(tau - end) > beta / 2 + 24 / segment.band:
-        return Components.of()
-    betas = beta / np.array([8, 2])
-    return Components.of(end - 1.5 * betas, betas, 0, source)
 
 
 def onset_was_seen(tau: float, beta: float, searched: FloatArray) -> bool:

@@ -7,8 +7,7 @@ have a variance of their own. A wave packet fills few tiles, but takes many shap
 """
 
 import math
-from collections.abc import Sequence
-from itertools import product
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import fft
@@ -22,9 +21,11 @@ from lpfglitch.model.sources import Source
 
 #: Components in one joint fit, at most, as its cost grows with the square of their number.
 MAX_JOINT = 8
+#: Components in a good event, at most. A double exponential of SNR 1,000 takes up to five.
+MOST_LOBES = 5
 
 _FRAMES = (1, 4, 16, 64)  # samples in the frames of each tiling
-_PATIENCE = 2  # shapelets that may be added without a better score
+_CANCELLING = 5  # times the power of their sum. A crowd of alternating signs has up to three.
 _DECISIVE = 9.0  # in χ², or 3σ, by which another source must beat the usual ones
 _LEFT = 0.05  # of its own SNR², at most. Where more is left, a better fit proves nothing yet.
 _LOUD = 100.0  # SNR from which a net impulse of a few per cent of a lobe's would show
@@ -93,76 +94,72 @@ def leaves_noise(stretch: Stretch, target: FloatArray, fit: Fit, allowed: float)
     return excess_gain(stretch.samples(target - fit.model)) < allowed
 
 
+def is_contrived(
+    stretch: Stretch, glitches: Components, squares: FloatArray, model: FloatArray
+) -> bool:
+    """Whether shapelets, with these SNR² and this sum, could be made to fit anything.
+
+    They could if they mostly cancel. So they could if they are more than one glitch takes, with
+    hardly more samples between them than they have parameters.
+    """
+    count, channels = len(glitches), min(len(stretch.spectrum(model)), 2)
+    if count > 2 and squares.sum() > _CANCELLING * model @ model:
+        return True
+    if count <= MOST_LOBES:
+        return False
+    return bool(2 * stretch.frequency[-1] * np.ptp(glitches.tau) * channels < 3.5 * (count - 1))
+
+
 def best_explanation(
     stretch: Stretch,
     target: FloatArray,
     old: Fit,
-    first: Fit,
-    usual: Sequence[Source],
+    fits: Sequence[Fit],
     others: Sequence[Source],
     penalty: float,
 ) -> Fit:
-    """The best of no shapelet, the `old` ones, a `first` trial, and whatever grows from that.
+    """The best of no shapelet, the `old` ones, these `fits`, and a fit by the `others` sources."""
 
-    A step adds a shapelet of the `usual` sources, or splits one in two. Then `others` are tried.
+    def scored(fit: Fit) -> float:
+        return score(stretch.samples(target - fit.model), fit.squares, penalty)
+
+    fits = [
+        fits[0],
+        *(x for x in fits[1:] if not is_contrived(stretch, x.glitches, x.squares, x.model)),
+    ]
+    fit = min(fits, key=lambda each: each.cost)
+    # One faint shapelet says too little about its source.
+    telling = len(fit.glitches) > 1 or fit.model @ fit.model > 10 * penalty
+    if others and telling and stretch.effort < 1 and len(fit.glitches) <= MAX_JOINT:
+        other = with_other_sources(stretch, target, fit, others, penalty)
+        fits = fits if other is fit else [other]
+    return min([old, fitting.polish(stretch, target, Components.of()), *fits], key=scored)
+
+
+def one_for_each_arm(sources: Sequence[Source]) -> list[Source]:
+    """The sources that a fit may start from. The two ends of one of LISA's arms differ little."""
+    return list({getattr(x, "arm", x): x for x in sources}.values())
+
+
+def grown(
+    stretch: Stretch, target: FloatArray, fit: Fit, sources: Sequence[Source], penalty: float
+) -> Iterator[Fit]:
+    """Fits with one more shapelet each, for as long as that lowers χ² by the `penalty`.
+
+    They suit a single glitch that is not quite a shapelet.
     """
-
-    def scored(fit: Fit) -> tuple[float, Fit]:
-        return score(stretch.samples(target - fit.model), fit.squares, penalty), fit
-
-    def error(fit: Fit) -> float:
-        return ERROR**2 * float((fit.model - old.model) @ (fit.model - old.model))
-
-    nothing = fitting.polish(stretch, target, Components.of())
-    tried, fit = [scored(old), scored(nothing), scored(first)], first
-    while len(fit.glitches) < MAX_JOINT and not leaves_noise(stretch, target, fit, penalty / 2):
-        if (
-            len(tried) - max(int(np.argmin([x for x, _ in tried])), 2) > _PATIENCE
-            or stretch.effort > 1
-        ):
-            break
-        more = _grown(stretch, target, fit, usual)
-        needed = penalty + error(fit) / 4
+    needed = penalty + ERROR**2 * float(fit.model @ fit.model) / 4
+    for _ in range(MAX_JOINT // 2):
+        if stretch.effort > 1 or leaves_noise(stretch, target, fit, penalty / 2):
+            return
+        left = target - fit.model
+        templates = [stretch.best_template(left, source) for source in one_for_each_arm(sources)]
+        new = max(templates, key=lambda each: fitting.gain(stretch, left, each))
+        more = fitting.polish(stretch, target, fit.glitches.join(new), tolerance=fitting.DRAFT)
+        more = with_best_sources(stretch, target, more, sources, len(fit.glitches))
         if fit.cost - more.cost < needed:
-            break
-        tried.append(scored(fit := pruned(stretch, target, more, needed)))
-        if len(tried) > 2 * MAX_JOINT:
-            break
-    if (
-        others
-        and stretch.effort < 1
-        and len(fit.glitches)
-        and (fit is not first or len(fit.glitches) > 1)
-    ):
-        tried.append(scored(other := with_other_sources(stretch, target, fit, others, penalty)))
-        tried = tried if other is fit else [*tried[:2], tried[-1]]
-    return min(tried, key=lambda each: each[0])[1]
-
-
-def _grown(stretch: Stretch, target: FloatArray, fit: Fit, sources: Sequence[Source]) -> Fit:
-    """The best fit with one more shapelet: a new one, or the halves of one that is there.
-
-    Kicks on two of LISA's arms add up to nearly a kick on the third, which no new one would mend.
-    """
-    left = target - fit.model
-    distinct = list({getattr(x, "arm", x): x for x in sources}.values())
-    templates = [stretch.best_template(left, source) for source in distinct]
-    new = max(templates, key=lambda each: fitting.gain(stretch, left, each))
-    best = fitting.polish(stretch, target, fit.glitches.join(new), tolerance=fitting.DRAFT)
-    if best.cost > 2 * len(target) and len(fit.glitches):
-        k = int(
-            np.argmin(np.abs(fit.glitches.tau + 2 * fit.glitches.beta - new.tau - 2 * new.beta))
-        )
-        whole, rest = fit.glitches[k], fit.glitches.without(k)
-        width = whole.beta[0] + 0.5 / stretch.frequency[-1]
-        tau = whole.tau[0] + width * np.array([0, 2])
-        starts = [
-            rest.join(Components.of(tau, width / 3, 1, x)) for x in product(distinct, repeat=2)
-        ]
-        start = min(starts, key=lambda each: fitting.amplitudes(stretch, target, each).cost)
-        split = fitting.polish(stretch, target, start, tolerance=fitting.DRAFT, goal=best.cost)
-        best = min(best, split, key=lambda each: each.cost)
-    return with_best_sources(stretch, target, best, sources, len(fit.glitches))
+            return
+        yield (fit := pruned(stretch, target, more, needed))
 
 
 def with_best_sources(
@@ -193,25 +190,6 @@ def pruned(stretch: Stretch, target: FloatArray, fit: Fit, penalty: float) -> Fi
             break
         fit = leaner
     return fit
-
-
-def merged(
-    stretch: Stretch, target: FloatArray, fit: Fit, sources: Sequence[Source], penalty: float
-) -> Fit:
-    """The fit, with its two closest components as one of any of `sources` if that does as well.
-
-    A kick on one of LISA's arms looks like opposite kicks on the other two.
-    """
-    if len(sources) == 1 or len(fit.glitches) < 2:
-        return fit
-    centres = fit.glitches.tau + 2 * fit.glitches.beta
-    order = np.argsort(centres)
-    pair = order[np.argmin(np.diff(centres[order])) + np.arange(2)]
-    one, rest = fit.glitches[int(pair[np.argmax(fit.squares[pair])])], fit.glitches.without(pair)
-    starts = [rest.join(Components.of(one.tau, one.beta, 1, source)) for source in sources]
-    start = min(starts, key=lambda each: fitting.amplitudes(stretch, target, each).cost)
-    leaner = fitting.polish(stretch, target, start, goal=fit.cost + penalty)
-    return leaner if leaner.cost < fit.cost + penalty else fit
 
 
 def with_one_usual(

@@ -3,34 +3,42 @@
 import numpy as np
 from numpy.polynomial import legendre
 
-from lpfglitch.model.arrays import FloatArray, IntArray
+from lpfglitch.detection.gaps import inside
+from lpfglitch.model.arrays import BoolArray, FloatArray, IntArray
 
 # The highest degrees to try. The second takes the longest glitches with it, and is used only for
 # drift that the first cannot follow, such as a daily cycle 10,000 times the noise.
 _DEGREES = (13, 24)
 _JUMPS = 16  # in one segment, at most, which bounds the memory for their rows
+_UNCLEAR = 0.003  # the weight of a tail, which is enough to keep a polynomial from running away
 _BLOCK = 64  # samples that give a local level, to an eighth of the noise
 
 
 def drift_basis(
-    values: FloatArray, mask: FloatArray, pieces: IntArray
-) -> tuple[FloatArray, FloatArray]:
-    """Rows of polynomials, and rows for the jumps, enough for every channel of `values`.
+    values: FloatArray, mask: FloatArray, pieces: IntArray, clear: IntArray
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Rows of polynomials and for jumps, enough for every channel, and rows that measure them.
 
-    Together they are orthonormal under `mask`.
+    The first two are orthonormal together under `mask`. They are chosen and measured in the `clear`
+    parts of the `pieces` alone, so that a loud tail does not bend them.
     """
     index = np.arange(len(mask))
-    position = 2 * index / pieces[-1, 1] - 1
-    jumps = [_jumps(channel, pieces) for channel in values]
+    position, whole = 2 * index / pieces[-1, 1] - 1, np.array_equal(clear, pieces)
+    weight = mask if whole else mask * np.where(inside(index, clear), 1, _UNCLEAR)
+    jumps = [_jumps(channel, clear) for channel in values]
     degree = max(
-        _degree(channel - heights @ (index >= firsts[:, None]), mask, position)
+        _degree(channel - heights @ (index >= firsts[:, None]), weight == 1, position)
         for channel, (firsts, heights) in zip(values, jumps, strict=True)
     )
     polynomials = orthonormal_polynomials(position, mask, degree)
-    steps = (index >= np.unique(np.concatenate([at for at, _ in jumps]))[:, None]).astype(float)
+    # At a tail, a jump would only hide how long that is.
+    firsts = np.intersect1d(np.concatenate([at for at, _ in jumps]), pieces[:, 0])
+    steps = (index >= firsts[:, None]).astype(float)
     for k, step in enumerate(steps):
         _orthonormalise(step, np.vstack([polynomials, steps[:k]]), mask)
-    return polynomials, steps
+    rows = np.r_[polynomials, steps]
+    gauges = rows * weight
+    return polynomials, steps, gauges if whole else np.linalg.solve(gauges @ rows.T, gauges)
 
 
 def orthonormal_polynomials(position: FloatArray, weight: FloatArray, degree: int) -> FloatArray:
@@ -68,7 +76,7 @@ def _jumps(values: FloatArray, pieces: IntArray) -> tuple[IntArray, FloatArray]:
     return pieces[1:, 0][chosen], heights[chosen]
 
 
-def _degree(values: FloatArray, mask: FloatArray, position: FloatArray) -> int:
+def _degree(values: FloatArray, mask: BoolArray, position: FloatArray) -> int:
     """A cubic, unless a higher degree takes away far more than it would from red noise."""
     count = 128
     size = len(values) // count

@@ -6,6 +6,7 @@ decaying. Both are sums of decaying exponentials from the edge, whose sizes are 
 
 import math
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,46 +17,69 @@ _LONGEST = 32  # margins, in the longest decay of noise that has no knee
 _DECAYS = 10  # after which an exponential is taken to have ended
 
 
+class Tail(NamedTuple):
+    """What began in a gap: the longest `decay` that its edge needs [s], and its SNR."""
+
+    decay: float
+    snr: float
+
+
 class Edges:
     """The unknowns at a segment's edges.
 
     Attributes:
         times: Where the mask of each piece begins [s].
+        spans: The samples under that mask.
         usual: The longest decay time of an edge without a tail [s].
         decays: For each piece, the decay times [s].
+        bases: For each piece, orthonormal columns that span those decays.
     """
 
-    def __init__(self, segment: Segment, knee_time: float, tails: Mapping[float, float]) -> None:
-        """`tails` has the longest decay [s] of each edge at which a tail was seen, by its time."""
-        self._rate, margin = segment.rate, segment.margin
+    def __init__(self, segment: Segment, knee_time: float, tails: Mapping[float, Tail]) -> None:
+        """`tails` are those that were seen, by the time of their edge."""
+        self._rate, self._mask, margin = segment.rate, segment.mask, segment.margin
         self._drift = np.r_[segment.trends, segment.jumps] if len(segment.jumps) else segment.trends
-        self._mask = segment.mask
-        self._spans = segment.pieces + np.array([1, -1]) * segment.ramp
-        self.times = segment.origin + self._spans[:, 0] / segment.rate
+        self.times, self.spans = segment.edges, segment.pieces + np.array([1, -1]) * segment.ramp
         self.usual = max(min(knee_time, _LONGEST * margin), margin)
-        self.decays, self._bases = [], []
-        for time, length in zip(self.times, np.diff(self._spans)[:, 0], strict=True):
+        self.decays, self.bases, self._tails = [], [], {}
+        for time, (first, stop) in zip(self.times, segment.pieces, strict=True):
             # A loud tail needs closer decays: a factor of 1.5 leaves under 10⁻⁴ of it.
             longest, ratio = (
-                (max(tails[time], self.usual), 1.5) if time in tails else (self.usual, 2)
+                (max(tails[time].decay, self.usual), 1.5) if time in tails else (self.usual, 2)
             )
             decays = margin / 2 * ratio ** np.arange(math.log(2 * longest / margin, ratio) + 0.5)
-            index = np.arange(min(int(_DECAYS * decays[-1] * segment.rate), length))
+            samples = decays * segment.rate
+            index = np.arange(min(int(_DECAYS * samples[-1]), stop - first - 2 * segment.ramp))
+            columns, sizes, _ = np.linalg.svd(np.exp(-index[:, None] / samples), False)
             self.decays.append(decays)
-            columns, sizes, _ = np.linalg.svd(
-                np.exp(-index[:, None] / (decays * segment.rate)), False
-            )
-            self._bases.append(columns[:, sizes > 1e-9 * sizes[0]])
+            self.bases.append(columns[:, sizes > 1e-9 * sizes[0]])
+            if time in tails:
+                # In the data themselves, the end of a shorter basis would be a step.
+                index = np.arange(min(int(3 * _DECAYS * samples[-1]), stop - first))
+                basis = np.linalg.qr(np.exp(-index[:, None] / samples[::-1]))[0]
+                self._tails[time] = slice(first, first + len(index)), basis
         self._parts = [
             slice(first, first + len(x))
-            for (first, _), x in zip(self._spans, self._bases, strict=True)
+            for (first, _), x in zip(self.spans, self.bases, strict=True)
         ]
         self._overlaps = self._coefficients(self._drift)
         # The drift is fitted with the edges' unknowns eliminated.
         self._gram = (1 + 1e-9) * np.eye(len(self._drift)) - sum(x @ x.T for x in self._overlaps)
 
     def _coefficients(self, rows: FloatArray) -> list[FloatArray]:
-        return [rows[:, x] @ basis for x, basis in zip(self._parts, self._bases, strict=True)]
+        return [rows[:, x] @ basis for x, basis in zip(self._parts, self.bases, strict=True)]
+
+    def subtract_tails(self, values: FloatArray) -> None:
+        """Take any tails out of samples that are not whitened, in place.
+
+        The bridge and the whitening filter would spread a thousandth of them far and wide.
+        """
+        for part, basis in self._tails.values():
+            sizes = values[:, part] @ basis
+            # Ever quicker decays are taken for as long as some stand out. The rest fit only noise.
+            noise = np.median(np.abs(values[:, part] - sizes @ basis.T)) / 0.6745
+            count = np.flatnonzero(np.r_[True, np.abs(sizes).max(axis=0) > 5 * noise])[-1]
+            values[:, part] -= sizes[:, :count] @ basis[:, :count].T
 
     def remove(self, white: FloatArray) -> list[FloatArray]:
         """Take the unknowns and the drift out of whitened channels, and mask them, all in place.
@@ -67,7 +91,7 @@ class Edges:
         drift = np.linalg.solve(self._gram, self._drift @ white.T - shared)
         white -= drift.T @ self._drift * self._mask
         taken = self._coefficients(white)
-        for part, values, basis in zip(self._parts, taken, self._bases, strict=True):
+        for part, values, basis in zip(self._parts, taken, self.bases, strict=True):
             white[:, part] -= values @ basis.T
         return taken
 
@@ -76,8 +100,10 @@ class Edges:
         for k, (start, overlap) in enumerate(zip(self.times, self._overlaps, strict=True)):
             # In TDI's third, quiet channel even a bridge over plain noise rings with an SNR of 20.
             values = taken[k][:2]
-            left = np.cumsum(((values @ self._bases[k].T) ** 2).sum(axis=0)[::-1])
+            left = np.cumsum(((values @ self.bases[k].T) ** 2).sum(axis=0)[::-1])
             length = np.count_nonzero(left > 2 * values.size) / self._rate
+            if start in self._tails:  # Beyond this, only the whitening filter rings with it.
+                length = min(length, 3 * self.decays[k][-1])
             # In short pieces, the drift and the other edges could do much of this one's work.
             shared = overlap @ values.T
             spare = np.vdot(shared, np.linalg.solve(self._gram + overlap @ overlap.T, shared))

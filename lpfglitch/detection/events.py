@@ -1,6 +1,6 @@
 """Describe each event of a finished pursuit as a whole."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import gammaincinv, softmax
@@ -8,12 +8,15 @@ from scipy.special import gammaincinv, softmax
 from lpfglitch.detection import fitting, grouping
 from lpfglitch.detection.candidates import onset_was_seen
 from lpfglitch.detection.fitting import Fit
-from lpfglitch.detection.gaps import inside
+from lpfglitch.detection.gaps import inside, without
 from lpfglitch.detection.pursuit import Pursuit
 from lpfglitch.detection.quality import Disturbance, Verdict
 from lpfglitch.detection.stretch import Stretch
+from lpfglitch.detection.subtraction import ROOM
+from lpfglitch.detection.tails import RIPPLE
 from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.components import Components
+from lpfglitch.model.shapelet import velocity
 
 # Times the threshold, from which what lies at a gap has a row. The bridge over a gap is no Gaussian
 # noise, and alone reaches twice the threshold in TDI.
@@ -75,26 +78,37 @@ def group_events(pursuit: Pursuit) -> tuple[list[Event], list[Disturbance]]:
         pursuit.residual.segment.margin,
     )
     least, events, unmeasured = _UNMEASURED * pursuit.threshold, [], []
-    for start, stop, snr in residual.edges.tails(residual.tails):
-        if snr > least:
-            test = snr, float(pursuit.trials.false_alarm(snr)), np.nan
-            unmeasured.append(Disturbance(start - 2 * margin, stop, *test, kind="unmeasured"))
+    for start, stop, snr in residual.tail_spans(least):
+        test = snr, float(pursuit.trials.false_alarm(snr)), np.nan
+        unmeasured.append(Disturbance(start - 2 * margin, stop, *test, kind="unmeasured"))
     tails, starts = np.array([each.start for each in unmeasured]), segment.searched[:, 0]
     for verdict in pursuit.verdicts:
         event = describe(pursuit, verdict)
         if not pursuit.settings.passes(event.snr, event.false_alarm):
             continue
         tau, beta = event.tau, event.template.beta[0]
+        later = [(x.start, x.stop) for x in unmeasured if x.start > tau and not len(x.components)]
+        clear = without(segment.origin + segment.pieces / segment.rate, np.reshape(later, (-1, 2)))
         # What starts within its own length of a loud tail only completes that tail.
         completes = ((tau >= tails) & (tau < tails + 2 * (beta + margin))).any()
-        if onset_was_seen(tau, beta, segment.searched) and verdict.visible and not completes:
-            events.append(event)
+        # The data must hold most of its impulse, or of that of a force which starts like its step.
+        length = beta * (ROOM if event.template.source[0].order < 0 else 1)
+        whole = np.diff(velocity(clear, tau=tau, beta=length, impulse=1)).sum() > 0.5
+        seen = onset_was_seen(tau, beta, segment.searched) and verdict.visible and whole
+        if seen and not completes:
+            # A loud tail's unknowns leave slow ripples.
+            under = any(x.start < tau < x.stop and x.snr > RIPPLE * event.snr for x in unmeasured)
+            events.append(replace(event, quality="poor") if under and beta > margin / 2 else event)
         elif event.snr > least or completes:
             seen = min([tau + event.duration, *starts[starts > tau]])
             seen = tau if inside(tau, segment.searched) else seen
             span = max(tau - margin, 0), max(seen + margin, starts[0])
             test, parts = (event.snr, event.false_alarm, event.chi2), (event.components, event.snrs)
             unmeasured.append(Disturbance(*span, *test, beta, "unmeasured", *parts))
+    # A brief one may lie wholly in the margins of its own gap.
+    for start, stop, snr in segment.clipped[~inside(segment.clipped[:, 0], segment.searched)]:
+        span = max(start - 2 * margin, 0), stop + 2 * margin
+        unmeasured.append(Disturbance(*span, snr, 0.0, np.nan, kind="unmeasured"))
     return events, unmeasured
 
 

@@ -24,7 +24,7 @@ _HOPELESS = 0.05  # of the way to a goal. A fit that gains less in one step is g
 _ITERATIONS = 60  # at most, which only components that nearly cancel come near
 INSTANT = 1e-3  # s, the least β of a step or a spike, which may well take no time at all
 _ALIKE = 0.7  # A source that matches less loses half of SNR², or 18 in χ² at the threshold.
-_VISIBLE = 0.01  # the least part of a template's SNR that must lie outside gaps
+_VISIBLE = 0.1  # the least part of a template's SNR that must lie outside gaps
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,6 +125,7 @@ def polish(
     hold_beta: bool = False,
     tolerance: float = TOLERANCE,
     goal: float = np.inf,
+    steps: int = _ITERATIONS,
 ) -> Fit:
     """Fit onsets, damping times and amplitudes jointly, by Levenberg–Marquardt from `start`.
 
@@ -148,9 +149,9 @@ def polish(
     if count > 1:
         # Two close components of opposite sign can grow without bound and barely change their sum.
         # A weak prior keeps each one's SNR within a few times that of the sum.
-        point.solve(0.25 / max(point.power - point.cost, 1))
+        point.solve(count / 8 / max(point.power - point.cost, 1))
     damping = 1e-4
-    for _ in range(_ITERATIONS if stretch.effort < 1 else 1):
+    for _ in range(steps if stretch.effort < 1 else 1):
         matrix, gradient = point.normal_equations()
         free = ~(((vector <= low) & (gradient < 0)) | ((vector >= high) & (gradient > 0)))
         # While much is left unexplained, the last digits of a fit are not worth having.

@@ -81,6 +81,9 @@ def events(glitches: Components, *, grouping: str, band: float) -> list[IntArray
         tail = (tau > tau[:, None]) & (height < height[:, None] / 2) & alike
         tail &= apart < resolution + np.minimum(6 * beta[:, None], 4 * beta)
         links |= tail | tail.T
+        # Far longer and far larger, it is no correction to the other's shape.
+        dwarfs = (width > 20 * width[:, None]) & (np.abs(impulse) > 20 * np.abs(impulse)[:, None])
+        links &= ~(dwarfs | dwarfs.T) | (apart < PAPER_WINDOW)
         arms = np.array([getattr(source, "arm", "") for source in glitches.source])
         links &= (arms == arms[:, None]) | (apart < _COARSEST)
     return sets(links)

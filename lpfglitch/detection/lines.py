@@ -4,8 +4,7 @@ import numpy as np
 from scipy import fft
 
 from lpfglitch.detection.bank import Bank
-from lpfglitch.detection.gaps import spans
-from lpfglitch.detection.noise import STEP
+from lpfglitch.detection.noise import STEP, SUBSEGMENTS
 from lpfglitch.detection.segment import Segment
 from lpfglitch.model.arrays import BoolArray, FloatArray
 from lpfglitch.model.shapelet import turns
@@ -15,12 +14,14 @@ EXCESS = 6.0
 #: Below this bin an excess is red noise or drift, and is left to the spline.
 FIRST_BIN = 16
 
-_STEADY = 0.4  # of the power, which the stronger of two lines holds in a span that they share
+_SIDE = 32  # bins of a whole segment's periodogram, whose median is the level that a line stands on
+_PEAK = 40.0  # times that level, which noise reaches in about one segment in 1,000
+_STEADY = 0.4  # of the power, which the stronger of two lines holds in the bins that they share
 _HARMFUL = 3e-3  # variance that a line adds to some template's SNR: 6% more false alarms at SNR 6
 _BENDING = 0.25  # of all the whitened noise's power. It is a choice, tried on simulated lines.
 
 
-def find_lines(excess: FloatArray) -> BoolArray:
+def line_bins(excess: FloatArray) -> BoolArray:
     """The bins that lines take up, from a median periodogram over its spline."""
     high = excess > EXCESS
     high[:FIRST_BIN] = False
@@ -28,37 +29,67 @@ def find_lines(excess: FloatArray) -> BoolArray:
     return lines if lines.mean() < 0.5 else np.zeros_like(lines)
 
 
-def harmful(
-    frequency: FloatArray, excess: FloatArray, lines: BoolArray, bank: Bank
-) -> list[FloatArray]:
-    """The lowest and highest frequency [Hz] of each line that would disturb a template.
+def steady_lines(segment: Segment, plain: FloatArray, bank: Bank) -> list[float]:
+    """The frequencies [Hz] of the steady lines in whitened samples that would disturb a template.
 
     A very loud one counts too: it has bent the spline, so that no template seems to use its band.
     """
-    grid, width = bank.noise.frequency, frequency[0]
-    density = np.interp(frequency, grid, bank.shares.max(axis=0) / (STEP * grid))
-    return [
-        frequency[[first, stop - 1]] + [-width, width]
-        for first, stop in spans(lines)
-        if excess[first:stop] @ density[first:stop] * width > _HARMFUL
-        or excess[first:stop].sum() > _BENDING * len(excess)
-    ]
+    count = int(segment.top * segment.duration) // _SIDE * _SIDE
+    bins = fft.rfft(plain * segment.taper, norm="ortho")[:, :count]
+    power = (bins.real**2 + bins.imag**2).sum(axis=0) / np.mean(segment.taper**2)
+    blocks = power.reshape(-1, _SIDE)
+    level = np.sort(blocks, axis=1)[:, _SIDE // 2]
+    peaks = (blocks.argmax(axis=1) + _SIDE * np.arange(len(blocks)))[blocks.max(1) > _PEAK * level]
+    grid, found = bank.noise.frequency, []
+    for k in peaks[np.argsort(-power[peaks])]:
+        near = np.arange(max(k - 2 * _SIDE, 1), min(k + 2 * _SIDE, count))
+        density = np.interp(k / segment.duration, grid, bank.shares.max(axis=0) / (STEP * grid))
+        own = power[k - 2 : k + 3].sum()
+        harmless = min(_HARMFUL * segment.duration / density, _BENDING * count)
+        if k < _SIDE / 2 or own < harmless * min(level[k // _SIDE], 1):
+            continue
+        # It must stand out in the whitened data, or in the data themselves if it bent the spline.
+        psd = (
+            bank.noise(near / segment.duration)[0] / bank.noise(np.array([k / segment.duration]))[0]
+        )
+        beside = (power[near] * weight for weight in (1, psd))
+        if not any(
+            x.max() <= power[k] and own > _STEADY * (x - level[k // _SIDE]).sum() for x in beside
+        ):
+            continue
+        frequency, parts = _refined(segment, plain, k / segment.duration)
+        if np.median(parts) > parts.mean() / 2:  # It is not switched.
+            found.append(frequency)
+    return found
 
 
-def steady_frequency(segment: Segment, left: FloatArray, span: FloatArray) -> float | None:
-    """The frequency of the strongest line in a span [Hz] of whitened data, unless it wanders."""
-    size = left.shape[1]
-    low, high = np.clip(span * segment.duration, 2, size // 2 - 2).astype(int)
-    # Hann's window, applied to the few bins that are needed.
-    bins = fft.rfft(left, norm="ortho")[:, low - 2 : high + 3]
-    level = np.log((np.abs(np.diff(bins, 2)) ** 2).sum(axis=0) + 1e-300)
-    peak = int(np.argmax(level[1:-1]))
-    before, top, after = level[peak : peak + 3]
-    shift = np.clip((after - before) / (2 * max(2 * top - before - after, 1e-9)), -1, 1)
-    frequency = (low + peak + shift) / segment.duration
-    seen = sinusoid(segment, left, frequency) * segment.mask
-    steady = np.vdot(seen, seen) > _STEADY * 2 * np.vdot(bins, bins).real
-    return float(frequency) if steady else None
+def _refined(segment: Segment, plain: FloatArray, frequency: float) -> tuple[float, FloatArray]:
+    """A line's frequency [Hz] from a guess, and its power as each part of the segment has it."""
+    size, weight = plain.shape[1], segment.taper
+    firsts = np.linspace(0, size, 64 * SUBSEGMENTS, endpoint=False).astype(int)
+    sums = np.add.reduceat(
+        plain * weight * turns(np.array([-frequency / segment.rate]), size), firsts, 1
+    )
+    weights = np.add.reduceat(weight, firsts)
+    time = (firsts - np.average(firsts, weights=weights)) / segment.rate
+    for _ in range(4):  # Newton's steps, from the slope of the phase
+        mean, slope = sums.sum(axis=1) / weights.sum(), sums @ time / (weights @ time**2)
+        step = np.clip(
+            np.vdot(mean, slope).imag / np.vdot(mean, mean).real,
+            *np.array([-3, 3]) / segment.duration,
+        )
+        sums, frequency = sums * np.exp(-1j * step * time), frequency + step / (2 * np.pi)
+    parts, live = (
+        sums.reshape(len(sums), SUBSEGMENTS, -1).sum(2),
+        weights.reshape(SUBSEGMENTS, -1).sum(1),
+    )
+    seen = live > 1e-3 * live.max()
+    return frequency, size * (np.abs(parts[:, seen] / live[seen]) ** 2).sum(axis=0)
+
+
+def is_comb(frequencies: list[float], duration: float) -> bool:
+    """Whether some of these lines [Hz] are evenly spaced, as a row of glitches would have them."""
+    return bool((np.abs(np.diff(np.sort(frequencies), 2)) * duration < 1).any())
 
 
 def sinusoid(segment: Segment, left: FloatArray, frequency: float) -> FloatArray:

@@ -81,7 +81,7 @@ class Noise:
 
 def resample(matrix: ComplexArray, frequency: FloatArray) -> ComplexArray:
     """A matrix that is tabulated on its last axis, at other frequencies [Hz]."""
-    grid = _table(matrix.shape[-1])
+    grid = table(matrix.shape[-1])
     return np.array([[np.interp(frequency, grid, each) for each in row] for row in matrix])
 
 
@@ -157,12 +157,20 @@ def fit_spline(
         power = power / [np.interp(frequency, grid, row) for row in expected]
     rows = zip(power, np.broadcast_to(weights, power.shape), strict=True)
     psd, error = map(np.array, zip(*(_spline(frequency, *row, top) for row in rows), strict=True))
-    return Noise(grid, floored(grid, psd * expected), error, matrix)
+    psd *= expected
+    # The later channels' expected shapes are no guide below the lowest bin.
+    known = np.maximum(np.arange(len(grid)), np.searchsorted(grid, frequency[0]))
+    psd[1:] = psd[1:, known] * (psd[0] / psd[0, known])
+    return Noise(grid, floored(grid, psd), error, matrix)
 
 
 def floored(frequency: FloatArray, psd: FloatArray) -> FloatArray:
-    """The independent channels' PSDs, with none so low that the edge of a gap would swamp it."""
-    return np.vstack([psd[0], np.maximum(psd[1:], _EDGE_KICK * np.interp(1e-3, frequency, psd[0]))])
+    """The independent channels' PSDs, with none so low that the edge of a gap would swamp it.
+
+    The floor comes in smoothly, as a corner in a PSD makes its whitening filter ring.
+    """
+    floor = _EDGE_KICK * np.interp(1e-3, frequency, psd[0])
+    return np.vstack([psd[0], psd[1:] + floor**2 / (psd[1:] + floor)])
 
 
 def _spline(
@@ -229,11 +237,12 @@ def _positive(values: FloatArray) -> FloatArray:
 
 
 def _grid(top: float) -> FloatArray:
-    return _table(math.ceil(math.log(top / _LOWEST) / STEP) + 1).copy()
+    return table(math.ceil(math.log(top / _LOWEST) / STEP) + 1).copy()
 
 
 @cache
-def _table(size: int) -> FloatArray:
+def table(size: int) -> FloatArray:
+    """The frequencies [Hz] at which a spectrum is held."""
     return _LOWEST * np.exp(STEP * np.arange(size))
 
 

@@ -8,30 +8,33 @@ Then power that lasts becomes part of the noise, and what is brief but no glitch
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
-from scipy.special import chdtrc
 
-from lpfglitch.detection import candidates, comparison, crowds, fitting, grouping, quality, scan
+from lpfglitch.detection import candidates, comparison, fitting, grouping, quality, scan
 from lpfglitch.detection.background import LOWEST_PEAK
+from lpfglitch.detection.edges import Tail
 from lpfglitch.detection.gaps import inside, union
 from lpfglitch.detection.quality import Disturbance, Verdict
 from lpfglitch.detection.settings import Settings
 from lpfglitch.detection.stretch import Stretch
 from lpfglitch.detection.subtraction import TRIGGER, Subtraction
+from lpfglitch.detection.tails import new_tails
 from lpfglitch.detection.trial import Trial, is_brief
+from lpfglitch.detection.waves import SWINGS, Waves
 from lpfglitch.detection.whitening import Residual
+from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.components import Components
 
 #: In one segment: twenty times what the paper's cold runs give.
 MAX_COMPONENTS = 2000
 
+_ALWAYS = np.array([-np.inf, np.inf])
 _RANGE = 100  # A peak this much weaker than a scan's loudest may be its ringing, and waits.
 _PATIENCE = 3  # steps without a new component, cut or tail
 _REFUSALS = 6  # of peaks that are no glitch, after which the noise is not steady
 _SCANS = 40  # of the fast method, at most, as a guard against data unlike the model
-_SWINGS = 5  # in length, by which neighbouring swings of a wave differ at most
-_MAJORITY = 0.5  # of its power that one template must hold, for many lobes to be one glitch
 
 
 class Pursuit(Subtraction):
@@ -70,11 +73,11 @@ class Pursuit(Subtraction):
 
     def run(self) -> None:
         """Take steps until nothing passes the threshold, and test what was found."""
-        if self.settings.polish and not (self.glitches or self._shortest):
-            self._take_crowds()
         self._pursue()
         if self.residual.track() or self._passed_over:
-            self._cutting, self._refused = self.settings.polish, self._passed_over
+            self._refused = self._passed_over
+            self._look_under_map()
+            self._cutting = self.settings.polish
             self._passed_over = []
             self.set_threshold()
             self.refit(sweeps=2, prune=True)
@@ -84,11 +87,29 @@ class Pursuit(Subtraction):
             self.finish()
         self._judge()
 
-    def step(self) -> bool:
+    def _look_under_map(self) -> None:
+        """A crowd of glitches lasts, and so has passed for noise. Try the noise on either side."""
+        residual, bank = self.residual, self.residual.bank
+        spans = residual.variance.peaks(bank)
+        effect = partial(
+            residual.variance.across(spans).effect,
+            frequency=bank.noise.frequency,
+            shares=bank.shares[0],
+        )
+        # What was refused in the noise that it has on either side needs no second try.
+        new = [effect(x.mean())[0] > 1.1 or not self._refusals(*x) for x in spans]
+        spans = spans[np.array(new, bool)]
+        if self.settings.polish and len(spans):
+            self._passed_over = []
+            residual.map_across(spans)
+            self._pursue(spans)
+            residual.map_across(spans[:0])
+
+    def step(self, within: FloatArray = _ALWAYS) -> bool:
         """Scan, take out what was found, and update the noise. Returns whether anything was found.
 
         The direct method takes only the loudest peak. The fast one goes on to all peaks that are
-        clear of those already taken.
+        clear of those already taken. Only onsets `within` these spans of time [s] are tried.
         """
         residual, polish = self.residual, self.settings.polish
         direct, level = self.settings.method == "direct", TRIGGER * self.threshold
@@ -99,51 +120,52 @@ class Pursuit(Subtraction):
             shortest=self._shortest,
             thin=polish,
         )
-        peaks = self.peaks[np.abs(self.peaks.amplitude) >= level]
+        peaks = self.peaks[(np.abs(self.peaks.amplitude) >= level) & inside(self.peaks.tau, within)]
         peaks = peaks[~candidates.explained(peaks, self._passed_over)]
         before, cuts, loudest = self.glitches, [], 0.0
+        # A tail takes its turn among the peaks, by its SNR.
+        tails: dict[float, Tail] = {}
+        if polish and within is _ALWAYS:
+            tails, owned = new_tails(residual, self.threshold, peaks)
+            # Something far louder that was passed over bends the drift, and so makes false ones.
+            least = max((x.snr for x in self._passed_over), default=0) / 3
+            tails, peaks = {edge: x for edge, x in tails.items() if x.snr > least}, peaks[~owned]
+        tail = max((x.snr for x in tails.values()), default=0)
+        if tails and not len(peaks := peaks[np.abs(peaks.amplitude) > 2 * tail]):
+            residual.allow_tails({edge: x for edge, x in tails.items() if x.snr > tail / 3})
+            self.settle(before)
+            return True
         while len(peaks) and _RANGE * abs(peaks.amplitude[0]) > loudest and not self._halted:
-            peak = (
-                candidates.first_to_take(peaks, 1 / residual.segment.band) if polish else peaks[0]
-            )
-            outcome = self._try(peak)
+            outcome = self._try(peak := peaks[0])
             excess = outcome.excess
-            cut = self._cutting and excess is not None and outcome.brief
-            if outcome.taken or outcome.tail or cut:
+            cut = excess is not None and (outcome.missing or (self._cutting and outcome.brief))
+            if outcome.taken or cut:
                 loudest = max(loudest, abs(peak.amplitude[0]))
-            if outcome.tail or (outcome.taken and direct):
+            if outcome.taken and direct:
                 break
             peaks = peaks[~candidates.near(residual, peaks, peak, widely=outcome.taken)]
             if excess and cut:
-                cuts.append(excess := self._brief_part(excess, peak.tau[0]))
+                excess = excess if outcome.missing else self._brief_part(excess, peak.tau[0])
+                cuts.append(excess)
             elif excess:
                 self._passed_over.append(excess)
+            if outcome.missing:  # It rings far and wide until it is cut.
+                break
             peaks = peaks[~candidates.explained(peaks, [excess] if excess else [])]
         self._cut(cuts)
         if loudest and not self.overrun:
             self.settle(before)
-        return bool(loudest)
+        return bool(loudest or tails)
 
     @property
     def _halted(self) -> bool:
         unsteady = len(self._passed_over) >= _REFUSALS and not self._cutting
         return unsteady or self.overrun or len(self.glitches) >= MAX_COMPONENTS
 
-    def _take_crowds(self) -> None:
-        """Start from the glitches of any crowds, with a noise estimate that is rid of them."""
-        if found := crowds.find(self.residual, self.threshold):
-            self.glitches = self.glitches.join(*found)
-            self.residual.subtract(self.glitches)
-            self.residual.update_noise()
-            self.refit(sweeps=4)
-            self.held = set(self.glitches.tau)
-            self.residual.update_noise()
-            self.set_threshold()
-
-    def _pursue(self) -> None:
+    def _pursue(self, within: FloatArray = _ALWAYS) -> None:
         most, stalled, self.tolerance = 0, 0, fitting.DRAFT
         for _ in range(MAX_COMPONENTS if self.settings.method == "direct" else _SCANS):
-            found = self.step()
+            found = self.step(within)
             # A marginal component can come and go for ever, as it tips the noise estimate.
             count = len(self.glitches) + len(self.cuts) + sum(map(len, self.residual.edges.decays))
             most, stalled = max(most, count), 0 if count > most else stalled + 1
@@ -180,9 +202,9 @@ class Pursuit(Subtraction):
         """Each swing of a slow wave fits a shapelet, so compare chains with excess variance."""
         residual, glitches, band = self.residual, self.glitches, self.residual.segment.band
         kept, penalty = np.ones(len(glitches), bool), self.threshold**2
-        for chain in grouping.sets(grouping.coupled(glitches, glitches, band, _SWINGS)):
+        for chain in grouping.sets(grouping.coupled(glitches, glitches, band, SWINGS)):
             own = glitches[chain]
-            if not self.settings.polish or len(own) == 1 or self.held.intersection(own.tau):
+            if not self.settings.polish or len(own) == 1:
                 continue
             if len(grouping.events(own, grouping="overlap", band=band)) == 1:
                 continue
@@ -191,8 +213,11 @@ class Pursuit(Subtraction):
             fit = fitting.amplitudes(stretch, target, own)
             whole = quality.judge(residual, glitches, chain)
             # The map hides a wave's band, so a misfit leaves the first pass's verdict standing.
-            refused = whole.chi2 > quality.EXCESS and self._refusals(*whole.span)
-            if refused or comparison.is_excess(stretch, target, fit, penalty):
+            refused = whole.chi2 > quality.EXCESS and bool(self._refusals(*whole.span))
+            # With more parameters than there are samples between them, they would fit anything.
+            samples = 2 * band * np.ptp(own.tau) * min(len(residual.white), 2)
+            dense = len(own) > 2 and samples < 3 * (len(own) - 1)
+            if refused or dense or comparison.is_excess(stretch, target, fit, penalty):
                 kept[chain] = False
                 stretch.subtract(-own, -stretch.model(own))
                 self.disturbances.append(self._as_disturbance(whole))
@@ -206,27 +231,8 @@ class Pursuit(Subtraction):
         (start, stop), beta = each.span, each.template.beta[0]
         kind = "transient" if is_brief(self.residual, beta) else "lasting"
         test = each.snr, self.false_alarm(each.template, each.snr), each.chi2
-        return Disturbance(max(start, self.residual.segment.origin), stop, *test, beta, kind)
-
-    def _is_swing(self, each: Verdict) -> bool:
-        """Whether an event passes only in the usual noise, and not in that around it.
-
-        The usual noise is given up beside a wave of a like period, or in TDI where the test says
-        so. One channel can't tell a wave from heavy tails, for which `background` allows.
-        """
-        template, ((tau, beta, _, _),) = each.template, each.template
-        level, freedom, reach = quality.level_around(self.residual, template)
-        scale = min(beta, reach)
-        beside = any(
-            x.start - reach < tau < x.stop + reach and x.beta / _SWINGS < scale < x.beta * _SWINGS
-            for x in self.disturbances
-        )
-        raised = len(self.residual.white) > 1 and chdtrc(freedom, freedom * level) < quality.CHANCE
-        if not (beside or raised):
-            return False
-        snr = each.whole_snr / max(level, 1) ** 0.5
-        chance = self.false_alarm(template, snr, (2 * freedom) ** -0.5)
-        return not self.settings.passes(snr, chance)
+        first, last = self.residual.segment.span
+        return Disturbance(max(start, first), min(stop, last), *test, beta, kind)
 
     def _judge(self) -> None:
         """Test the events, and list all else that is loud."""
@@ -240,20 +246,18 @@ class Pursuit(Subtraction):
             for x in self._passed_over
             if x.chi2 > quality.EXCESS and max(x.stop - x.start, 25 * x.beta) < segment.duration / 2
         ]
-        first, last = segment.origin + segment.pieces.ravel()[[0, -1]] / segment.rate
+        first, last = segment.span
         for start, stop, snr, chi2, frequency in residual.variance.excesses(segment.band):
             start, stop, beta = max(start, first), min(stop, last), 1 / (2 * np.pi * frequency)
             # Its SNR is that of all its cells, so a faint one needs a template's peak as well.
             peaks = self._refusals(start, stop)
-            if snr > 2 * self.asked or max(peaks, default=0) > self.asked:
+            if start < stop and (snr > 2 * self.asked or max(peaks, default=0) > self.asked):
                 snr = max([snr, *peaks])
                 self.disturbances.append(Disturbance(start, stop, snr, 0.0, chi2, beta, "lasting"))
-        plain = residual.plain if residual.variance.bands and verdicts else None
+        troubled = bool(residual.variance or self.disturbances or self._refused)
+        waves = Waves(self, self.disturbances, troubled)
         for each in verdicts:
-            # Many lobes that one template cannot stand for are no glitch, however well they fit.
-            lobed = len(each.members) > 2 and each.snr**2 < _MAJORITY * each.whole_snr**2
-            lobed |= self.settings.polish and self._is_swing(each)
-            if not (lobed or (plain is not None and quality.is_switch(residual, plain, each))):
-                self.verdicts.append(each)
+            if vetted := waves.vetted(each):
+                self.verdicts.append(vetted)
             elif self.passes(each.template, each.snr):
                 self.disturbances.append(self._as_disturbance(each))

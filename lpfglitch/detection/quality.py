@@ -9,6 +9,7 @@ from scipy import fft
 from scipy.special import chdtrc, chdtri, fdtrc
 
 from lpfglitch.detection import fitting
+from lpfglitch.detection.comparison import MOST_LOBES
 from lpfglitch.detection.gaps import inside, spans, union
 from lpfglitch.detection.noise import mix
 from lpfglitch.detection.stretch import Stretch
@@ -22,14 +23,13 @@ MISMATCH = 0.02
 CHANCE = 1e-3
 #: Correlation times, at most, over which a loud event's leftovers are its own.
 RINGING = 100
-#: The power of a disturbance over that of the noise, at least. It is 3σ of a `_SMOOTHING`.
+#: The power of a disturbance over that of the noise, at least. It is 3σ of a `SMOOTHING`.
 EXCESS = 2.7
 
-_KEPT = 0.99  # of an event's SNR², in the band that is tested
-_MOST = 5  # components in a good event. A double exponential of SNR 1,000 takes up to five.
-_VISIBLE = 0.3  # of its SNR, which holes must leave of a glitch
-_FLANK = 12  # correlation times to each side, which measure the noise there to about 15%
-_SMOOTHING = 6  # correlation times over which a disturbance's power is averaged
+KEPT = 0.99  # of an event's SNR², in the band that is tested
+_VISIBLE = 0.3  # of its SNR, which holes and tails must leave of a glitch
+FLANK = 12  # correlation times to each side, which measure the noise there to about 15%
+SMOOTHING = 6  # correlation times over which a disturbance's power is averaged
 _WINGS = 30  # in power, by which a matched filter has fallen outside that time
 
 
@@ -64,7 +64,7 @@ class Verdict:
         whole_snr: That of the components' sum.
         span: The time under them [s].
         correlation_time: The time between independent values of their matched filter [s].
-        visible: Whether the holes under it leave enough to measure an impulse there.
+        visible: Whether the holes and tails under it leave enough to measure an impulse there.
     """
 
     members: IntArray
@@ -100,11 +100,11 @@ def judge(residual: Residual, glitches: Components, members: IntArray) -> Verdic
     shares /= shares.sum()
     time = float(shares @ shares / (2 * stretch.frequency[1]))
     span = np.array([own.tau.min() - time, (own.tau + 5 * own.beta).max() + 2 * time])
-    left = stretch.samples(stretch.data, stretch.frequency[np.argmax(shares.cumsum() > _KEPT)])
+    left = stretch.samples(stretch.data, stretch.frequency[np.argmax(shares.cumsum() > KEPT)])
     power, times, channels = (left**2).sum(axis=0), stretch.times(left.shape[1]), len(left)
     live = inside(times, residual.segment.origin + residual.segment.pieces / residual.segment.rate)
     under = inside(times, span) & live
-    beside = inside(times, span + _FLANK * time * np.array([-1, 1])) & live & ~under
+    beside = inside(times, span + FLANK * time * np.array([-1, 1])) & live & ~under
     count, others = (max(channels * int(part.sum()), 1) for part in (under, beside))
     freedom = max(count - 3 * len(own), count / 2)
     misfit = max(power[under].sum() - MISMATCH**2 * square, 0)
@@ -118,38 +118,19 @@ def judge(residual: Residual, glitches: Components, members: IntArray) -> Verdic
     template, snr = _one_template(stretch, own) if len(own) > 1 else (own, math.sqrt(square))
     # Components that mostly cancel only imitate a wave.
     parts = own.amplitude[:, None] * stretch.vectors(stretch.whitened(own))
-    contrived = len(own) > _MOST or (len(own) > 2 and np.vecdot(parts, parts).max() > 2 * square)
+    contrived = len(own) > MOST_LOBES or (
+        len(own) > 2 and np.vecdot(parts, parts).max() > 2 * square
+    )
+    # So does an event that its neighbours mostly cancel.
+    if len(near := glitches[inside(glitches.tau, span)]) > len(own):
+        contrived |= bool(2 * np.sum(stretch.model(near) ** 2) < square)
     quality = "good" if chance > CHANCE and not contrived else "poor"
     kick = stretch.whitened(Components.of(template.tau, template.beta, 1, residual.bank.source))
-    hidden = inside(residual.segment.holes, span).any() and np.linalg.norm(
-        stretch.vectors(kick)
-    ) < _VISIBLE * math.sqrt(2) * np.linalg.norm(kick)
+    hidden = False
+    if inside(residual.segment.holes, span).any() or residual.tails:
+        seen = np.linalg.norm(stretch.vectors(kick)) * residual.local_noise(template)[0]
+        hidden = bool(seen < _VISIBLE * math.sqrt(2) * np.linalg.norm(kick))
     return Verdict(members, template, snr, math.sqrt(square), chi2, quality, span, time, not hidden)
-
-
-def level_around(residual: Residual, template: Components) -> tuple[float, float, float]:
-    """The variance of a template's filter near it, its degrees of freedom, and how near [s].
-
-    The map of the variance needs many cycles, so it misses a wave's last few before a cut. Those
-    swing on beside the one that was fitted. In TDI they also show in the channel that a kick on
-    that arm leaves quiet, so the filter is applied to each of the two that feel a wave.
-    """
-    segment, ((tau, beta, _, source),) = residual.segment, template
-    noise = residual.noise
-    shape = mix(noise.whitening_filter(noise.frequency), template.spectra(noise.frequency)[0])
-    power = np.interp(residual.frequency, noise.frequency, (np.abs(shape) ** 2).sum(axis=0), 0)
-    shares = power / power.sum()
-    time = shares @ shares * segment.duration / 2
-    count = int(np.searchsorted(shares.cumsum(), _KEPT)) + 1
-    size = fft.next_fast_len(4 * count, real=True)
-    data = fft.rfft(residual.white[:2], norm="ortho")[:, :count]
-    output = fft.irfft(data * np.sqrt(shares[:count] / 2), size, norm="forward")
-    times = segment.origin + np.arange(size) * (segment.duration / size)
-    near = np.abs(times - tau - source.ring_time / 2 - min(beta, time)) < _SMOOTHING * time
-    live = inside(times[near], segment.searched).sum()
-    freedom = len(output) * live * segment.duration / size / time
-    level = float((output[:, near] ** 2).sum() / max(len(output) * live, 1))
-    return level, max(freedom, 1), _SMOOTHING * time
 
 
 def with_leftovers(verdicts: list[Verdict]) -> list[Verdict]:
@@ -161,29 +142,14 @@ def with_leftovers(verdicts: list[Verdict]) -> list[Verdict]:
             each.quality == "poor"
             and (k := next(hosts, None)) is not None
             and standing[k].snr > 3 * each.snr
+            and each.template.beta[0]
+            < 5 * (standing[k].template.beta[0] + standing[k].correlation_time)
         ):
             members = np.r_[standing[k].members, each.members]
             standing[k] = replace(standing[k], members=members, quality="poor")
         else:
             standing.append(each)
     return standing
-
-
-def is_switch(residual: Residual, plain: FloatArray, verdict: Verdict) -> bool:
-    """Whether an event is only the kink with which a louder wave starts or stops.
-
-    `plain` is the residual without the weights of the bands. A kink holds under a cycle's power.
-    """
-    segment, time = residual.segment, verdict.correlation_time
-
-    def flanks(length: float) -> list[float]:
-        edges = verdict.span[[0, 0, 1, 1]] + length * time * np.array([-1, 0, 0, 1])
-        a, b, c, d = np.clip((edges - segment.origin) * segment.rate, 0, None).astype(int)
-        return [float(np.vdot(x, x)) * _FLANK / length for x in (plain[:, a:b], plain[:, c:d])]
-
-    # The wave must reach the event, and not only lie somewhere in its flank.
-    quiet, loud = min(whole := flanks(_FLANK)), np.minimum(whole, flanks(1)).max()
-    return bool(loud - 4 * quiet > verdict.whole_snr**2)
 
 
 def _one_template(stretch: Stretch, glitches: Components) -> tuple[Components, float]:
@@ -209,7 +175,7 @@ def excess_around(
     shares = (np.abs(signal) ** 2).sum(axis=0)
     norm, size = shares.sum(), len(residual.weight)
     time = (shares @ shares) / norm**2 * segment.duration / 2
-    width = max(int(_SMOOTHING * time * segment.rate), 1)
+    width = max(int(SMOOTHING * time * segment.rate), 1)
     at = int(np.clip((template.tau[0] - segment.origin) * segment.rate, 0, size - 1))
     first, stop, whole = max(at - width // 2, 0), at + width, None
     # The filter's wings go with their cause, so the loudest part is taken out, and then the next.

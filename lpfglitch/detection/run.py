@@ -1,14 +1,20 @@
 """The segments of one series, loaded and searched one by one."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from lpfglitch.detection.bad_samples import REASONS, by_first_reason, find_gaps, is_noiseless
+from lpfglitch.detection.bad_samples import (
+    REASONS,
+    by_first_reason,
+    clipped_signals,
+    find_gaps,
+    is_noiseless,
+)
 from lpfglitch.detection.findings import Findings, search_segment
 from lpfglitch.detection.gaps import union
 from lpfglitch.detection.noise import Psd
@@ -44,6 +50,8 @@ def load_segment(
     current = (instrument or Pathfinder()).at(series.t0 + (first + stop) / (2 * series.fs))
     gaps = find_gaps(values, series.fs)
     missing = union(np.concatenate(list(gaps.values())))
+    clipped = clipped_signals(values, gaps["repeated"])
+    clipped[:, :2] = (clipped[:, :2] + first) / series.fs
     keep = signal.top if signal else 0.0
     if signal:
         values = values - signal.samples[:, first:stop]
@@ -56,6 +64,7 @@ def load_segment(
         decimate=decimate,
         keep=keep,
     )
+    segment = segment and replace(segment, clipped=clipped)
     return segment, {reason: spans + first for reason, spans in gaps.items()}
 
 

@@ -127,9 +127,11 @@ def _combined(
     residual: Residual, bank: Bank, white: FloatArray | None, precision: type = np.float64
 ) -> tuple[ComplexArray, ComplexArray]:
     """The channels summed coherently for the bank's source, and that source's whitened transfer."""
-    # A step has a pole at zero frequency.
-    frequency = np.maximum(residual.frequency, residual.noise.frequency[0])
-    transfer = mix(residual.whitening_filter, bank.source.transfer(frequency))
+    if (key := (bank.source, 0)) not in residual.transfers:  # No stretch has this size.
+        # A step has a pole at zero frequency.
+        frequency = np.maximum(residual.frequency, residual.noise.frequency[0])
+        residual.transfers[key] = bank.source.transfer(frequency)
+    transfer = mix(residual.whitening_filter, residual.transfers[key])
     white = residual.white if white is None else white
     data = fft.rfft(white.astype(precision))[:, : len(residual.frequency)]
     return (data * transfer.conj()).sum(axis=0), transfer

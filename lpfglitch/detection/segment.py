@@ -1,7 +1,8 @@
 """Cut a series into overlapping segments, and make each fit for a Fourier transform."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -47,8 +48,10 @@ class Segment:
         mask: 1 in a piece between its ramps, 0 elsewhere.
         trends: Rows of polynomials, orthonormal under the mask, which absorb offset and drift.
         jumps: Further such rows, which absorb a change of offset across a gap.
+        gauges: The rows that measure how much of each of those some samples hold.
         searched: Spans of time [s] in which an onset counts.
         holes: Times of single missing samples inside the pieces [s], which hold a guess.
+        clipped: Rows of (start [s], stop [s], SNR), for the signals that were clipped.
     """
 
     instrument: Instrument
@@ -63,8 +66,10 @@ class Segment:
     mask: FloatArray
     trends: FloatArray
     jumps: FloatArray
+    gauges: FloatArray
     searched: FloatArray
     holes: FloatArray
+    clipped: FloatArray = field(default_factory=lambda: np.empty((0, 3)))
 
     @property
     def duration(self) -> float:
@@ -75,6 +80,21 @@ class Segment:
     def margin(self) -> float:
         """The length of a ramp [s]."""
         return self.ramp / self.rate
+
+    @property
+    def noise_power(self) -> float:
+        """The variance of a sample of whitened noise, whose band ends at `top`."""
+        return 2 * self.top / self.rate
+
+    @property
+    def span(self) -> FloatArray:
+        """From the first piece's start to the last one's end [s]."""
+        return self.origin + self.pieces.ravel()[[0, -1]] / self.rate
+
+    @property
+    def edges(self) -> FloatArray:
+        """Where the mask of each piece begins [s]."""
+        return self.origin + (self.pieces[:, 0] + self.ramp) / self.rate
 
     @property
     def stride(self) -> int:
@@ -92,6 +112,11 @@ class Segment:
         samples, shares = bands.interpolation_kernel((self.holes - self.origin) * self.rate)
         return samples % len(self.mask), shares
 
+    @cached_property
+    def taper(self) -> FloatArray:
+        """The mask times one arch of a sine, which keeps a line's power within a few bins."""
+        return self.mask * np.sin(np.pi * np.arange(len(self.mask)) / self.pieces[-1, 1])
+
     def without(self, cuts: FloatArray) -> "Segment | None":
         """The segment with these spans of time [s] made gaps, or None if too little is left."""
         if not len(cuts):
@@ -104,21 +129,34 @@ class Segment:
             self, **_masked(self.values, pieces, self.ramp, self.origin, self.rate, self.holes)
         )
 
-    def detrended(self, values: FloatArray) -> FloatArray:
-        """`values`, less the polynomial that fits them best under the mask."""
-        trend = ((values * self.mask) @ self.trends.T) @ self.trends
-        return np.subtract(values, trend, out=trend)
+    def samples(self, span: FloatArray) -> slice:
+        """The samples between two times [s]."""
+        return slice(*np.clip((span - self.origin) * self.rate, 0, None).astype(int))
+
+    def redrawn(self, values: FloatArray, tails: FloatArray) -> "Segment":
+        """The segment with the drift that `values` need outside these spans of time [s]."""
+        clear = without(self.pieces, np.round((tails - self.origin) * self.rate).astype(np.int64))
+        clear = clear[np.diff(clear)[:, 0] > 5 * self.ramp]
+        if np.diff(clear).sum() < np.diff(self.pieces).sum() / 4:
+            clear = self.pieces
+        trends, jumps, gauges = drift_basis(values, self.mask, self.pieces, clear)
+        return replace(self, trends=trends, jumps=jumps, gauges=gauges)
 
     def without_drift(self, values: FloatArray) -> FloatArray:
-        """`values`, less that polynomial and the changes of offset across gaps."""
-        left = self.detrended(values)
+        """`values`, less the polynomial and the changes of offset that fit them best."""
+        sizes = values @ self.gauges.T
+        drift = sizes[:, : len(self.trends)] @ self.trends
         if len(self.jumps):
-            left -= ((left * self.mask) @ self.jumps.T) @ self.jumps
-        return left
+            drift += sizes[:, len(self.trends) :] @ self.jumps
+        return np.subtract(values, drift, out=drift)
 
-    def bridged(self, values: FloatArray) -> FloatArray:
-        """`values` without their drift, and carried on across each gap and the padding."""
+    def bridged(
+        self, values: FloatArray, edit: Callable[[FloatArray], None] | None = None
+    ) -> FloatArray:
+        """`values` without their drift, after any `edit`, carried on across gaps and padding."""
         filled = self.without_drift(values)
+        if edit:
+            edit(filled)
         bridge(filled, self.pieces, self.ramp)
         return filled
 
@@ -206,13 +244,14 @@ def _masked(
     for first, stop in pieces:
         kept[:, first:stop] = values[:, first:stop]
         mask[first + ramp : stop - ramp] = 1
-    trends, jumps = drift_basis(kept, mask, pieces)
+    trends, jumps, gauges = drift_basis(kept, mask, pieces, pieces)
     return {
         "values": kept,
         "pieces": pieces,
         "mask": mask,
         "trends": trends,
         "jumps": jumps,
+        "gauges": gauges,
         "searched": origin + (pieces + np.array([2, -2]) * ramp) / rate,
         "holes": holes[inside(holes, origin + pieces / rate)],
     }

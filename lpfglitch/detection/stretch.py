@@ -35,6 +35,7 @@ class Stretch:
     Attributes:
         frequency: Where a model's spectrum is needed [Hz].
         origin: The time from which that spectrum's phase counts [s].
+        freedom: The χ² that noise would give, but for gaps.
         effort: The part of the allowed work that fits have spent on it.
         has_unknowns: Whether it has any for an edge, holes or the drift.
         scale: How far the local noise may have lowered a template's SNR.
@@ -42,9 +43,17 @@ class Stretch:
     """
 
     def __init__(
-        self, residual: Residual, glitches: Components, *, band: float | None = None
+        self,
+        residual: Residual,
+        glitches: Components,
+        *,
+        band: float | None = None,
+        fade: float = 0.0,
     ) -> None:
-        """Cut the stretch. A `band` [Hz] replaces the one in which the glitches have their SNR."""
+        """Cut the stretch. A `band` [Hz] replaces the one in which the glitches have their SNR.
+
+        With a time to `fade` in [s], the data's weight falls to zero at the ends of `tau_range`.
+        """
         segment, length = residual.segment, len(residual.weight)
         tau, beta = glitches.tau, glitches.beta
         reach, longest = beta + 4 / segment.band, 2 * beta + 1 / segment.band
@@ -53,11 +62,16 @@ class Stretch:
         # The band's sharp edge rings before a glitch, and the whitening filter after it.
         ringing = min(4 * residual.knee_time, 2000 / segment.band)
         ringing += min(max(source.ring_time for source in glitches.source), 2000 / segment.band)
-        start, end = self.tau_range[0] - 24 / segment.band, (tau + 10 * longest).max() + ringing
+        start = self.tau_range[0] - 24 / segment.band
+        end = (tau + (4 if fade else 10) * longest).max() + ringing
         # The unknowns of an edge are found from all that they reach.
-        edges, decay = residual.edges.times, 6 * residual.edges.usual
-        if len(near := edges[(start - decay < edges) & (edges < end)]):
-            start, end = min(start, near[0] - 24 / segment.band), max(end, near[0] + decay)
+        # Far from it, they are too smooth to take anything from a brief glitch.
+        edges, decays = residual.edges.times, 6 * np.array([x[-1] for x in residual.edges.decays])
+        felt = np.minimum(decays, 6 * residual.edges.usual + 100 * beta.max())
+        if (near := (start - felt < edges) & (edges < end)).any():
+            first = int(near.argmax())
+            start = min(start, edges[first] - 24 / segment.band)
+            end = max(end, edges[first] + decays[first])
         # A band that is weighted down rings on both sides.
         notch = min(residual.variance.ringing(start, end), 100 / segment.band)
         first = math.floor((start - notch - segment.origin) * segment.rate)
@@ -65,7 +79,8 @@ class Stretch:
         # A long glitch competes with the drift, which only the whole segment pins down.
         # So does a step, unless red noise ends it.
         lasting = ringing < 4 * residual.knee_time and any(x.order < 0 for x in glitches.source)
-        whole = stop - first > length / 4 or lasting
+        seen = np.ptp(self.tau_range) * segment.rate if fade else stop - first
+        whole = seen > length / 4 or lasting
         if whole:
             first, stop = min(first, 0), max(stop, length)
         size = self._size = fft.next_fast_len(stop - first, real=True)
@@ -91,6 +106,11 @@ class Stretch:
         self._nonzero = np.maximum(self.frequency, 1e-3 / duration)
         self._filter = residual.noise.whitening_filter(self._nonzero) / math.sqrt(duration)
         self._transfers: dict[Source, ComplexArray] = {}
+        self._window = np.ones(1)
+        if fade:
+            depth = np.ptp(self.tau_range) / 2 - np.abs(self.times(size) - np.mean(self.tau_range))
+            self._window = np.sin(np.pi / 2 * (depth / fade).clip(1e-6, 1)) ** 2
+        self.freedom = 2 * self._filter[0].size * float(np.mean(self._window**2))
         weight, visible = self._cut(residual.weight), 1.0
         if residual.holes and not explicit:
             # Many holes take the same share of any long glitch as they take of the time.
@@ -101,7 +121,7 @@ class Stretch:
         self._signal, self._kept = np.empty((0, 0)), np.empty(0)
         self._bands = residual.variance.filters(self.origin, duration, len(self.frequency))
         self.effort, self.scale = 0.0, (weight.max() or 1) * (0.1 if self._bands else 1)
-        self.has_unknowns = has_gaps = whole or explicit or weight.min() == 0
+        self.has_unknowns = has_gaps = whole or explicit or weight.min() == 0 or fade > 0
         if has_gaps or weight.min() < _LEVEL * weight.max():
             count = fft.next_fast_len(2 * len(self.frequency), real=True)
             edges = (np.arange(count + 1) - 0.5) * (size / count) + 0.5
@@ -167,10 +187,10 @@ class Stretch:
         if not len(glitches):
             return np.zeros((0, *self._filter.shape[1:]), dtype=complex)
         for source in set(glitches.source) - set(self._transfers):
-            known, key = self._residual.transfers, (source, self._size, len(self.frequency))
-            if key not in known:
+            known, key, count = self._residual.transfers, (source, self._size), len(self.frequency)
+            if key not in known or known[key].shape[1] < count:
                 known[key] = source.transfer(self._nonzero)
-            self._transfers[source] = without_pole(mix(self._filter, known[key]))
+            self._transfers[source] = without_pole(mix(self._filter, known[key][:, :count]))
         shapes = shapelet.even_spectra(
             self._step, len(self.frequency), tau=glitches.tau - self.origin, beta=glitches.beta
         )[:, None]
@@ -245,10 +265,17 @@ class Stretch:
 
     def spectrum(self, vector: FloatArray) -> ComplexArray:
         """A vector like `data`, by channel and `frequency`."""
-        rows = vector.reshape(len(self._filter), -1)
+        rows = vector.reshape(*vector.shape[:-1], len(self._filter), -1)
         if self._weight is None:
             return rows.view(np.complex128) / math.sqrt(2)
-        return fft.rfft(rows, norm="ortho")[:, : len(self.frequency)]
+        return fft.rfft(rows, norm="ortho")[..., : len(self.frequency)]
+
+    def without_kicks(self, vector: FloatArray, times: FloatArray) -> float:
+        """The χ² that any kicks in the samples at these times [s] would leave of a vector."""
+        spectra = Components.of(times, 0).spectra(self.frequency, origin=self.origin)[:, None]
+        rows = self.vectors(spectra * self._filter.swapaxes(0, 1)).reshape(-1, len(vector))
+        basis = np.linalg.qr(rows.T)[0]
+        return float(vector @ vector - np.sum((vector @ basis) ** 2))
 
     def _projected(self, vectors: FloatArray) -> FloatArray:
         """Vectors less all that the unknowns can take from them. It works in place."""
@@ -263,13 +290,13 @@ class Stretch:
         edges, time = self._residual.edges, self.times(count)
         chosen = np.flatnonzero((edges.times > time[0]) & (edges.times < time[-1]))
         chosen = chosen[np.argsort(np.abs(edges.times[chosen] - np.mean(self.tau_range)))[:_GAPS]]
-        rows = [np.empty((0, count))]
-        for k in chosen:
-            since = time - edges.times[k] + (time[1] - time[0]) / 2
-            rows.append(
-                np.exp(-since.clip(0) / edges.decays[k][:, None].clip(time[1] / 2 - time[0] / 2))
-                * (since > 0)
-            )
+        starts = [(edges.times[k], edges.decays[k]) for k in chosen]
+        if len(self._window) > 1:  # What came before the window rings on in it.
+            starts.append((self.tau_range[0], edges.usual * np.array([0.5, 1, 2])))
+        rows, half = [np.empty((0, count))], (time[1] - time[0]) / 2
+        for start, decays in starts:
+            since = time - start + half
+            rows.append(np.exp(-since.clip(0) / decays[:, None].clip(half)) * (since > 0))
         decays = np.concatenate(rows)
         return decays / np.linalg.norm(decays, axis=1, keepdims=True).clip(1e-300)
 
@@ -291,7 +318,7 @@ class Stretch:
     def _cut(self, values: FloatArray) -> FloatArray:
         local = np.zeros((*values.shape[:-1], self._size))
         local[..., self._local] = values[..., self._inside]
-        return local
+        return local * self._window if len(self._window) > 1 else local
 
 
 def _orthonormal(rows: FloatArray) -> FloatArray:

@@ -19,9 +19,10 @@ from lpfglitch.model.sources import Source
 
 #: Of the threshold, from which a peak is fitted. A fit off the grid may gain the rest.
 TRIGGER = 0.92
+#: How many times as long as a step's rise the force is that starts like it.
+ROOM = 8
 
 _COMMON = 3  # events of a source in a segment, from which it is scanned for
-_ROOM = 8  # times as long as a step's rise, the force that starts like it
 _SETTLED = 0.05  # SNR of the largest change in a refit, below which refitting stops
 _STEADY = 0.2  # change of the noise's ln PSD, below which fits elsewhere wait for the last refit
 _SWEEPS = 12  # of refits, at most, as a guard against cycles
@@ -37,7 +38,6 @@ class Subtraction:
 
     Attributes:
         glitches: The components.
-        held: The onsets of those that came with a crowd, which is fitted already.
         threshold: The SNR that a component must add, at most the one that was `asked` for.
         tolerance: The gain in χ² at which a fit ends.
     """
@@ -45,7 +45,6 @@ class Subtraction:
     def __init__(self, residual: Residual, settings: Settings) -> None:
         self.residual, self.settings = residual, settings
         self.glitches, self.tolerance = Components.of(), fitting.TOLERANCE
-        self.held: set[float] = set()
         self.set_threshold()
 
     @property
@@ -63,9 +62,14 @@ class Subtraction:
     @property
     def spent(self) -> bool:
         """Whether fits have used up their effort. From then on only plain glitches are fitted."""
+        return self.effort > 1
+
+    @property
+    def effort(self) -> float:
+        """The part of the segment's allowance that fits have used."""
         segment = self.residual.segment
         size = max(len(segment.values) * segment.band * segment.duration / _SAMPLES, 1)
-        return self.residual.effort > (_EFFORT + len(self.glitches) / 5) * size
+        return self.residual.effort / ((_EFFORT + len(self.glitches) / 5) * size)
 
     def set_threshold(self) -> None:
         """Count the trials in the present noise estimate."""
@@ -154,7 +158,7 @@ class Subtraction:
         if len(old) == 1 and not unusual:
             return old
         # Another source may have been chosen in a poorer estimate of the noise.
-        room = Components.of(old.tau, _ROOM * old.beta, 1, self.usual[0])
+        room = Components.of(old.tau, ROOM * old.beta, 1, self.usual[0])
         stretch = Stretch(self.residual, old.join(room) if unusual else old)
         best = fit = Fit(old, stretch.model(old), float(stretch.data @ stretch.data))
         target, penalty = stretch.data + fit.model, self.threshold**2
@@ -213,7 +217,7 @@ class Subtraction:
 
     def _refitted(self, old: Components, prune: bool, rivals: bool) -> tuple[Components, float]:
         """One set after a new fit, which the residual follows, and the SNR of the change."""
-        if self.held.issuperset(old.tau) or (self.spent and len(old) > 1 and not rivals):
+        if self.spent and len(old) > 1 and not rivals:
             return old, 0.0
         stretch = Stretch(self.residual, old)
         before = stretch.model(old)
@@ -221,7 +225,6 @@ class Subtraction:
         fit = fitting.polish(stretch, target, old, tolerance=self.tolerance)
         if rivals or (prune and len(old) > 1):
             fit = comparison.with_best_sources(stretch, target, fit, self.usual)
-            fit = comparison.merged(stretch, target, fit, self.usual, self.threshold**2)
         if prune or len(old) == 1:
             fit = comparison.pruned(stretch, target, fit, (TRIGGER * self.threshold) ** 2)
         change = float(np.linalg.norm(fit.model - before))

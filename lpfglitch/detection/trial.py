@@ -1,4 +1,4 @@
-"""Try one peak of a scan: as a glitch, as the tail of one that began in a gap, or as neither."""
+"""Try one peak of a scan: as glitches, as samples that are no measurement, or as neither."""
 
 import math
 import weakref
@@ -6,18 +6,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lpfglitch.detection import candidates, comparison, fitting, grouping, quality
-from lpfglitch.detection.gaps import inside
+from lpfglitch.detection import comparison, crowds, fitting, grouping, quality
+from lpfglitch.detection.gaps import inside, union
 from lpfglitch.detection.quality import Disturbance
 from lpfglitch.detection.stretch import ERROR, Stretch
 from lpfglitch.detection.subtraction import TRIGGER, Subtraction
+from lpfglitch.detection.tails import is_ripple
 from lpfglitch.detection.whitening import Residual
-from lpfglitch.model.arrays import IntArray
+from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.components import Components
 
 _NEIGHBOURHOOD = 16  # correlation times to each side of a peak, in which its explanation may grow
 _LEFT = 0.1  # of the excess power, at most, by a fit that nearly explains it
-_REVISITS = 3  # of one place, after which only such a fit is taken
+_LOUD = 100  # times the threshold squared, from which the errors of holes and bridges show
+_PATIENT = 3  # times the allowed effort, up to which crowds are still looked for
+_REVISITS = 4  # of one place, after which it is passed over
 # How much louder than an excess a glitch must be, for that to be its misfit: if it was fitted with
 # it, and if it only lies nearby.
 _OWN, _NEARBY = 3, 30
@@ -25,15 +28,15 @@ _OWN, _NEARBY = 3, 30
 
 @dataclass(frozen=True)
 class Outcome:
-    """What became of a peak: it was `taken`, an edge took its `tail`, or it marks an `excess`.
+    """What became of a peak: it was `taken`, or it marks an `excess`.
 
-    A `brief` excess can be cut out of the data.
+    A `brief` excess can be cut out of the data. A `missing` one holds no measurement, and must be.
     """
 
     taken: bool = False
-    tail: bool = False
     excess: Disturbance | None = None
     brief: bool = False
+    missing: bool = False
 
 
 def is_brief(residual: Residual, beta: float) -> bool:
@@ -46,7 +49,7 @@ class Trial:
 
     def __init__(self, found: Subtraction) -> None:
         self._found: Subtraction = weakref.proxy(found)  # A cycle would keep its arrays alive.
-        self._compared: list[tuple[float, float]] = []
+        self._tried = Components.of()
 
     def __call__(self, peak: Components) -> Outcome:
         """Fit a component at a peak, with its neighbours. A peak's amplitude is its SNR."""
@@ -55,18 +58,18 @@ class Trial:
         hope = (1 if found.spent else 2) * abs(peak.amplitude[0]) / TRIGGER
         if not found.may_count(peak, hope):
             return Outcome()
+        # Beside a gap the model is less exact, and shapelets would patch its errors for ever.
+        if self._visits(peak) > _REVISITS:
+            return Outcome()
         members = self._neighbours(peak)
         old, penalty = found.glitches[members], found.threshold**2
-        guesses = peak.join(candidates.tails(residual.segment, peak)) if polish else peak
-        stretch = Stretch(residual, old.join(guesses))
+        stretch = Stretch(residual, old.join(peak))
         # A peak that an earlier subtraction has taken with it is not worth a fit.
         if fitting.gain(stretch, stretch.data, peak) < 0.75**2 * penalty:
             return Outcome()
         before = stretch.model(old)
         target = stretch.data + before
-        starts = (old.join(guesses[k]) for k in range(len(guesses)))
-        fits = (fitting.polish(stretch, target, x, tolerance=found.tolerance) for x in starts)
-        fit = min(fits, key=lambda each: each.cost)
+        fit = fitting.polish(stretch, target, old.join(peak), tolerance=found.tolerance)
         fit = comparison.with_best_sources(stretch, target, fit, found.usual, len(old))
         if not polish:
             fit = fitting.snap(stretch, target, fit.glitches, residual.segment.fs)
@@ -78,12 +81,53 @@ class Trial:
             return Outcome()
         allowed = penalty / 2 + ERROR**2 * gain / 4
         clean = not polish or comparison.leaves_noise(stretch, target, fit, allowed)
-        if polish and added > 0 and self._is_tail(fit.glitches[-1], clean=clean):
-            return Outcome(tail=True)
+        if not clean and is_ripple(residual, peak):
+            return Outcome()
         if not clean:
-            return self._compare(peak, members, fit.glitches)
+            loud = gain > max(_LOUD * penalty, _LEFT * (fit.cost - stretch.freedom))
+            missing = (loud and self._holes_under(peak)) or self._kicks_under(peak, stretch, target)
+            return missing or self._compare(peak, members, fit.glitches)
         found.take(stretch, members, before, fit)
         return Outcome(taken=True)
+
+    def _visits(self, peak: Components) -> int:
+        """How often a peak like this has been tried, with this time."""
+        self._tried = tried = self._tried.join(peak)
+        half = (peak.beta + 1 / self._found.residual.segment.band) / 2
+        apart = np.maximum(np.abs(tried.tau - peak.tau), np.abs(tried.beta - peak.beta))
+        return int(np.count_nonzero(apart < half))
+
+    def _holes_under(self, peak: Components) -> Outcome | None:
+        """The cut of a run of holes under a peak, which are solved for only to a part in 1,000."""
+        segment, ((tau, beta, _, _),) = self._found.residual.segment, peak
+        period, margin = 1 / segment.band, segment.margin
+        runs = union(segment.holes[:, None] + np.array([0, 1 / segment.fs]), slack=period / 8)
+        near = (runs[:, 1] > tau - beta - margin) & (runs[:, 0] < tau + 2 * beta + margin)
+        runs = runs[near & (np.diff(runs)[:, 0] > period / 3)]
+        return self._gap(peak, *runs[0]) if len(runs) else None
+
+    def _kicks_under(
+        self, peak: Components, stretch: Stretch, target: FloatArray
+    ) -> Outcome | None:
+        """The cut of wrong samples under a peak, such as a brief fill that was filtered afterwards.
+
+        They are loud in TDI's third channel, which glitches and waves hardly reach.
+        """
+        excess = float(target @ target) - stretch.freedom
+        third = 2 * np.sum(np.abs(stretch.spectrum(target)[2:]) ** 2) - stretch.freedom / 3
+        least = self._found.threshold**2 * (_LOUD if stretch.has_unknowns else 10)
+        if third < max(excess / 10, least):
+            return None
+        times = peak.tau + np.linspace(-4, 4, 21) / self._found.residual.segment.band
+        left = stretch.without_kicks(target, times) - stretch.freedom
+        return self._gap(peak, times[0], times[-1]) if left < excess / 2 else None
+
+    def _gap(self, peak: Components, start: float, stop: float) -> Outcome:
+        """The outcome that a peak is due to a span of time [s] that holds no measurement."""
+        margin, snr = self._found.residual.segment.margin, abs(peak.amplitude[0])
+        test = snr, self._found.false_alarm(peak, snr), math.nan
+        row = Disturbance(start - margin, stop + margin, *test, kind="unmeasured")
+        return Outcome(excess=row, missing=True)
 
     def _neighbours(self, peak: Components) -> IntArray:
         """The components that must be fitted again with a new one."""
@@ -92,22 +136,6 @@ class Trial:
         members = np.flatnonzero(linked & (found.settings.polish and not found.spent))
         nearest = np.argsort(np.abs(found.glitches.tau[members] - peak.tau))
         return members[nearest[: comparison.MAX_JOINT - 1]]
-
-    def _is_tail(self, glitch: Components, *, clean: bool) -> bool:
-        """Whether a component began in a gap, and the next edge has taken it over.
-
-        A `clean` fit stands if the gap is far shorter than it.
-        """
-        residual, ((tau, beta, _, _),) = self._found.residual, glitch
-        searched, edges = residual.segment.searched, residual.edges
-        after = int(np.searchsorted(searched[:, 0], tau - 0.1 * beta))
-        if after == len(searched) or (clean and candidates.onset_was_seen(tau, beta, searched)):
-            return False
-        # An onset in the inner margins is in the data, and only a component can fit it.
-        start = searched[after - 1, 1] + residual.segment.margin if after else -np.inf
-        if not start <= tau <= edges.times[after] + 0.1 * beta:
-            return False
-        return residual.allow_tail(edges.times[after], 4 * max(beta, edges.usual))
 
     def _compare(self, peak: Components, members: IntArray, first: Components) -> Outcome:
         """Take the best explanation of a peak's neighbourhood, unless that is excess variance."""
@@ -121,42 +149,40 @@ class Trial:
         # Room for briefer and for longer components, on both sides.
         reach = (2 * beta + _NEIGHBOURHOOD * bank.correlation_times[0]) * np.array([-1, 0, 1])
         room = Components.of(tau + reach, beta * np.array([0.2, 2, 0.2]), 1, source)
-        stretch = Stretch(residual, old.join(first, room))
-        stretch.effort += found.spent
+        starts = [first]
+        if found.effort < _PATIENT and is_brief(residual, beta):
+            if (window := crowds.Window.around(found, peak)).is_crowd:
+                crowds.take_crowd(found, window)
+                return Outcome(taken=True)
+            there, new = window.members, window.glitches
+            starts = [
+                first.join(found.glitches[np.setdiff1d(there, members)]),
+                new.join(found.glitches[np.setdiff1d(members, there)]),
+            ]
+            old = found.glitches[members := np.union1d(members, there)]
+        stretch = Stretch(residual, old.join(room, *starts))
+        stretch.effort += found.effort > (_PATIENT if len(starts) > 1 else 1)
         before = stretch.model(old)
         target = stretch.data + before
         known = fitting.amplitudes(stretch, target, old)
-        start = fitting.polish(stretch, target, first, tolerance=found.tolerance)
+        fits = [fitting.polish(stretch, target, x, tolerance=found.tolerance) for x in starts]
+        if 0 < len(fits[-1].glitches) <= comparison.MAX_JOINT:
+            fits += comparison.grown(stretch, target, fits[0], found.usual, penalty)
         others = found.others if inside(tau, residual.segment.searched) else []
-        fit = comparison.best_explanation(
-            stretch, target, known, start, found.usual, others, penalty
-        )
+        fit = comparison.best_explanation(stretch, target, known, fits, others, penalty)
 
-        if len(fit.glitches) > len(old):
-            slowest = fit.glitches[int(np.argmax(fit.glitches.beta))]
-            if self._is_tail(slowest, clean=False):
-                return Outcome(tail=True)
-
-        # Beside a gap the model is less exact, and shapelets would patch its errors for ever.
-        visits = sum(low < tau + 2 * beta and tau < high for low, high in self._compared)
-        self._compared.append((tau - time, tau + 2 * beta + time))
-        wary = stretch.has_unknowns or visits >= _REVISITS
+        # Beside a gap the model is less exact, and shapelets would patch its errors.
         nearly = fit.cost - len(target) < _LEFT * (known.cost - len(target)) + penalty
-        if fit is not known and len(fit.glitches) and (nearly or not wary):
+        if fit is not known and len(fit.glitches) and (nearly or not stretch.has_unknowns):
             found.take(stretch, members, before, fit)
             return Outcome(taken=True)
         near = inside(found.glitches.tau, np.array([stretch.origin, tau + reach[2]]))
         louder = _OWN if fit is known and len(old) else _NEARBY
         if np.linalg.norm(stretch.model(found.glitches[near])) > louder * snr:
             return Outcome(excess=replace(faint, kind="transient"))
-        # In a loud wave that never ends, a cut would only move the edge at which it splatters.
-        near_edge = (
-            np.abs(residual.segment.searched - tau).min()
-            < _NEIGHBOURHOOD * bank.correlation_times[0]
-        )
-        if near_edge and residual.variance.gain(bank.noise.frequency).min() < 0.01:
-            return Outcome(excess=faint)
         begin, end, chi2 = quality.excess_around(residual, residual.white, peak)
         brief = is_brief(residual, beta) and chi2 > quality.EXCESS
+        # A cut in a wave that goes on would only make an edge at which it splatters.
+        brief &= end - begin < 2 * quality.RINGING * bank.correlation_times[0]
         begin, kind = max(begin, residual.segment.origin), "transient" if brief else "lasting"
         return Outcome(excess=Disturbance(begin, end, snr, chance, chi2, beta, kind), brief=brief)

@@ -10,12 +10,14 @@ from dataclasses import replace
 import numpy as np
 
 from lpfglitch.detection import comparison, fitting, quality, scan
+from lpfglitch.detection.envelopes import envelopes
 from lpfglitch.detection.events import Event, describe
 from lpfglitch.detection.gaps import inside, union
 from lpfglitch.detection.local_spectrum import DOUBT, localise
 from lpfglitch.detection.pursuit import Pursuit
 from lpfglitch.detection.segment import Segment
 from lpfglitch.detection.stretch import Stretch
+from lpfglitch.detection.waves import is_switch
 from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.components import Components
@@ -34,6 +36,8 @@ def with_those_under_waves(events: list[Event], pursuit: Pursuit, segment: Segme
     """
     if not (pursuit.disturbances and len(segment.values) > 1 and pursuit.settings.polish):
         return events
+    gaps = [(x.start, x.stop) for x in pursuit.cuts if x.kind == "unmeasured"]
+    segment = segment.without(np.array(gaps)) or segment
     noise, settings = pursuit.residual.noise, pursuit.settings
     listed = Components.of().join(*(each.components for each in events))
     residual = Residual(
@@ -62,8 +66,8 @@ def _excess(residual: Residual, span: FloatArray) -> float:
     """The SNR² of all that lies in a span of time [s]."""
     segment = residual.segment
     residual.whiten()
-    part = slice(*np.clip((span - segment.origin) * segment.rate, 0, None).astype(int))
-    noise = len(residual.white) * segment.mask[part].sum() * 2 * segment.top / segment.rate
+    part = segment.samples(span)
+    noise = len(residual.white) * segment.mask[part].sum() * segment.noise_power
     return float(np.vdot(white := residual.white[:, part], white) - noise)
 
 
@@ -74,6 +78,9 @@ def _loudest(pursuit: Pursuit, span: FloatArray) -> Event | None:
     level = max(max(_SHARE * before, 0) ** 0.5, 2 * pursuit.asked)
     peaks = scan.all_peaks(residual, level=level, direct=False, shortest=0)
     peaks = peaks[inside(peaks.tau, span) & inside(peaks.tau, residual.segment.searched)]
+    # What reaches a gap may be a tail, for which this residual has no unknowns.
+    reach = (peaks.tau + 4 * peaks.beta * side for side in (-1, 1))
+    peaks = peaks[np.equal(*(np.searchsorted(residual.segment.searched.ravel(), x) for x in reach))]
     if not len(peaks):
         return None
     glitch = replace(peaks[0], amplitude=np.zeros(1))
@@ -89,7 +96,7 @@ def _loudest(pursuit: Pursuit, span: FloatArray) -> Event | None:
             break
     pursuit.glitches = glitch
     pursuit.set_threshold()
-    event = describe(pursuit, quality.judge(residual, glitch, np.array([0])))
+    event = describe(pursuit, verdict := quality.judge(residual, glitch, np.array([0])))
     chance = pursuit.false_alarm(glitch, event.snr, DOUBT)
     residual.adopt(usual)
     if _excess(residual, span) > (1 - _SHARE) * before or not pursuit.settings.passes(
@@ -98,4 +105,6 @@ def _loudest(pursuit: Pursuit, span: FloatArray) -> Event | None:
         residual.subtract(-glitch)
         return None
     factor = float(np.linalg.norm(Stretch(residual, glitch).model(glitch))) / event.snr
+    if is_switch(residual, envelopes(residual.segment, residual.plain), verdict):
+        event = replace(event, quality="poor")
     return replace(event, false_alarm=chance, noise_factor=factor, under_wave=True)

@@ -7,7 +7,7 @@ weight. The map is a level that all bands share, times a factor for each half oc
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Self
 
@@ -16,8 +16,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 from scipy.special import chdtri
 
+from lpfglitch.detection.bank import Bank
 from lpfglitch.detection.edges import Edges
-from lpfglitch.detection.gaps import spans, union
+from lpfglitch.detection.gaps import inside, spans, union
 from lpfglitch.detection.segment import Segment
 from lpfglitch.model.arrays import BoolArray, ComplexArray, FloatArray
 
@@ -50,6 +51,14 @@ class Track:
     def __call__(self, time: FloatArray) -> FloatArray:
         return np.exp(np.interp(time, self.time, np.log(self.variance)))
 
+    def across(self, spans: FloatArray) -> Self:
+        """The track with no more variance in these spans of time [s] than on either side."""
+        kept = ~inside(self.time, union(spans + 2.5 * np.diff(self.time).min() * np.array([-1, 1])))
+        sides = (
+            np.interp(self.time, self.time[kept], np.log(self.variance[kept])) if kept.any() else 0
+        )
+        return replace(self, variance=np.minimum(self.variance, np.exp(sides)))
+
 
 @dataclass(frozen=True, eq=False)
 class VarianceMap:
@@ -67,13 +76,19 @@ class VarianceMap:
         return any(each.variance.max() > _SPLATTER for each in self.bands.values())
 
     @classmethod
-    def measure(cls, segment: Segment, spectrum: ComplexArray, edges: Edges) -> Self:
-        """The map of a segment, from the transform of its whitened samples."""
+    def measure(
+        cls, segment: Segment, spectrum: ComplexArray, edges: Edges, *, known: bool = False
+    ) -> Self:
+        """The map of a segment, from the transform of its whitened samples.
+
+        Unless its noise is `known` to be unsteady, a quicker look at it comes first.
+        """
         edges.remove(white := fft.irfft(spectrum, len(segment.mask)))
         masked = fft.rfft(white)[:, : spectrum.shape[1]]
         # A cut is loud where a bridge is not, as in a line. In steep red noise a bridge is.
-        found = cls._of(list(_Cells.of(segment, masked[None])))
-        return found and cls._of(list(_Cells.of(segment, np.array([masked, spectrum]))))
+        if not (known or (found := cls._of(list(_Cells.of(segment, masked[None]))))):
+            return found
+        return cls._of(list(_Cells.of(segment, np.array([masked, spectrum]))))
 
     @classmethod
     def _of(cls, cells: list["_Cells"]) -> Self:
@@ -108,6 +123,26 @@ class VarianceMap:
                     each.time, np.maximum(known(each.time), own * beside), error
                 )
         return cls(level, bands)
+
+    def across(self, spans: FloatArray) -> Self:
+        """The map with no more variance in these spans of time [s] than on either side."""
+        if not len(spans):
+            return self
+        bands = {centre: track.across(spans) for centre, track in self.bands.items()}
+        return type(self)(self.level and self.level.across(spans), bands)
+
+    def peaks(self, bank: Bank) -> FloatArray:
+        """The spans of time [s] in which the bands take far more of a brief glitch than usually."""
+        if not self.bands:
+            return np.empty((0, 2))
+        time, lost = max((x.time for x in self.bands.values()), key=len), 0.0
+        for centre, track in self.bands.items():
+            share = bank.shares[0] @ _shape(np.log(bank.noise.frequency / centre)) ** 2
+            lost = lost + share * (1 - 1 / track(time))
+        loss = 1 / np.maximum(1 - lost, 1e-6)
+        found = spans(loss > 3 * _opening(loss, len(time) // 3 + 1))
+        found[:, 1] -= 1
+        return union(time[found] + np.diff(time).min() * np.array([-1.5, 1.5]))
 
     def filters(self, origin: float, duration: float, count: int) -> list[Filter]:
         """What `weighted` needs for `count` bins of a transform over a stretch of time [s]."""
@@ -161,11 +196,15 @@ class VarianceMap:
         variance = np.array([each(time) for each in tracks.values()])
         # What a steady wave splatters at the gaps is no excess of its own.
         loud = variance > max(_LOUD, _SKIRT * np.median(variance, axis=1).max())
+        # Nor is what it moves to the next band as it wanders.
+        centres = np.array(list(tracks))
+        beside = np.abs(np.abs(np.log(centres / centres[:, None])) - SPACING) < SPACING / 2
+        loud &= variance > _LOUD * (beside * np.median(variance, axis=1)).max(axis=1, keepdims=True)
         # Nor is the top of a level that swings all the time.
         middle, upper = np.quantile(variance, [0.5, 0.75], axis=1)[..., None]
-        loud &= variance > middle * np.minimum(upper / middle, 3) ** 4
+        loud &= variance > middle * np.clip(upper / middle, 2**0.25, 3) ** 4
         loud &= loud.mean(axis=1, keepdims=True) < 0.5
-        step, centres = time[1] - time[0], np.array(list(tracks))
+        step = time[1] - time[0]
         energy = variance * loud * (2 * SPACING * step * centres[:, None])
         total = energy.sum(axis=0)
         for first, stop in union(spans(total > 0), slack=2):

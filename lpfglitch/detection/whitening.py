@@ -2,7 +2,8 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +13,7 @@ from scipy import fft
 from lpfglitch.detection import lines
 from lpfglitch.detection import noise as noises
 from lpfglitch.detection.bank import Bank, build_bank, fitting_betas
-from lpfglitch.detection.edges import Edges
+from lpfglitch.detection.edges import Edges, Tail
 from lpfglitch.detection.given_psd import GivenPsd
 from lpfglitch.detection.holes import Holes
 from lpfglitch.detection.noise import SUBSEGMENTS, Noise, Psd, mix
@@ -31,7 +32,6 @@ _STILL = 1e-3  # relative change of an SNR, a tenth of the 1% to which the two m
 _HOLE_PASSES = 2  # Each is exact but for distant holes, and the next whitening goes on from it.
 _UNFELT = 1.0  # SNR of an error in `white` that the noise estimate does not feel
 _RED_WEIGHT = 30  # bins that a lone low one counts as, enough to bend the spline through it
-_COMB = 4  # lines, from which they may be the harmonics of a row of glitches
 _LINES = 24  # that are subtracted, at most. The map of the variance takes the rest.
 
 
@@ -46,7 +46,8 @@ class Residual:
         weight: The factor in `white` that all bands share: zero in gaps, and otherwise one over
             the noise's relative amplitude.
         banks: The templates of each source that is scanned for, under the present noise estimate.
-        edges: The unknowns at the start of each piece, and `tails` what they take from `white`.
+        edges: The unknowns at the start of each piece, and `taken` their values in `white`.
+        tails: Those that some edges allow for, by the edge's time.
         terms: The changes of a signal that all fits allow for, if the search has a signal.
         holes: The segment's holes under that estimate, if it has any.
         fit_bands: For each template, the top of the band that a fit needs [Hz].
@@ -55,7 +56,7 @@ class Residual:
         knee_time: The time beyond which red noise hides the usual source [s].
         stale: How far `white` may be wrong, as an SNR, until the next call of `whiten`.
         effort: The work that fits have done, in units of what one stretch is allowed.
-        transfers: Each source's transfer, as stretches of each size and band have needed it.
+        transfers: Each source's transfer, as stretches of each size have needed it.
     """
 
     def __init__(
@@ -74,7 +75,7 @@ class Residual:
         `fs` is the rate [Hz] before decimation. `sources` default to the instrument's usual ones.
         """
         self.segment, self.weight, self.variance = segment, segment.mask, VarianceMap(None, {})
-        self.transfers: dict[tuple[Source, int, int], ComplexArray] = {}
+        self.transfers: dict[tuple[Source, int], ComplexArray] = {}
         self.stale, self.effort, self.terms = math.inf, 0.0, terms
         self._model: NoiseModel | None = None  # until any part of it changes
         self.frequency = np.arange(int(segment.top * segment.duration) + 1) / segment.duration
@@ -84,16 +85,16 @@ class Residual:
         self._betas = fitting_betas(fs or segment.fs, segment.live_time)
         self._given = given = None if psd is None else GivenPsd.of(psd, segment)
         self._estimating = not (given and given.whole)
-        self._tracking = self._comb = False
-        self._tails: dict[float, float] = {}
+        self._tracking = False
+        self._across = np.empty((0, 2))
+        self.tails: dict[float, Tail] = {}
         self._lines: list[float] = []
-        self._wandering: list[FloatArray] = []
         self._bands = self.variance.filters(0, 1, 0)
         known = segment.instrument.sources
         self._sources = [known[name] for name in sources or segment.instrument.usual_sources]
         self.subtract(Components.cast(glitches))
         self.adopt(given.noise if given and given.whole else self._first_guess())
-        self.update_noise()
+        self.update_noise(seek=True)
         if track:
             self.track()
 
@@ -131,6 +132,11 @@ class Residual:
         shares = bank.shares[np.abs(np.log(bank.betas / beta)).argmin()]
         return self.variance.effect(tau + beta, bank.noise.frequency, shares)
 
+    def power(self, span: FloatArray) -> float:
+        """The mean power of `white` in a span of time [s], over that of noise."""
+        part = self.white[:, self.segment.samples(span)]
+        return float(np.vdot(part, part)) / max(part.size, 1) / self.segment.noise_power
+
     def track(self) -> bool:
         """From now on, take all lasting power for noise. Returns whether there is any.
 
@@ -138,32 +144,55 @@ class Residual:
         when the plain glitches are out.
         """
         self._tracking = True
-        known, doubtful, self._wandering = len(self._lines), self._comb or self._wandering, []
-        if doubtful:
-            self.update_noise(remap=False)
+        known = len(self._lines)
+        if self._add_lines():
+            self.update_noise(remap=False, seek=True)
         self._map()
-        if self.variance:
+        if self.variance and self.update_noise(remap=False) > _SETTLED / 4:
             self.update_noise()
         return bool(self.variance) or len(self._lines) > known
+
+    def map_across(self, spans: FloatArray) -> None:
+        """From now on, take the variance in these spans of time [s] from either side of them."""
+        self._across = spans
+        self._map()
+        self.whiten()
 
     def cut(self, segment: Segment) -> None:
         """Go on with this part of the segment alone."""
         # An edge that has moved on keeps its tail.
-        times = segment.origin + (segment.pieces[:, 0] + segment.ramp) / segment.rate
-        later = np.searchsorted(times, list(self._tails)).clip(max=len(times) - 1)
-        self._tails = dict(zip(times[later], self._tails.values(), strict=True))
+        times = segment.edges
+        later = np.searchsorted(times, list(self.tails)).clip(max=len(times) - 1)
+        self.tails = dict(zip(times[later], self.tails.values(), strict=True))
         self.segment, self._transform = segment, None
         self.weight = self.weight * segment.mask
+        self._redraw()
         self.adopt(self.noise)
 
-    def allow_tail(self, edge: float, decay: float) -> bool:
-        """Let the edge at a time have decays up to this one [s]. Returns whether that is new."""
-        decay = min(decay, self.segment.duration / 2)
-        if decay <= 1.5 * self._tails.get(edge, 0):
-            return False
-        self._tails[edge], self.stale, self._model = decay, math.inf, None
-        self.edges = Edges(self.segment, self.knee_time, self._tails)
-        return True
+    def allow_tails(self, tails: Mapping[float, Tail]) -> None:
+        """Let the edges at these times have these tails."""
+        for edge, tail in tails.items():
+            self.tails[edge] = tail._replace(snr=max(tail.snr, self.tails.get(edge, tail).snr))
+        self._redraw()
+
+    def _redraw(self) -> None:
+        """Choose the drift again, unless it is plain. A glitch may have passed for some of it."""
+        segment = self.segment
+        if len(segment.trends) > 4 or len(segment.jumps) or self.tails:
+            tails = [(x - 2 * segment.margin, x + 3 * y.decay) for x, y in self.tails.items()]
+            self.segment = segment.redrawn(self.values, np.reshape(tails, (-1, 2)))
+            self.edges = Edges(self.segment, self.knee_time, self.tails)
+            self.stale, self._transform, self._model = math.inf, None, None
+
+    def tail_spans(self, least: float) -> list[tuple[float, float, float]]:
+        """The start, stop [s] and SNR of each tail, if the usual unknowns take the `least` SNR."""
+        self.whiten()
+        shown = whole = list(self.edges.tails(self.taken))
+        if self.tails:
+            spectrum = mix(self._filter, self._transformed(self.segment.bridged(self.values)))
+            usual = replace(self.model, edges=Edges(self.segment, self.knee_time, {}))
+            shown, whole = (list(x.edges.tails(x.weigh(spectrum)[1])) for x in (usual, self.model))
+        return [x for x, (_, _, snr) in zip(whole, shown, strict=True) if snr > least]
 
     def allow_for(self, changes: ComplexArray) -> None:
         """From now on, marginalise over these changes of a signal whose best fit is out."""
@@ -187,7 +216,7 @@ class Residual:
         self.stale = 0.0
         for _ in range(_HOLE_PASSES if self.holes else 0):
             self._take(self._kicks(self._spectrum()))
-        self.white, self.tails = self.model.weigh(self._spectrum())
+        self.white, self.taken = self.model.weigh(self._spectrum())
         if self.terms:
             change = self.terms.absorb(self.model, self.white)
             self.values[:] -= fft.irfft(change, len(self.weight))
@@ -195,11 +224,17 @@ class Residual:
 
     @property
     def plain(self) -> FloatArray:
-        return fft.irfft(self._spectrum(), len(self.weight)) * self.segment.mask
+        self.edges.remove(plain := fft.irfft(self._spectrum(), len(self.weight)))
+        return plain
 
-    def update_noise(self, *, remap: bool = True) -> float:
-        """Estimate the noise again, until it has settled. Returns how far its ln has moved."""
+    def update_noise(self, *, remap: bool = True, seek: bool = False) -> float:
+        """Estimate the noise again until it has settled, and perhaps `seek` new lines in it.
+
+        Returns how far its ln has moved.
+        """
         moved, earlier = 0.0, []
+        if self._transform is None:
+            self._redraw()
         for _ in range(_UPDATES):
             self._fit_lines()
             if self._tracking and remap:
@@ -207,7 +242,9 @@ class Residual:
             self.whiten(_UNFELT)
             earlier.append(self.noise.psd)
             moved += (change := self._update(earlier))
-            if change < _SETTLED:
+            if seek and self._add_lines():
+                moved = math.inf
+            elif change < _SETTLED:
                 break
         self.whiten()
         return moved
@@ -226,17 +263,21 @@ class Residual:
         return True
 
     def filled(self) -> FloatArray:
-        """`white`, with the noise that holes and weights took from it made up by a fixed draw.
+        """`white`, with a fixed draw for the noise that holes, edges and weights took from it.
 
         Otherwise the noise estimate would come out low, and every SNR high.
         """
+        white, size = self.white, len(self.weight)
+        if len(self.edges.times) > 1 or self.tails:
+            self.edges.remove(left := (drawn := fft.irfft(self._draw, size)).copy())
+            white = white + drawn * self.segment.mask - left
         if not (self.holes or self._bands):
-            return self.white
+            return white
         loud = [(bins, window, 1 - (1 - weight) ** 4) for bins, window, weight in self._bands]
         lost = self._draw - weighted(self._draw, loud)
         if self.holes:
             lost += mix(self._filter, self._transformed(self._kicks(self._draw)))
-        return self.white + self.segment.mask * fft.irfft(lost, len(self.weight))
+        return white + self.segment.mask * fft.irfft(lost, size)
 
     @cached_property
     def _draw(self) -> ComplexArray:
@@ -244,7 +285,9 @@ class Residual:
 
     def _spectrum(self) -> ComplexArray:
         if self._transform is None:
-            self._transform = self._transformed(self.segment.bridged(self.values))
+            self._transform = self._transformed(
+                self.segment.bridged(self.values, self.edges.subtract_tails)
+            )
         return mix(self._filter, self._transform)
 
     def _transformed(self, values: FloatArray) -> ComplexArray:
@@ -262,7 +305,9 @@ class Residual:
         segment, before = self.segment, self.variance
         if self.holes or self.terms:
             self.whiten(_UNFELT)
-        self.variance = VarianceMap.measure(segment, self._spectrum(), self.edges)
+        self.variance = VarianceMap.measure(
+            segment, self._spectrum(), self.edges, known=bool(before)
+        ).across(self._across)
         if before or self.variance:
             self.stale, self.weight, self._model = math.inf, segment.mask, None
             self._bands = self.variance.filters(
@@ -278,7 +323,7 @@ class Residual:
             return
         segment = self.segment
         for _ in range(_UPDATES):
-            left, largest = segment.detrended(self.values) * segment.mask, 0.0
+            left, largest = segment.without_drift(self.values) * segment.mask, 0.0
             for frequency in self._lines:
                 wave = lines.sinusoid(segment, left, frequency)
                 self._take(wave)
@@ -306,7 +351,7 @@ class Residual:
         weights = np.tile(self.variance.gain(frequency) > 0.25, (len(power), 1)).astype(float)
         fitted = noises.fit_spline(frequency, power, segment.top, segment.instrument, weights)
         excess = power / fitted(frequency)
-        found = np.array([lines.find_lines(row) for row in excess])
+        found = np.array([lines.line_bins(row) for row in excess])
         # The spline is stiff where bins are few, so an excess there must pull harder.
         red = (excess * weights > lines.EXCESS) & (np.arange(len(frequency)) < lines.FIRST_BIN)
         if found.any() or red.any():
@@ -328,33 +373,20 @@ class Residual:
             )
         if self._estimating:
             self.adopt(fitted)
-        # Until the smooth spectrum has settled, its own errors look like lines.
-        if largest < _SETTLED:
-            harmful = lines.harmful(
-                frequency, excess.max(axis=0), np.logical_or.reduce(found), before
-            )
-            if self._add_lines(harmful):
-                return math.inf
         return largest
 
-    def _add_lines(self, spans: list[FloatArray]) -> bool:
-        """Subtract the steady lines in these spans of frequency [Hz]. Returns whether any is."""
-        self._comb = len(spans) >= _COMB and not self._tracking
-        count = len(self._lines)
-        for span in [] if self._comb else spans[: _LINES - count]:
-            if any(low < span.mean() < high for low, high in self._wandering):
-                continue
-            frequency = lines.steady_frequency(self.segment, self.plain, span)
-            if frequency and self.terms and self.terms.holds_tone(self.model, frequency):
-                frequency = None  # It is for the signal's fit to take.
-            # One that comes back after it was subtracted is not steady.
-            if frequency and all(
-                abs(frequency - x) * self.segment.duration > 1 for x in self._lines
-            ):
+    def _add_lines(self) -> bool:
+        """Subtract any new steady lines. Returns whether there are some."""
+        segment, count = self.segment, len(self._lines)
+        found = lines.steady_lines(segment, self.plain, self.bank)
+        if not self._tracking and lines.is_comb(found, segment.duration):
+            return False
+        for frequency in found[: _LINES - count]:
+            # One that comes back is not steady. A signal's tone is for its fit to take.
+            new = all(abs(frequency - x) * segment.duration > 2 for x in self._lines)
+            if new and not (self.terms and self.terms.holds_tone(self.model, frequency)):
                 self._lines.append(frequency)
                 self._transform = None
-            else:
-                self._wandering.append(span)
         return len(self._lines) > count
 
     def scan_for(self, source: Source) -> None:
@@ -373,7 +405,7 @@ class Residual:
         self._filter = self.whitening_filter / math.sqrt(self.segment.rate)
         instrument = self.segment.instrument
         self.knee_time = noise.knee_time(instrument.sources[instrument.usual_sources[0]])
-        self.edges = Edges(self.segment, self.knee_time, self._tails)
+        self.edges = Edges(self.segment, self.knee_time, self.tails)
         cost = self.bank.correlation_times[0]
         self.holes = Holes(self.segment, noise, cost) if len(self.segment.holes) else None
 

@@ -30,7 +30,7 @@ def plain(residual, centre, glitches):
     change = Components.cast(glitches).join(-Components.cast(centre))
     spectrum = change.spectra(residual.frequency, origin=segment.origin).sum(axis=(0, 1))
     signal = fft.irfft(spectrum * residual.whitening_filter[0, 0] * segment.rate**0.5, len(white))
-    left = white - residual.weight * segment.detrended(signal)
+    left = white - residual.weight * segment.without_drift(signal[None])[0]
     return -left @ left / 2
 
 

@@ -5,11 +5,6 @@ import pandas as pd
 import pytest
 
 import lpfglitch
-from lpfglitch.detection import crowds
-from lpfglitch.detection.segment import prepare
-from lpfglitch.detection.whitening import Residual
-from lpfglitch.model.components import Components
-from lpfglitch.model.sources import Pathfinder
 from lpfglitch.simulation import run66_psd
 
 COUNT = 40
@@ -71,6 +66,30 @@ OTHERS = {
 @pytest.mark.parametrize("name", OTHERS)
 def test_waves_and_noise_are_no_crowds(name, size):
     values = simulated([5000.0], 1.0, 20).series.read() + size * OTHERS[name]
-    gaps = np.empty((0, 2), dtype=np.int64)
-    segment = prepare(values[None], gaps, Pathfinder(), fs=1, origin=0, decimate=True)
-    assert crowds.find(Residual(segment, glitches=Components.of()), 6.2) == []
+    events = lpfglitch.search(values, fs=1).events.query("quality != 'disturbance'")
+    assert events["tau_s"].tolist() == pytest.approx([5000], abs=5)
+
+
+@pytest.mark.parametrize(("spacing", "seed"), [(70, 0), (120, 1), (250, 2)])
+def test_a_crowd_in_tdi_is_counted_on_its_arms(spacing, seed):
+    rng, lisa = np.random.default_rng(seed), lpfglitch.Lisa(arms=(8.35, 8.24, 8.3))
+    glitches = pd.DataFrame(
+        {
+            "tau_s": 20_000 + spacing * (np.arange(16) + rng.uniform(-0.15, 0.15, 16)),
+            "beta_s": rng.uniform(1, 15, 16),
+            "snr": rng.choice([-1, 1], 16) * rng.uniform(100, 200, 16),
+            "source": rng.choice(lisa.usual_sources, 16),
+        }
+    )
+    run = lpfglitch.simulate(days=0.6, fs=0.2, seed=seed, glitches=glitches, instrument=lisa)
+    events = lpfglitch.search(run.series, instrument=lisa).events
+    assert events["arm"].tolist() == [lisa.sources[x].arm for x in glitches["source"]]
+    np.testing.assert_allclose(events["impulse_m_s"], run.truth["impulse_m_s"], rtol=0.2)
+
+
+def test_a_crowd_is_counted_under_a_line_that_wanders():
+    simulation = simulated(*TRAINS["mixed"])
+    line = 3e-14 * np.sin(2 * np.pi * 0.06 * np.cumsum(1 + 0.03 * np.sin(TIME / 3000)))
+    events = lpfglitch.search(simulation.series.read() + line, fs=1).events
+    events = events.query("quality != 'disturbance'")
+    np.testing.assert_allclose(events["impulse_m_s"], simulation.truth["impulse_m_s"], rtol=0.25)

@@ -79,3 +79,21 @@ def test_a_loud_glitch_beside_a_wandering_line_is_one_event(inject, frequency, s
     events = events[(events["quality"] != "disturbance") | events["tau_s"].between(2000, 84_000)]
     assert events["tau_s"].tolist() == pytest.approx([16_000.4, 5e4], abs=3)
     assert set(events["quality"]) == {"good"}
+
+
+def test_a_loud_line_of_few_cycles_is_subtracted(inject):
+    values = inject((12_000.3, 10, 30), (3e4, 200, -40), days=0.5)
+    line = 5e-12 * np.sin(2 * np.pi * 1.83e-3 * TIME[: len(values)] + 1)
+    events, alone = (search(x, fs=1).events for x in (values + line, values))
+    events = events.query("kind != 'lasting'")  # So loud a line still rings at the record's ends.
+    assert events["quality"].tolist() == ["good", "good"]
+    assert events["snr"].tolist() == pytest.approx(alone["snr"].tolist(), rel=0.1)
+
+
+@pytest.mark.parametrize("frequency", [0.02, 0.05])
+def test_a_switched_line_is_no_glitch_and_a_slow_one_inside_it_is(inject, frequency):
+    values = inject((43_000, 300, 100), days=1)
+    time = TIME[: len(values)]
+    line = 2e-14 * np.sin(2 * np.pi * frequency * (time - 4e4)) * ((time > 4e4) & (time < 45_000))
+    (event,) = search(values + line, fs=1).events.query("quality != 'disturbance'").itertuples()
+    assert (event.tau_s, event.beta_s) == pytest.approx((43_000, 300), abs=30)

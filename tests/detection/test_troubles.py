@@ -152,3 +152,49 @@ def test_excess_variance_gains_what_a_raised_level_is_worth_and_little_in_noise(
     power = samples[0, 128:192] @ samples[0, 128:192]
     worth = power - 64 * (1 + np.log(power / 64))
     assert worth - 30 < comparison.excess_gain(samples) < worth + 30
+
+
+@pytest.mark.parametrize("beta", [300, 1200])
+def test_a_loud_tail_from_a_short_gap_spares_the_glitches_before_it(inject, beta):
+    glitches = [(15_000, 170, -160), (60_500, 270, 280), (98_000, 30, -500)]
+    values = inject(*glitches, (62_170, beta, -900), days=1.5)
+    values[62_160:62_320] = np.nan
+    events = search(values, fs=1).events
+    assert_good(events, glitches)
+    (tail,) = events.query("kind == 'unmeasured'").itertuples()
+    assert tail.tau_s == pytest.approx(62_300, abs=300)
+
+
+def test_a_glitch_that_the_record_ends_in_is_unmeasured(inject):
+    events = search(inject(*TWO, (21_400, 1500, 5000), days=0.25), fs=1).events
+    assert_good(events, TWO)
+    assert events["kind"].iloc[-1] == "unmeasured"
+
+
+def test_a_few_clipped_samples_are_found_in_a_record_with_a_gap(inject):
+    values = inject(*TWO, days=0.25)
+    rail = np.sort(values)[-3]
+    values = np.minimum(values, rail)
+    clipped = np.flatnonzero(values == rail)
+    values[100:400] = np.nan
+    gaps = search(values, fs=1).gaps.query("reason == 'repeated'")
+    assert gaps["start_s"].tolist() == clipped.tolist()
+
+
+def fill_and_filter(values, first, count):
+    values[first : first + count] = np.linspace(values[first], values[first + count], count)
+    return signal.sosfiltfilt(signal.butter(4, 0.25, fs=1, output="sos"), values, axis=0)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_brief_fill_that_was_filtered_is_no_good_row(inject, seed):
+    values = fill_and_filter(inject(*TWO, days=0.25, seed=seed), 11_000, 24)
+    assert_good(search(values, fs=1).events, TWO)
+
+
+def test_such_a_fill_in_tdi_costs_only_its_own_time():
+    glitches = [(12_000, 10, 60, "tm_12"), (27_000, 200, -80, "tm_23")]
+    values = fill_and_filter(tdi(glitches).series.read().T.copy(), 5000, 11)
+    result = search(values, fs=0.2, instrument=LISA)
+    assert_good(result.events, glitches)
+    assert result.searched_s > 0.9 * result.series.duration

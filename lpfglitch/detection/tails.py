@@ -1,0 +1,120 @@
+"""Find the tails of glitches that began in a gap, or before the data.
+
+A tail gets no component. Its edge gets longer decays among its unknowns. The factors here were
+chosen on simulated glitches in gaps, and on clipped ones.
+"""
+
+import math
+
+import numpy as np
+
+from lpfglitch.detection.drift import orthonormal_polynomials
+from lpfglitch.detection.edges import Tail
+from lpfglitch.detection.whitening import Residual
+from lpfglitch.model.arrays import BoolArray
+from lpfglitch.model.components import Components
+
+#: How much fainter than a tail the ripples are that its unknowns leave, at least.
+RIPPLE = 30
+
+_LENGTH = 4  # damping times of a tail, in the longest decay that is allowed for it
+_GROWTH = 1.5  # by which that decay must grow, for the unknowns to be worth changing
+
+
+def new_tails(
+    residual: Residual, snr: float, peaks: Components
+) -> tuple[dict[float, Tail], BoolArray]:
+    """The tails from this SNR that the edges lack, by their times, and the `peaks` that are tails.
+
+    A template is part of a known tail if it starts within a few damping times of it, since no fit
+    could tell the two apart.
+    """
+    residual.whiten(1.0)
+    known, margin, found = residual.tails, residual.segment.margin, {}
+    for k, edge in enumerate(residual.edges.times):
+        tail = _at_edge(residual, k, snr)
+        if tail and edge not in known:
+            bends = all(_bends(residual, k, x) for x in (tail.decay, 4 * margin))
+            tail = tail if bends and _dies(residual, k, tail.decay) else None
+        if tail:
+            found[edge] = tail
+    owned = np.zeros(len(peaks), bool)
+    for edge, (decay, _) in known.items():
+        delay, beta = peaks.tau - edge, peaks.beta
+        own = (delay > -beta - margin) & (delay < 3 * beta) & (beta < _LENGTH * decay)
+        if own.any() and not is_ripple(residual, first := peaks[own][0]):
+            longer = Tail(_LENGTH * first.beta[0], abs(first.amplitude[0]))
+            found[edge] = max(found.get(edge, longer), longer)
+        owned |= own
+    new = (x for x in found if x not in known or found[x].decay > _GROWTH * known[x].decay)
+    return {x: found[x] for x in new}, owned
+
+
+def is_ripple(residual: Residual, peak: Components) -> bool:
+    """Whether a peak is so faint that the unknowns of a tail may have left it."""
+    ((tau, _, snr, _),), margin = peak, residual.segment.margin
+    return any(
+        edge - 4 * margin < tau < edge + 10 * tail.decay and RIPPLE * abs(snr) < tail.snr
+        for edge, tail in residual.tails.items()
+    )
+
+
+def _at_edge(residual: Residual, k: int, snr: float) -> Tail | None:
+    """The longest tail that a piece starts with, in the two channels that feel a glitch.
+
+    It is loud at the edge itself, and is most of the excess power for as long as it lasts.
+    """
+    edges, segment, taken = residual.edges, residual.segment, residual.taken[k][:2]
+    if (took := float(np.vdot(taken, taken))) < snr**2:
+        return None
+    left, basis = residual.white[:2, slice(*edges.spans[k])], edges.bases[k]
+    onset = np.mean((left[:, : 2 * segment.ramp] + taken @ basis[: 2 * segment.ramp].T) ** 2)
+    tail, best, beta = None, 0.0, edges.decays[k][-1] / _LENGTH
+    # It grows by steps, since the drift hides its true length until it is mostly out.
+    longest = max(16 * edges.usual, _GROWTH * edges.decays[k][-1])
+    while beta < min(left.shape[1] / segment.rate, longest):
+        x = np.arange(min(int(12 * beta * segment.rate), left.shape[1])) / (beta * segment.rate)
+        rows = np.pad([np.exp(-x), x * np.exp(-x)], [(0, 0), (0, max(len(basis) - len(x), 0))])
+        rows[:, : len(basis)] -= rows[:, : len(basis)] @ basis @ basis.T
+        gain = float(np.sum((left[:, : rows.shape[1]] @ np.linalg.qr(rows.T)[0]) ** 2))
+        power = float(np.vdot(part := left[:, : len(x) // 2], part))
+        excess = power - 1.1 * segment.noise_power * part.size  # The PSD may be a tenth off.
+        longer = gain > max(best + snr**2, excess / 2)
+        loud = not best and took > max((10 * snr) ** 2, excess)
+        if (longer or loud) and onset > (took + power) / part.size / 4:
+            # The whitening filter's ringing falls as one over the time squared.
+            best, whole = gain, math.sqrt(took + gain)
+            ringing = max(edges.usual, 3 * segment.margin) * math.sqrt(max(whole / RIPPLE, 4))
+            tail = Tail(max(_LENGTH * beta, ringing), whole)
+        beta *= 2
+    return tail
+
+
+def _dies(residual: Residual, k: int, length: float) -> bool:
+    """Whether the data change more for a `length` [s] after an edge than they swing later on.
+
+    A loud wave is loud at an edge too, where the bridge fails to carry it on. TDI's own samples
+    hardly show a slow tail, so there this tells nothing.
+    """
+    segment, (first, stop) = residual.segment, residual.segment.pieces[k]
+    if len(segment.values) > 1:
+        return True
+    size = min(max(int(length * segment.rate), 32 * segment.ramp), (stop - first) // 3)
+    window = np.hanning(min(2 * segment.ramp, size))
+    slow = np.convolve(residual.values[0, first : first + 3 * size], window, "valid")
+    smooth = orthonormal_polynomials(np.linspace(-1, 1, size), np.ones(size), 3)
+    swings = slow[-size:] - slow[-size:] @ smooth.T @ smooth
+    return bool(slow[:size].var() > 2 * swings.var())
+
+
+def _bends(residual: Residual, k: int, length: float) -> bool:
+    """Whether the data themselves change for a `length` [s] after an edge, or only their drift.
+
+    A long glitch elsewhere bends the polynomial, which then leaves a false tail.
+    """
+    segment, values, first = residual.segment, residual.values, residual.edges.spans[k, 0]
+    stop = min(first + int(length * segment.rate), segment.pieces[k, 1])
+    both = np.array([values, values - segment.without_drift(values)])[..., first:stop]
+    means = np.array([x.mean(axis=-1) for x in np.array_split(both, 8, axis=-1)])
+    own, drift = means.var(axis=0).sum(axis=1)
+    return bool(own > drift / 4)
