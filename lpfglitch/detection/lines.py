@@ -6,7 +6,7 @@ from scipy import fft
 from lpfglitch.detection.bank import Bank
 from lpfglitch.detection.noise import STEP, SUBSEGMENTS
 from lpfglitch.detection.segment import Segment
-from lpfglitch.model.arrays import BoolArray, FloatArray
+from lpfglitch.model.arrays import BoolArray, FloatArray, IntArray
 from lpfglitch.model.shapelet import turns
 
 #: Times the smooth spectrum, which a median of 8 noise bins reaches about once in 10⁸.
@@ -29,10 +29,11 @@ def line_bins(excess: FloatArray) -> BoolArray:
     return lines if lines.mean() < 0.5 else np.zeros_like(lines)
 
 
-def steady_lines(segment: Segment, plain: FloatArray, bank: Bank) -> list[float]:
+def steady_lines(segment: Segment, plain: FloatArray, bank: Bank, *, combs: bool) -> list[float]:
     """The frequencies [Hz] of the steady lines in whitened samples that would disturb a template.
 
     A very loud one counts too: it has bent the spline, so that no template seems to use its band.
+    Evenly spaced ones may be a row of glitches, and count only with `combs`.
     """
     count = int(segment.top * segment.duration) // _SIDE * _SIDE
     bins = fft.rfft(plain * segment.taper, norm="ortho")[:, :count]
@@ -57,10 +58,13 @@ def steady_lines(segment: Segment, plain: FloatArray, bank: Bank) -> list[float]
             x.max() <= power[k] and own > _STEADY * (x - level[k // _SIDE]).sum() for x in beside
         ):
             continue
+        rivals = peaks[(np.abs(peaks - k) < 5 * _SIDE) & (power[peaks] > power[k] / 10)]
+        if not combs and _is_comb(rivals):
+            continue
         frequency, parts = _refined(segment, plain, k / segment.duration)
         if np.median(parts) > parts.mean() / 2:  # It is not switched.
             found.append(frequency)
-    return found
+    return found if combs or not _is_comb(np.array(found) * segment.duration) else []
 
 
 def _refined(segment: Segment, plain: FloatArray, frequency: float) -> tuple[float, FloatArray]:
@@ -87,9 +91,9 @@ def _refined(segment: Segment, plain: FloatArray, frequency: float) -> tuple[flo
     return frequency, size * (np.abs(parts[:, seen] / live[seen]) ** 2).sum(axis=0)
 
 
-def is_comb(frequencies: list[float], duration: float) -> bool:
-    """Whether some of these lines [Hz] are evenly spaced, as a row of glitches would have them."""
-    return bool((np.abs(np.diff(np.sort(frequencies), 2)) * duration < 1).any())
+def _is_comb(bins: FloatArray | IntArray) -> bool:
+    """Whether some of the lines at these bins are evenly spaced."""
+    return bool((np.abs(np.diff(np.sort(bins), 2)) <= 1).any())
 
 
 def sinusoid(segment: Segment, left: FloatArray, frequency: float) -> FloatArray:

@@ -76,12 +76,14 @@ class Waves:
         It is then a swing if it lies beside a wave of a like period, or if a second channel shows
         one. One channel alone can't tell a wave from heavy tails.
         """
-        found, template, ((tau, beta, _, _),) = self.found, event.template, event.template
+        found, template, ((tau, beta, _, source),) = self.found, event.template, event.template
         level, freedom, reach = _level_around(found.residual, template)
         snr = event.whole_snr / max(level, 1) ** 0.5
         if found.settings.passes(snr, found.false_alarm(template, snr, (2 * freedom) ** -0.5)):
             return event
-        scale, chance = min(beta, reach), chdtrc(freedom, freedom * level)
+        # A lasting step in force is as slow as its filter, however fast it rises.
+        scale = reach / SMOOTHING if source.order < 0 else min(beta, reach)
+        chance = chdtrc(freedom, freedom * level)
         beside = any(
             x.start - reach < tau < x.stop + reach and x.beta / SWINGS < scale < x.beta * SWINGS
             for x in self.disturbances

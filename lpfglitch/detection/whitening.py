@@ -378,9 +378,7 @@ class Residual:
     def _add_lines(self) -> bool:
         """Subtract any new steady lines. Returns whether there are some."""
         segment, count = self.segment, len(self._lines)
-        found = lines.steady_lines(segment, self.plain, self.bank)
-        if not self._tracking and lines.is_comb(found, segment.duration):
-            return False
+        found = lines.steady_lines(segment, self.plain, self.bank, combs=self._tracking)
         for frequency in found[: _LINES - count]:
             # One that comes back is not steady. A signal's tone is for its fit to take.
             new = all(abs(frequency - x) * segment.duration > 2 for x in self._lines)
