@@ -85,7 +85,8 @@ class Trial:
             return Outcome()
         if not clean:
             loud = gain > max(_LOUD * penalty, _LEFT * (fit.cost - stretch.freedom))
-            missing = (loud and self._holes_under(peak)) or self._kicks_under(peak, stretch, target)
+            holes = self._holes_under(peak) if loud else None
+            missing = holes or self._kicks_under(peak, stretch, target, fit.glitches)
             return missing or self._compare(peak, members, fit.glitches)
         found.take(stretch, members, before, fit)
         return Outcome(taken=True)
@@ -107,16 +108,18 @@ class Trial:
         return self._gap(peak, *runs[0]) if len(runs) else None
 
     def _kicks_under(
-        self, peak: Components, stretch: Stretch, target: FloatArray
+        self, peak: Components, stretch: Stretch, target: FloatArray, glitches: Components
     ) -> Outcome | None:
         """The cut of wrong samples under a peak, such as a brief fill that was filtered afterwards.
 
-        They are loud in TDI's third channel, which glitches and waves hardly reach.
+        TDI's third channel has its full share of what the fitted `glitches` leave of them. Other
+        glitches put a fifth there at most, and waves none. Kicks must then fit far better.
         """
-        excess = float(target @ target) - stretch.freedom
-        third = 2 * np.sum(np.abs(stretch.spectrum(target)[2:]) ** 2) - stretch.freedom / 3
+        misfit = target - stretch.model(glitches)
+        excess = float(misfit @ misfit) - stretch.freedom
+        third = 2 * np.sum(np.abs(stretch.spectrum(misfit)[2:]) ** 2) - stretch.freedom / 3
         least = self._found.threshold**2 * (_LOUD if stretch.has_unknowns else 10)
-        if third < max(excess / 10, least):
+        if third < max(excess / 3, least):
             return None
         times = peak.tau + np.linspace(-4, 4, 21) / self._found.residual.segment.band
         left = stretch.without_kicks(target, times) - stretch.freedom

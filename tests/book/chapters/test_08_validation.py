@@ -146,3 +146,12 @@ def test_long_glitches_are_found_in_a_whole_run(validation):
 def test_a_whole_run_expects_the_false_alarms_of_its_segments(validation):
     expected = gather(validation.long_noise, 1, seed=0)["expected"].item()
     assert np.exp(-expected) == pytest.approx(0.9 ** (18 / 2.5), rel=0.02)
+
+
+@pytest.mark.parametrize("number", [71, 81, 166])
+def test_a_loud_glitch_among_troubles_in_tdi_is_not_taken_for_wrong_samples(validation, number):
+    """It reaches the third channel too, and so does a raised level of noise."""
+    rng = np.random.default_rng([11, number, *b"troubled_record"])
+    record, _ = validation.random_record(rng, tdi=True)
+    glitches, _ = validation.score_record(record, validation.timed_search(record)[0].events)
+    assert glitches.query("local_snr > 100 and not hidden")["right"].mean() == 1
