@@ -112,14 +112,14 @@ class Trial:
     ) -> Outcome | None:
         """The cut of wrong samples under a peak, such as a brief fill that was filtered afterwards.
 
-        TDI's third channel has its full share of what the fitted `glitches` leave of them. Other
+        TDI's third channel has about a third of what the fitted `glitches` leave of them. Other
         glitches put a fifth there at most, and waves none. Kicks must then fit far better.
         """
         misfit = target - stretch.model(glitches)
         excess = float(misfit @ misfit) - stretch.freedom
         third = 2 * np.sum(np.abs(stretch.spectrum(misfit)[2:]) ** 2) - stretch.freedom / 3
         least = self._found.threshold**2 * (_LOUD if stretch.has_unknowns else 10)
-        if third < max(excess / 3, least):
+        if third < max(excess / 4, least):
             return None
         times = peak.tau + np.linspace(-4, 4, 21) / self._found.residual.segment.band
         left = stretch.without_kicks(target, times) - stretch.freedom
