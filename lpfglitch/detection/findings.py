@@ -72,10 +72,7 @@ def search_segment(
             f"disturbances leave too little of the segment at {segment.origin:.0f} s to search"
         )
     half = residual.holes.cost / 2 if residual.holes else 0
-    lost = [(x.start, x.stop) for x in pursuit.cuts if x.kind == "unmeasured"]
-    unseen = union(
-        np.r_[residual.segment.holes[:, None] + [-half, half], np.reshape(lost, (-1, 2))]
-    )
+    unseen = union(np.r_[residual.segment.holes[:, None] + [-half, half], pursuit.unmeasured])
     live = without(residual.segment.searched, unseen)
     expected = pursuit.trials.expected(LOWEST_PEAK) * np.diff(live).sum() / SEGMENT_LENGTH
     shown = residual.noise.frequency >= 1 / segment.duration

@@ -42,9 +42,10 @@ def steady_lines(segment: Segment, plain: FloatArray, bank: Bank, *, combs: bool
     level = np.sort(blocks, axis=1)[:, _SIDE // 2]
     peaks = (blocks.argmax(axis=1) + _SIDE * np.arange(len(blocks)))[blocks.max(1) > _PEAK * level]
     grid, found = bank.noise.frequency, []
+    densities = bank.shares.max(axis=0) / (STEP * grid)
     for k in peaks[np.argsort(-power[peaks])]:
         near = np.arange(max(k - 2 * _SIDE, 1), min(k + 2 * _SIDE, count))
-        density = np.interp(k / segment.duration, grid, bank.shares.max(axis=0) / (STEP * grid))
+        density = np.interp(k / segment.duration, grid, densities)
         own = power[k - 2 : k + 3].sum()
         harmless = min(_HARMFUL * segment.duration / density, _BENDING * count)
         if k < _SIDE / 2 or own < harmless * min(level[k // _SIDE], 1):

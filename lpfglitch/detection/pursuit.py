@@ -158,6 +158,11 @@ class Pursuit(Subtraction):
         return bool(loudest or tails)
 
     @property
+    def unmeasured(self) -> FloatArray:
+        """The spans of time [s] that were cut because they hold no measurement."""
+        return np.reshape([(x.start, x.stop) for x in self.cuts if x.kind == "unmeasured"], (-1, 2))
+
+    @property
     def _halted(self) -> bool:
         unsteady = len(self._passed_over) >= _REFUSALS and not self._cutting
         return unsteady or self.overrun or len(self.glitches) >= MAX_COMPONENTS

@@ -36,8 +36,7 @@ def with_those_under_waves(events: list[Event], pursuit: Pursuit, segment: Segme
     """
     if not (pursuit.disturbances and len(segment.values) > 1 and pursuit.settings.polish):
         return events
-    gaps = [(x.start, x.stop) for x in pursuit.cuts if x.kind == "unmeasured"]
-    segment = segment.without(np.array(gaps)) or segment
+    segment = segment.without(pursuit.unmeasured) or segment
     noise, settings = pursuit.residual.noise, pursuit.settings
     listed = Components.of().join(*(each.components for each in events))
     residual = Residual(

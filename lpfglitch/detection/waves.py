@@ -54,7 +54,6 @@ class Waves:
 
     def vetted(self, event: Verdict) -> Verdict | None:
         """The event, as `poor` if the noise round it could give it. None if it is no glitch."""
-        vetted = self._in_local_noise(event) if self.found.settings.polish else event
         # Many lobes that one template cannot stand for are no glitch, however well they fit.
         lobed = len(event.members) > 2 and event.snr**2 < _MAJORITY * event.whole_snr**2
         start, stop = event.span
@@ -64,11 +63,11 @@ class Waves:
         # In TDI, a gross misfit inside something louder is most likely a part of that signal.
         if lobed or (len(self.found.residual.white) > 1 and event.chi2 > EXCESS and any(louder)):
             return None
-        residual = self.found.residual
-        wave = self.troubled and (
-            self._is_outweighed(event) or is_switch(residual, self._bands, event)
-        )
-        return None if wave else vetted
+        if self.troubled and (
+            self._is_outweighed(event) or is_switch(self.found.residual, self._bands, event)
+        ):
+            return None
+        return self._in_local_noise(event) if self.found.settings.polish else event
 
     def _in_local_noise(self, event: Verdict) -> Verdict | None:
         """The event, unless it passes only in the usual noise, and not in that round it.
