@@ -152,7 +152,6 @@ def search(
         np.reshape([(x.start, x.stop) for x in disturbances if x.kind == "transient"], (-1, 2))
     )
     events = [x for x in events if not long_glitches.is_long(x)] + long
-    events = [event for event in events if not event.hidden_by(cuts)]
     events = [_unless_filled(x, series) for x in _against_background(events, findings, settings)]
 
     messages = (*unsure, *_warnings(findings, recorder))

@@ -15,7 +15,7 @@ from scipy import fft
 from lpfglitch.detection import fitting
 from lpfglitch.detection.fitting import Fit
 from lpfglitch.detection.stretch import ERROR, Stretch
-from lpfglitch.model.arrays import FloatArray
+from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.components import Components
 from lpfglitch.model.sources import Source
 
@@ -81,10 +81,21 @@ def score(left: FloatArray, squares: FloatArray, penalty: float) -> float:
     return float(np.vdot(left, left) - max(excess - price, 0) + cost + first)
 
 
-def is_excess(stretch: Stretch, target: FloatArray, fit: Fit, penalty: float) -> bool:
-    """Whether excess variance explains the target better than a fit does."""
-    nothing = score(stretch.samples(target), np.empty(0), penalty)
-    return nothing < score(stretch.samples(target - fit.model), fit.squares, penalty)
+def swings(stretch: Stretch, glitches: Components, penalty: float) -> IntArray:
+    """Those of the components, now out of a stretch, that excess variance explains better.
+
+    They are all of them, or all but the loudest few, which then are glitches under a wave.
+    """
+    parts = stretch.parts(glitches)
+    squares = np.vecdot(parts, parts)
+    order = np.argsort(-squares)
+
+    def scored(count: int) -> float:
+        left = stretch.data + parts[order[count:]].sum(axis=0)
+        return score(stretch.samples(left), squares[order[:count]], penalty)
+
+    counts = [*range(min(len(glitches) - 1, MOST_LOBES)), len(glitches)]
+    return order[min(counts, key=scored) :]
 
 
 def leaves_noise(stretch: Stretch, target: FloatArray, fit: Fit, allowed: float) -> bool:
@@ -94,20 +105,20 @@ def leaves_noise(stretch: Stretch, target: FloatArray, fit: Fit, allowed: float)
     return excess_gain(stretch.samples(target - fit.model)) < allowed
 
 
-def is_contrived(
-    stretch: Stretch, glitches: Components, squares: FloatArray, model: FloatArray
-) -> bool:
-    """Whether shapelets, with these SNR² and this sum, could be made to fit anything.
+def is_contrived(stretch: Stretch, glitches: Components) -> bool:
+    """Whether these shapelets could be made to fit anything.
 
     They could if they mostly cancel. So they could if they are more than one glitch takes, with
     hardly more samples between them than they have parameters.
     """
-    count, channels = len(glitches), min(len(stretch.spectrum(model)), 2)
-    if count > 2 and squares.sum() > _CANCELLING * model @ model:
-        return True
-    if count <= MOST_LOBES:
+    if (count := len(glitches)) < 3:
         return False
-    return bool(2 * stretch.frequency[-1] * np.ptp(glitches.tau) * channels < 3.5 * (count - 1))
+    parts = stretch.parts(glitches)
+    if np.vdot(parts, parts) > _CANCELLING * np.sum(parts.sum(axis=0) ** 2):
+        return True
+    channels = min(len(stretch.spectrum(parts[0])), 2)
+    samples = 2 * stretch.frequency[-1] * np.ptp(glitches.tau) * channels
+    return bool(count > MOST_LOBES and samples < 3.5 * (count - 1))
 
 
 def best_explanation(
@@ -123,10 +134,7 @@ def best_explanation(
     def scored(fit: Fit) -> float:
         return score(stretch.samples(target - fit.model), fit.squares, penalty)
 
-    fits = [
-        fits[0],
-        *(x for x in fits[1:] if not is_contrived(stretch, x.glitches, x.squares, x.model)),
-    ]
+    fits = [fits[0], *(x for x in fits[1:] if not is_contrived(stretch, x.glitches))]
     fit = min(fits, key=lambda each: each.cost)
     # One faint shapelet says too little about its source.
     telling = len(fit.glitches) > 1 or fit.model @ fit.model > 10 * penalty

@@ -60,11 +60,11 @@ class Window:
         # Even shapelets that left only noise would lose to excess variance, if they were more.
         most = int((nothing - stretch.freedom) / (penalty / 2))
         new = resolve(stretch, target, found.usual, penalty, most)
-        parts = new.amplitude[:, None] * stretch.vectors(stretch.whitened(new))
+        parts = stretch.parts(new)
         left, squares = target - parts.sum(axis=0), np.vecdot(parts, parts)
         plain = left @ left < quality.EXCESS * stretch.freedom + ERROR**2 * (target @ target)
         plain = plain and comparison.score(stretch.samples(left), squares, penalty) < nothing
-        plain = plain and not comparison.is_contrived(stretch, new, squares, parts.sum(axis=0))
+        plain = plain and not comparison.is_contrived(stretch, new)
         full = np.array([residual.power(x - fade * _INWARD) > quality.EXCESS for x in span])
         return cls(span, members, new[inside(new.tau, inner)], bool(plain), full)
 

@@ -6,6 +6,7 @@ decaying. Both are sums of decaying exponentials from the edge, whose sizes are 
 
 import math
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,13 +16,19 @@ from lpfglitch.model.arrays import FloatArray
 
 _LONGEST = 32  # margins, in the longest decay of noise that has no knee
 _DECAYS = 10  # after which an exponential is taken to have ended
+_RATIO = 1.5
+_ORDERS = 6
 
 
 class Tail(NamedTuple):
-    """What began in a gap: the longest `decay` that its edge needs [s], and its SNR."""
+    """What began in a gap: the longest `decay` that its edge needs [s], and its SNR.
+
+    `beta` is the damping time [s] that describes its own samples best.
+    """
 
     decay: float
     snr: float
+    beta: float = 0.0
 
 
 class Edges:
@@ -47,17 +54,15 @@ class Edges:
             longest, ratio = (
                 (max(tails[time].decay, self.usual), 1.5) if time in tails else (self.usual, 2)
             )
-            decays = margin / 2 * ratio ** np.arange(math.log(2 * longest / margin, ratio) + 0.5)
-            samples = decays * segment.rate
-            index = np.arange(min(int(_DECAYS * samples[-1]), stop - first - 2 * segment.ramp))
-            columns, sizes, _ = np.linalg.svd(np.exp(-index[:, None] / samples), False)
+            shortest = margin / 2
+            decays = shortest * ratio ** np.arange(math.log(longest / shortest, ratio) + 0.5)
+            samples = tuple(decays * segment.rate)
             self.decays.append(decays)
-            self.bases.append(columns[:, sizes > 1e-9 * sizes[0]])
+            length = min(int(_DECAYS * samples[-1]), stop - first - 2 * segment.ramp)
+            self.bases.append(_basis(samples, length))
             if time in tails:
-                # In the data themselves, the end of a shorter basis would be a step.
-                index = np.arange(min(int(3 * _DECAYS * samples[-1]), stop - first))
-                basis = np.linalg.qr(np.exp(-index[:, None] / samples[::-1]))[0]
-                self._tails[time] = slice(first, first + len(index)), basis
+                basis = _laguerre((tails[time].beta or margin) * segment.rate, stop - first)
+                self._tails[time] = slice(first, first + len(basis)), basis
         self._parts = [
             slice(first, first + len(x))
             for (first, _), x in zip(self.spans, self.bases, strict=True)
@@ -76,7 +81,7 @@ class Edges:
         """
         for part, basis in self._tails.values():
             sizes = values[:, part] @ basis
-            # Ever quicker decays are taken for as long as some stand out. The rest fit only noise.
+            # Ever higher orders are taken for as long as some stand out. The rest fit only noise.
             noise = np.median(np.abs(values[:, part] - sizes @ basis.T)) / 0.6745
             count = np.flatnonzero(np.r_[True, np.abs(sizes).max(axis=0) > 5 * noise])[-1]
             values[:, part] -= sizes[:, :count] @ basis[:, :count].T
@@ -110,3 +115,28 @@ class Edges:
             # A kick shows in one mixture of the channels. A wave has as much again in the other.
             spare += 2 * np.linalg.eigvalsh(values @ values.T)[:-1].sum()
             yield start, start + length, math.sqrt(max(left[-1] - spare, 0))
+
+
+@lru_cache(maxsize=8)
+def _basis(decays: tuple[float, ...], length: int) -> FloatArray:
+    """Orthonormal columns that span exponentials of these decay times, all in samples."""
+    columns, sizes, _ = np.linalg.svd(np.exp(-np.arange(length)[:, None] / decays), False)
+    return columns[:, sizes > 1e-9 * sizes[0]]
+
+
+def damping_time(values: FloatArray, longest: float) -> float:
+    """That of the shapelet's tail which best describes the start of these channels, in samples."""
+    betas = _RATIO ** np.arange(1, math.log(min(longest, values.shape[1]), _RATIO) + 0.5)
+    bases = (_laguerre(beta, values.shape[1])[:, :3] for beta in betas)
+    return float(betas[np.argmax([np.sum((values[:, : len(x)] @ x) ** 2) for x in bases])])
+
+
+@lru_cache(maxsize=4)
+def _laguerre(beta: float, most: int) -> FloatArray:
+    """Orthonormal columns for a polynomial times a decay of `beta` samples, in `most` samples.
+
+    Two of them hold a shapelet's tail, and the rest allow for an error in β. A sum of unlike decays
+    would fit it as well, but with slow terms that nearly cancel, and that whitening makes loud.
+    """
+    x = np.arange(min(int(3 * _DECAYS * beta), most))[:, None] / beta
+    return np.linalg.qr(np.exp(-x) * x ** np.arange(_ORDERS))[0]

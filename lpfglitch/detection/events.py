@@ -1,6 +1,6 @@
 """Describe each event of a finished pursuit as a whole."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import gammaincinv, softmax
@@ -13,7 +13,6 @@ from lpfglitch.detection.pursuit import Pursuit
 from lpfglitch.detection.quality import Disturbance, Verdict
 from lpfglitch.detection.stretch import Stretch
 from lpfglitch.detection.subtraction import ROOM
-from lpfglitch.detection.tails import RIPPLE
 from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.components import Components
 from lpfglitch.model.shapelet import velocity
@@ -21,6 +20,7 @@ from lpfglitch.model.shapelet import velocity
 # Times the threshold, from which what lies at a gap has a row. The bridge over a gap is no Gaussian
 # noise, and alone reaches twice the threshold in TDI.
 _UNMEASURED = 3
+_DWARFED = 30  # times fainter than an event, a tail is only the error of its fit
 _DELIVERY = float(gammaincinv(2, 0.9))  # damping times in which a shapelet gives 90% of its impulse
 
 
@@ -32,7 +32,6 @@ class Event:
         template: The one component that stands for them all.
         source_probability: That of the template's source, among those that were scanned for.
         noise_factor: Its SNR in the segment's usual noise, over that in its own.
-        under_wave: Whether it was measured in a disturbance, with that as part of its noise.
     """
 
     components: Components
@@ -45,7 +44,6 @@ class Event:
     chi2: float
     source_probability: float
     noise_factor: float = 1.0
-    under_wave: bool = False
 
     @property
     def tau(self) -> float:
@@ -57,17 +55,6 @@ class Event:
         """From the first onset until every component has given 90% of its amplitude [s]."""
         parts = self.components
         return float((parts.tau + _DELIVERY * parts.beta).max() - parts.tau.min())
-
-    def hidden_by(self, cuts: FloatArray) -> bool:
-        """Whether these spans of time [s] hold its onset, or half of its first two damping times.
-
-        In the second case it only describes how a disturbance begins. The onset of its loudest
-        component counts too.
-        """
-        beta = self.template.beta[0]
-        hidden = np.diff(cuts.clip(self.tau, self.tau + 2 * beta)).sum()
-        onsets = np.array([self.tau, self.components.tau[0]])
-        return bool(inside(onsets, cuts).any() or hidden > beta) and not self.under_wave
 
 
 def group_events(pursuit: Pursuit) -> tuple[list[Event], list[Disturbance]]:
@@ -81,7 +68,7 @@ def group_events(pursuit: Pursuit) -> tuple[list[Event], list[Disturbance]]:
     for start, stop, snr in residual.tail_spans(least):
         test = snr, float(pursuit.trials.false_alarm(snr)), np.nan
         unmeasured.append(Disturbance(start - 2 * margin, stop, *test, kind="unmeasured"))
-    tails, starts = np.array([each.start for each in unmeasured]), segment.searched[:, 0]
+    tails, starts = list(unmeasured), segment.searched[:, 0]
     for verdict in pursuit.verdicts:
         event = describe(pursuit, verdict)
         if not pursuit.settings.passes(event.snr, event.false_alarm):
@@ -90,15 +77,16 @@ def group_events(pursuit: Pursuit) -> tuple[list[Event], list[Disturbance]]:
         later = [(x.start, x.stop) for x in unmeasured if x.start > tau and not len(x.components)]
         clear = without(segment.origin + segment.pieces / segment.rate, np.reshape(later, (-1, 2)))
         # What starts within its own length of a loud tail only completes that tail.
-        completes = ((tau >= tails) & (tau < tails + 2 * (beta + margin))).any()
+        completes = any(
+            0 <= tau - x.start < 2 * (beta + margin) and event.snr < _DWARFED * x.snr for x in tails
+        )
         # The data must hold most of its impulse, or of that of a force which starts like its step.
         length = beta * (ROOM if event.template.source[0].order < 0 else 1)
         whole = np.diff(velocity(clear, tau=tau, beta=length, impulse=1)).sum() > 0.5
         seen = onset_was_seen(tau, beta, segment.searched) and verdict.visible and whole
+        seen &= np.diff(segment.clipped[:, :2].clip(*verdict.span)).sum() == 0
         if seen and not completes:
-            # A loud tail's unknowns leave slow ripples.
-            under = any(x.start < tau < x.stop and x.snr > RIPPLE * event.snr for x in unmeasured)
-            events.append(replace(event, quality="poor") if under and beta > margin / 2 else event)
+            events.append(event)
         elif event.snr > least or completes:
             seen = min([tau + event.duration, *starts[starts > tau]])
             seen = tau if inside(tau, segment.searched) else seen
@@ -116,7 +104,7 @@ def describe(pursuit: Pursuit, verdict: Verdict) -> Event:
     """The event of a verdict, whether it counts or not."""
     residual, glitches = pursuit.residual, pursuit.glitches[verdict.members]
     stretch = Stretch(residual, glitches)
-    vectors = glitches.amplitude[:, None] * stretch.vectors(stretch.whitened(glitches))
+    vectors = stretch.parts(glitches)
     model, snrs = vectors.sum(axis=0), np.linalg.norm(vectors, axis=1)
     order, snr = np.argsort(-snrs), float(np.linalg.norm(model))
     # The paper lets the loudest component stand for an event.

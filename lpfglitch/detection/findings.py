@@ -8,14 +8,13 @@ from lpfglitch.detection import long_glitches
 from lpfglitch.detection.background import LOWEST_PEAK, Peaks, is_brief, separate_peaks
 from lpfglitch.detection.cleaned import Cleaned
 from lpfglitch.detection.events import Event, group_events
-from lpfglitch.detection.gaps import inside, union, without
+from lpfglitch.detection.gaps import union, without
 from lpfglitch.detection.noise import Psd
 from lpfglitch.detection.pursuit import Pursuit
 from lpfglitch.detection.quality import Disturbance
 from lpfglitch.detection.segment import SEGMENT_LENGTH, Segment
 from lpfglitch.detection.settings import Settings
 from lpfglitch.detection.signal_terms import SignalTerms
-from lpfglitch.detection.under_waves import with_those_under_waves
 from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.components import Components
@@ -66,20 +65,12 @@ def search_segment(
     pursuit = Pursuit(start, settings)
     pursuit.run()
     residual, searched = pursuit.residual, segment.searched
-    if pursuit.overrun:
-        searched = searched[:1, [0, 0]]
-        pursuit.warnings.append(
-            f"disturbances leave too little of the segment at {segment.origin:.0f} s to search"
-        )
     half = residual.holes.cost / 2 if residual.holes else 0
     unseen = union(np.r_[residual.segment.holes[:, None] + [-half, half], pursuit.unmeasured])
     live = without(residual.segment.searched, unseen)
     expected = pursuit.trials.expected(LOWEST_PEAK) * np.diff(live).sum() / SEGMENT_LENGTH
     shown = residual.noise.frequency >= 1 / segment.duration
     events, unmeasured = group_events(pursuit)
-    events = with_those_under_waves(events, pursuit, segment)
-    measured = np.array([x.tau for x in events if x.under_wave])
-    unmeasured = [x for x in unmeasured if not inside(measured, np.r_[x.start, x.stop]).any()]
     brief = [x for x in pursuit.verdicts if is_brief(x.template.beta[0], segment.band)]
     faint = [x.snr for x in brief if not pursuit.passes(x.template, x.whole_snr)]
     return Findings(
@@ -95,8 +86,6 @@ def search_segment(
         pursuit.disturbances + unmeasured,
         Peaks(np.r_[separate_peaks(pursuit.peaks, segment.band, live), faint], expected),
         pursuit.warnings,
-        None if alone or pursuit.overrun else long_glitches.slow_part(pursuit, segment),
-        Cleaned.of(residual, pursuit.glitches)
-        if terms is not None and not pursuit.overrun
-        else None,
+        None if alone else long_glitches.slow_part(pursuit),
+        Cleaned.of(residual, pursuit.glitches) if terms is not None else None,
     )

@@ -18,7 +18,7 @@ from lpfglitch.detection.gaps import inside, spans
 from lpfglitch.detection.noise import Psd, fit_spline
 from lpfglitch.detection.pursuit import Pursuit
 from lpfglitch.detection.quality import Disturbance
-from lpfglitch.detection.segment import Segment, layout, prepare
+from lpfglitch.detection.segment import layout, prepare
 from lpfglitch.detection.settings import Settings
 from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.arrays import FloatArray
@@ -61,15 +61,13 @@ def is_long(event: Event) -> bool:
     return bool(beta[0] >= LONG and beta.min() >= 2 * _STEP)
 
 
-def slow_part(pursuit: Pursuit, whole: Segment) -> Slow | None:
-    """The lowest frequencies of the `whole` segment, or None if its band ends among them."""
-    if whole.band < 0.5 / _STEP:
+def slow_part(pursuit: Pursuit) -> Slow | None:
+    """The lowest frequencies of a segment, or None if its band ends among them."""
+    brief = [x for x in pursuit.disturbances if x.kind != "lasting" and x.beta < _SLOW]
+    segment = pursuit.residual.segment.without(np.array([(x.start, x.stop) for x in brief]))
+    if segment is None or segment.band < 0.5 / _STEP:
         return None
-    residual = pursuit.residual
-    brief = [(each.start, each.stop) for each in pursuit.cuts if each.beta < _SLOW]
-    segment, values = residual.segment, residual.values.copy()
-    if len(brief) < len(pursuit.cuts):
-        segment = whole.without(np.array(brief)) or whole
+    values = pursuit.residual.values.copy()
     for verdict in pursuit.verdicts:
         own = pursuit.glitches[verdict.members]
         if own.beta.max() >= LONG and is_long(describe(pursuit, verdict)):
@@ -165,8 +163,6 @@ def _pursue(
         residual = Residual(segment, glitches=seeds, psd=psd, sources=settings.sources)
         pursuit = Pursuit(residual, settings, glitches=seeds, shortest=LONG)
         pursuit.run()
-        if pursuit.overrun:
-            return None
         if not len(glitches := pursuit.glitches):
             break
     return pursuit

@@ -24,6 +24,7 @@ class NoiseModel:
         bands: The weights of the bands in which the variance changes.
         loud: Whether one of them holds a wave that a cut would spread over the others.
         weight: The factor that all bands share, which is zero in gaps.
+        pixels: The further weights of what is brief and no glitch.
     """
 
     segment: Segment
@@ -33,6 +34,7 @@ class NoiseModel:
     bands: list[Filter]
     loud: bool
     weight: FloatArray
+    pixels: list[Filter]
 
     def __call__(self, transform: ComplexArray) -> FloatArray:
         """The whitened channels of a model's `transform`. Its SNR² is their sum of squares."""
@@ -60,4 +62,7 @@ class NoiseModel:
             white = fft.irfft(weighted(fft.rfft(white)[:, : spectrum.shape[1]], self.bands), size)
             self.edges.remove(white)
         white *= self.weight
+        if self.pixels:
+            transform = fft.rfft(white)[:, : spectrum.shape[1]]
+            white = fft.irfft(weighted(transform, self.pixels), size) * self.segment.mask
         return white, tails

@@ -1,28 +1,25 @@
 """Test each event's fit (Allen 2005, gr-qc/0405045), and find how far a disturbance reaches."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import fft
 from scipy.special import chdtrc, chdtri, fdtrc
 
 from lpfglitch.detection import fitting
-from lpfglitch.detection.comparison import MOST_LOBES
+from lpfglitch.detection.comparison import MOST_LOBES, is_contrived
 from lpfglitch.detection.gaps import inside, spans, union
 from lpfglitch.detection.noise import mix
 from lpfglitch.detection.stretch import Stretch
 from lpfglitch.detection.whitening import Residual
-from lpfglitch.model.arrays import BoolArray, FloatArray, IntArray
+from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.components import Components
 
 #: The part of its amplitude by which a real glitch may differ from its fit, and still be good.
 MISMATCH = 0.02
 #: The chance that noise alone fails the test of fit.
 CHANCE = 1e-3
-#: Correlation times, at most, over which a loud event's leftovers are its own.
-RINGING = 100
 #: The power of a disturbance over that of the noise, at least. It is 3σ of a `SMOOTHING`.
 EXCESS = 2.7
 
@@ -77,15 +74,6 @@ class Verdict:
     correlation_time: float
     visible: bool
 
-    def rings_at(self, tau: FloatArray, snr: ArrayLike) -> BoolArray:
-        """Whether peaks of these onsets [s] and SNRs may be what the event's fit has left.
-
-        Such a leftover is a lobe nearby, or it is faint, and rings as one over the time.
-        """
-        ratio = self.snr / np.asarray(snr)
-        reach = self.correlation_time * np.where(ratio < 5, 3, np.minimum(ratio, RINGING))
-        return np.asarray((tau > self.span[0] - reach) & (tau < self.span[1] + reach))
-
 
 def judge(residual: Residual, glitches: Components, members: IntArray) -> Verdict:
     """Test one event, whose components are out of `residual`, in the band that holds its SNR.
@@ -116,14 +104,9 @@ def judge(residual: Residual, glitches: Components, members: IntArray) -> Verdic
     # The mismatch excuses an excess, but does not make a fit look better than noise.
     chi2 = max(misfit, min(power[under].sum(), freedom * level)) / (freedom * level)
     template, snr = _one_template(stretch, own) if len(own) > 1 else (own, math.sqrt(square))
-    # Components that mostly cancel only imitate a wave.
-    parts = own.amplitude[:, None] * stretch.vectors(stretch.whitened(own))
-    contrived = len(own) > MOST_LOBES or (
-        len(own) > 2 and np.vecdot(parts, parts).max() > 2 * square
-    )
-    # So does an event that its neighbours mostly cancel.
-    if len(near := glitches[inside(glitches.tau, span)]) > len(own):
-        contrived |= bool(2 * np.sum(stretch.model(near) ** 2) < square)
+    # An event's neighbours may cancel it too.
+    near = glitches[np.union1d(members, np.flatnonzero(inside(glitches.tau, span)))]
+    contrived = len(own) > MOST_LOBES or is_contrived(stretch, near)
     quality = "good" if chance > CHANCE and not contrived else "poor"
     kick = stretch.whitened(Components.of(template.tau, template.beta, 1, residual.bank.source))
     hidden = False
@@ -131,25 +114,6 @@ def judge(residual: Residual, glitches: Components, members: IntArray) -> Verdic
         seen = np.linalg.norm(stretch.vectors(kick)) * residual.local_noise(template)[0]
         hidden = bool(seen < _VISIBLE * math.sqrt(2) * np.linalg.norm(kick))
     return Verdict(members, template, snr, math.sqrt(square), chi2, quality, span, time, not hidden)
-
-
-def with_leftovers(verdicts: list[Verdict]) -> list[Verdict]:
-    """The events, with each poor one that a louder one's misfit has made joined to that."""
-    standing: list[Verdict] = []
-    for each in sorted(verdicts, key=lambda each: -each.snr):
-        hosts = (k for k, x in enumerate(standing) if x.rings_at(each.template.tau, each.snr)[0])
-        if (
-            each.quality == "poor"
-            and (k := next(hosts, None)) is not None
-            and standing[k].snr > 3 * each.snr
-            and each.template.beta[0]
-            < 5 * (standing[k].template.beta[0] + standing[k].correlation_time)
-        ):
-            members = np.r_[standing[k].members, each.members]
-            standing[k] = replace(standing[k], members=members, quality="poor")
-        else:
-            standing.append(each)
-    return standing
 
 
 def _one_template(stretch: Stretch, glitches: Components) -> tuple[Components, float]:

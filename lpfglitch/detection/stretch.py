@@ -73,7 +73,7 @@ class Stretch:
             start = min(start, edges[first] - 24 / segment.band)
             end = max(end, edges[first] + decays[first])
         # A band that is weighted down rings on both sides.
-        notch = min(residual.variance.ringing(start, end), 100 / segment.band)
+        notch = min(residual.ringing(start, end), 100 / segment.band)
         first = math.floor((start - notch - segment.origin) * segment.rate)
         stop = math.ceil((end + notch - segment.origin) * segment.rate)
         # A long glitch competes with the drift, which only the whole segment pins down.
@@ -119,8 +119,14 @@ class Stretch:
         self._weight: FloatArray | None = None
         self._shared = self._kicks = np.empty((0, 0))  # unknowns of each channel, and of all
         self._signal, self._kept = np.empty((0, 0)), np.empty(0)
-        self._bands = residual.variance.filters(self.origin, duration, len(self.frequency))
-        self.effort, self.scale = 0.0, (weight.max() or 1) * (0.1 if self._bands else 1)
+        self._bands, self._pixels = (
+            x.filters(self.origin, duration, len(self.frequency))
+            for x in (residual.variance, residual.pixels)
+        )
+        self.effort, self.scale = (
+            0.0,
+            (weight.max() or 1) * (0.1 if self._bands or self._pixels else 1),
+        )
         self.has_unknowns = has_gaps = whole or explicit or weight.min() == 0 or fade > 0
         if has_gaps or weight.min() < _LEVEL * weight.max():
             count = fft.next_fast_len(2 * len(self.frequency), real=True)
@@ -201,8 +207,8 @@ class Stretch:
 
     def vectors(self, spectra: ComplexArray) -> FloatArray:
         """Whitened spectra in the form of `data`, less what gaps, drift and a signal take."""
-        vectors = self._flat(weighted(spectra, self._bands))
-        effort = (vectors.size + _CALL) * (1 + len(self._bands) / 4) / _EFFORT
+        vectors = self._flat(weighted(weighted(spectra, self._bands), self._pixels))
+        effort = (vectors.size + _CALL) * (1 + len(self._bands + self._pixels) / 4) / _EFFORT
         self.effort += effort
         self._residual.effort += effort
         if self._weight is not None:
@@ -226,6 +232,10 @@ class Stretch:
     def model(self, glitches: Components) -> FloatArray:
         """The sum of glitches, in the form of `data`."""
         return self.vectors((glitches.amplitude[:, None, None] * self.whitened(glitches)).sum(0))
+
+    def parts(self, glitches: Components) -> FloatArray:
+        """Each of the glitches by itself, in the form of `data`."""
+        return glitches.amplitude[:, None] * self.vectors(self.whitened(glitches))
 
     def samples(self, vector: FloatArray, band: float = np.inf) -> FloatArray:
         """A vector like `data`, as even samples of each channel that just hold a `band` [Hz]."""

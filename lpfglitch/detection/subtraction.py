@@ -8,7 +8,8 @@ import numpy as np
 from lpfglitch.detection import comparison, fitting, grouping
 from lpfglitch.detection.comparison import MAX_JOINT
 from lpfglitch.detection.fitting import Fit
-from lpfglitch.detection.gaps import inside
+from lpfglitch.detection.gaps import inside, union
+from lpfglitch.detection.pixels import Region
 from lpfglitch.detection.settings import DEFAULT_FALSE_ALARM, Settings
 from lpfglitch.detection.stretch import Stretch
 from lpfglitch.detection.threshold import count_all_trials
@@ -26,6 +27,8 @@ _COMMON = 3  # events of a source in a segment, from which it is scanned for
 _SETTLED = 0.05  # SNR of the largest change in a refit, below which refitting stops
 _STEADY = 0.2  # change of the noise's ln PSD, below which fits elsewhere wait for the last refit
 _SWEEPS = 12  # of refits, at most, as a guard against cycles
+_TURNS = 8  # between loud pixels and the fits under them, at most. Four are usual.
+_OUTSIDE = 1e-3  # of a template's SNR², below its region's band, and as much above
 _UNCERTAIN = 0.025  # relative error of an SNR, from which the noise estimate must converge
 _ALTERNATIONS = 3  # between such an estimate and the fits, at most
 # Patches on something unlike any glitch need never settle. So a segment of so many samples gets
@@ -109,6 +112,31 @@ class Subtraction:
         stretch.subtract(fit.glitches.join(-self.glitches[members]), fit.model - before)
         self.glitches = self.glitches.without(members).join(fit.glitches)
 
+    def put_back(self, members: IntArray) -> None:
+        """Return some components to the residual."""
+        self.residual.subtract(-self.glitches[members])
+        self.glitches = self.glitches.without(members)
+
+    def region(self, parts: Components) -> Region:
+        """The time and the band in which some templates have their SNR."""
+        bank = self.residual.bank
+        time, low, high = (
+            np.interp(parts.beta, bank.betas, x)
+            for x in (bank.correlation_times, bank.bands(_OUTSIDE), bank.bands(1 - _OUTSIDE))
+        )
+        stop = (parts.tau + 2 * np.minimum(parts.beta, time) + 2 * time).max()
+        return Region((parts.tau - time).min(), stop, low.min(), high.max())
+
+    def weigh_down(self, regions: list[Region]) -> None:
+        """Take the loud pixels in these regions for noise. They and the fits there go in turn."""
+        self.residual.regions += regions
+        for _ in range(_TURNS if regions else 0):
+            self.residual.remap()
+            ends, glitches = union(np.array(regions)[:, :2]).ravel(), self.glitches
+            first, last = np.searchsorted(ends, [glitches.tau, glitches.tau + 4 * glitches.beta])
+            if self.refit(glitches[(first % 2 == 1) | (first < last)], sweeps=1, prune=True) < 1:
+                break
+
     def settle(self, settled: Components) -> None:
         """Reconcile new components and the noise estimate with those that were `settled`."""
         self.refit(_changed(self.glitches, settled), sweeps=2, lone=False)
@@ -190,13 +218,13 @@ class Subtraction:
         lone: bool = True,
         prune: bool = False,
         rivals: bool = False,
-    ) -> None:
+    ) -> float:
         """Fit again the sets of coupled components near any that `moved`, by default all of them.
 
         Each sweep goes on from those that the last one moved. The first may also `prune`
-        components, and try the `rivals` of their sources.
+        components, and try the `rivals` of their sources. Returns the SNR of the largest change.
         """
-        moved = self.glitches if moved is None else moved
+        moved, largest = self.glitches if moved is None else moved, 0.0
         for sweep in range(sweeps):
             if not (self.settings.polish and len(moved)):
                 break
@@ -210,10 +238,12 @@ class Subtraction:
                 else (self.glitches[x], 0.0)
                 for x in self._joint_sets(sweep)
             ]
+            largest = max([largest, *(change for _, change in fits)])
             before, self.glitches = self.glitches, Components.of().join(*(x for x, _ in fits))
             moved = Components.of().join(*(x for x, change in fits if change >= 10 * _SETTLED))
             moved = moved if len(before) == len(self.glitches) else _changed(before, self.glitches)
         self.residual.whiten(math.sqrt(self.tolerance))
+        return largest
 
     def _refitted(self, old: Components, prune: bool, rivals: bool) -> tuple[Components, float]:
         """One set after a new fit, which the residual follows, and the SNR of the change."""

@@ -33,16 +33,10 @@ def merged(disturbances: Sequence[Disturbance]) -> list[Disturbance]:
             result
             and each.start - result[-1].stop
             <= min(x.stop - x.start for x in (each, result[-1])) / 2
-            and not _dwarfs(*sorted([each, result[-1]], key=lambda x: -x.snr))
         ):
             each = _joined(result.pop(), each)
         result.append(each)
     return result
-
-
-def _dwarfs(loud: Disturbance, faint: Disturbance) -> bool:
-    """Whether a tail is too loud to be a part of a wave that it touches."""
-    return loud.kind == "unmeasured" != faint.kind and loud.snr > 10 * faint.snr
 
 
 def _joined(first: Disturbance, second: Disturbance) -> Disturbance:

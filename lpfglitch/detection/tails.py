@@ -8,15 +8,12 @@ import math
 
 import numpy as np
 
-from lpfglitch.detection.drift import orthonormal_polynomials
 from lpfglitch.detection.edges import Tail
 from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.arrays import BoolArray
 from lpfglitch.model.components import Components
 
-#: How much fainter than a tail the ripples are that its unknowns leave, at least.
-RIPPLE = 30
-
+_RINGING = 30  # SNR below which the whitening filter's ringing after a tail is let be
 _LENGTH = 4  # damping times of a tail, in the longest decay that is allowed for it
 _GROWTH = 1.5  # by which that decay must grow, for the unknowns to be worth changing
 
@@ -35,28 +32,20 @@ def new_tails(
         tail = _at_edge(residual, k, snr)
         if tail and edge not in known:
             bends = all(_bends(residual, k, x) for x in (tail.decay, 4 * margin))
-            tail = tail if bends and _dies(residual, k, tail.decay) else None
+            tail = tail if bends else None
         if tail:
             found[edge] = tail
     owned = np.zeros(len(peaks), bool)
-    for edge, (decay, _) in known.items():
+    for edge, (decay, *_) in known.items():
         delay, beta = peaks.tau - edge, peaks.beta
         own = (delay > -beta - margin) & (delay < 3 * beta) & (beta < _LENGTH * decay)
-        if own.any() and not is_ripple(residual, first := peaks[own][0]):
+        if own.any():
+            first = peaks[own][0]
             longer = Tail(_LENGTH * first.beta[0], abs(first.amplitude[0]))
             found[edge] = max(found.get(edge, longer), longer)
         owned |= own
     new = (x for x in found if x not in known or found[x].decay > _GROWTH * known[x].decay)
     return {x: found[x] for x in new}, owned
-
-
-def is_ripple(residual: Residual, peak: Components) -> bool:
-    """Whether a peak is so faint that the unknowns of a tail may have left it."""
-    ((tau, _, snr, _),), margin = peak, residual.segment.margin
-    return any(
-        edge - 4 * margin < tau < edge + 10 * tail.decay and RIPPLE * abs(snr) < tail.snr
-        for edge, tail in residual.tails.items()
-    )
 
 
 def _at_edge(residual: Residual, k: int, snr: float) -> Tail | None:
@@ -84,27 +73,10 @@ def _at_edge(residual: Residual, k: int, snr: float) -> Tail | None:
         if (longer or loud) and onset > (took + power) / part.size / 4:
             # The whitening filter's ringing falls as one over the time squared.
             best, whole = gain, math.sqrt(took + gain)
-            ringing = max(edges.usual, 3 * segment.margin) * math.sqrt(max(whole / RIPPLE, 4))
+            ringing = max(edges.usual, 3 * segment.margin) * math.sqrt(max(whole / _RINGING, 4))
             tail = Tail(max(_LENGTH * beta, ringing), whole)
         beta *= 2
     return tail
-
-
-def _dies(residual: Residual, k: int, length: float) -> bool:
-    """Whether the data change more for a `length` [s] after an edge than they swing later on.
-
-    A loud wave is loud at an edge too, where the bridge fails to carry it on. TDI's own samples
-    hardly show a slow tail, so there this tells nothing.
-    """
-    segment, (first, stop) = residual.segment, residual.segment.pieces[k]
-    if len(segment.values) > 1:
-        return True
-    size = min(max(int(length * segment.rate), 32 * segment.ramp), (stop - first) // 3)
-    window = np.hanning(min(2 * segment.ramp, size))
-    slow = np.convolve(residual.values[0, first : first + 3 * size], window, "valid")
-    smooth = orthonormal_polynomials(np.linspace(-1, 1, size), np.ones(size), 3)
-    swings = slow[-size:] - slow[-size:] @ smooth.T @ smooth
-    return bool(slow[:size].var() > 2 * swings.var())
 
 
 def _bends(residual: Residual, k: int, length: float) -> bool:

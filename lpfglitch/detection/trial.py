@@ -5,19 +5,21 @@ import weakref
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import fft
 
 from lpfglitch.detection import comparison, crowds, fitting, grouping, quality
 from lpfglitch.detection.gaps import inside, union
 from lpfglitch.detection.quality import Disturbance
 from lpfglitch.detection.stretch import ERROR, Stretch
 from lpfglitch.detection.subtraction import TRIGGER, Subtraction
-from lpfglitch.detection.tails import is_ripple
 from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.components import Components
 
 _NEIGHBOURHOOD = 16  # correlation times to each side of a peak, in which its explanation may grow
 _LEFT = 0.1  # of the excess power, at most, by a fit that nearly explains it
+_TONE = 0.99  # of the power. A crowd of alternating signs has a few per cent in its harmonics.
+_BRIEF = 200  # correlation times, from which an excess lasts
 _LOUD = 100  # times the threshold squared, from which the errors of holes and bridges show
 _PATIENT = 3  # times the allowed effort, up to which crowds are still looked for
 _REVISITS = 4  # of one place, after which it is passed over
@@ -30,18 +32,33 @@ _OWN, _NEARBY = 3, 30
 class Outcome:
     """What became of a peak: it was `taken`, or it marks an `excess`.
 
-    A `brief` excess can be cut out of the data. A `missing` one holds no measurement, and must be.
+    A `loud` excess is no glitch's misfit. A `missing` one holds no measurement.
     """
 
     taken: bool = False
     excess: Disturbance | None = None
-    brief: bool = False
+    loud: bool = False
     missing: bool = False
 
 
 def is_brief(residual: Residual, beta: float) -> bool:
     """Whether an excess of this damping time [s] could hide a brief glitch. No slow one can."""
     return bool(2 * beta < _NEIGHBOURHOOD * residual.bank.correlation_times[0])
+
+
+def _reach(residual: Residual, beta: float) -> float:
+    """The time to each side of a peak in which its explanation may grow [s]."""
+    return float(2 * beta + _NEIGHBOURHOOD * residual.bank.correlation_times[0])
+
+
+def _is_tone(residual: Residual, peak: Components) -> bool:
+    """Whether nearly all the power round a peak lies in one octave, which no glitches fit."""
+    span = peak.tau + 2 * _reach(residual, peak.beta[0]) * np.array([-1, 1])
+    part = residual.white[:, residual.segment.samples(span)]
+    power = (np.abs(fft.rfft(part * np.hanning(part.shape[1]))) ** 2).sum(axis=0)
+    k, lobe = int(power.argmax()), 2  # bins, by which Hann's window spreads a tone
+    octave = power[max(int(k / 2**0.5) - lobe, 0) : int(k * 2**0.5) + lobe + 1]
+    return bool(k > lobe and octave.sum() > _TONE * power.sum())
 
 
 class Trial:
@@ -81,8 +98,8 @@ class Trial:
             return Outcome()
         allowed = penalty / 2 + ERROR**2 * gain / 4
         clean = not polish or comparison.leaves_noise(stretch, target, fit, allowed)
-        if not clean and is_ripple(residual, peak):
-            return Outcome()
+        if not clean and _is_tone(residual, peak):
+            return self._refusal(peak)
         if not clean:
             loud = gain > max(_LOUD * penalty, _LEFT * (fit.cost - stretch.freedom))
             holes = self._holes_under(peak) if loud else None
@@ -150,7 +167,7 @@ class Trial:
         if not found.may_count(peak, snr):
             return Outcome(excess=faint)
         # Room for briefer and for longer components, on both sides.
-        reach = (2 * beta + _NEIGHBOURHOOD * bank.correlation_times[0]) * np.array([-1, 0, 1])
+        reach = _reach(residual, beta) * np.array([-1, 0, 1])
         room = Components.of(tau + reach, beta * np.array([0.2, 2, 0.2]), 1, source)
         starts = [first]
         if found.effort < _PATIENT and is_brief(residual, beta):
@@ -174,18 +191,21 @@ class Trial:
         others = found.others if inside(tau, residual.segment.searched) else []
         fit = comparison.best_explanation(stretch, target, known, fits, others, penalty)
 
-        # Beside a gap the model is less exact, and shapelets would patch its errors.
-        nearly = fit.cost - len(target) < _LEFT * (known.cost - len(target)) + penalty
-        if fit is not known and len(fit.glitches) and (nearly or not stretch.has_unknowns):
+        if fit is not known and len(fit.glitches):
             found.take(stretch, members, before, fit)
             return Outcome(taken=True)
         near = inside(found.glitches.tau, np.array([stretch.origin, tau + reach[2]]))
         louder = _OWN if fit is known and len(old) else _NEARBY
         if np.linalg.norm(stretch.model(found.glitches[near])) > louder * snr:
             return Outcome(excess=replace(faint, kind="transient"))
+        return self._refusal(peak)
+
+    def _refusal(self, peak: Components) -> Outcome:
+        """The outcome that a peak is excess power."""
+        residual, ((_, beta, snr, _),) = self._found.residual, peak
+        bank, chance = residual.bank, self._found.false_alarm(peak, snr := abs(snr))
         begin, end, chi2 = quality.excess_around(residual, residual.white, peak)
-        brief = is_brief(residual, beta) and chi2 > quality.EXCESS
-        # A cut in a wave that goes on would only make an edge at which it splatters.
-        brief &= end - begin < 2 * quality.RINGING * bank.correlation_times[0]
-        begin, kind = max(begin, residual.segment.origin), "transient" if brief else "lasting"
-        return Outcome(excess=Disturbance(begin, end, snr, chance, chi2, beta, kind), brief=brief)
+        brief = is_brief(residual, beta) and end - begin < _BRIEF * bank.correlation_times[0]
+        kind = "transient" if brief and chi2 > quality.EXCESS else "lasting"
+        begin = max(begin, residual.segment.origin)
+        return Outcome(excess=Disturbance(begin, end, snr, chance, chi2, beta, kind), loud=True)

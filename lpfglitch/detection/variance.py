@@ -137,7 +137,7 @@ class VarianceMap:
             return np.empty((0, 2))
         time, lost = max((x.time for x in self.bands.values()), key=len), 0.0
         for centre, track in self.bands.items():
-            share = bank.shares[0] @ _shape(np.log(bank.noise.frequency / centre)) ** 2
+            share = bank.shares[0] @ band_shape(np.log(bank.noise.frequency / centre)) ** 2
             lost = lost + share * (1 - 1 / track(time))
         loss = 1 / np.maximum(1 - lost, 1e-6)
         found = spans(loss > 3 * _opening(loss, len(time) // 3 + 1))
@@ -166,7 +166,7 @@ class VarianceMap:
         kept = np.ones(len(frequency))
         for centre, track in self.bands.items():
             variance = np.median(track.variance) if time is None else track(np.array(time))
-            kept -= _shape(np.log(frequency / centre)) ** 2 * (1 - variance**-0.5)
+            kept -= band_shape(np.log(frequency / centre)) ** 2 * (1 - variance**-0.5)
         return kept**2
 
     def effect(self, time: float, frequency: FloatArray, shares: FloatArray) -> tuple[float, float]:
@@ -177,7 +177,7 @@ class VarianceMap:
         shares = shares * self.gain(frequency, time)
         kept, errors = shares.sum(), []
         for centre, track in self.bands.items():
-            share = shares @ _shape(np.log(frequency / centre)) ** 2 / kept
+            share = shares @ band_shape(np.log(frequency / centre)) ** 2 / kept
             errors.append(share * np.interp(time, track.time, track.error))
         if self.level:
             kept /= self.level(np.array(time))
@@ -219,7 +219,7 @@ def weighted(spectra: ComplexArray, filters: list[Filter]) -> ComplexArray:
     """Whitened spectra, with each band of the `filters` weighted as a function of time."""
     result = spectra.copy() if filters else spectra
     for bins, window, weight in filters:
-        band = fft.ifft(spectra[..., bins] * window, len(weight))
+        band = fft.ifft(spectra[..., bins] * window, weight.shape[-1])
         result[..., bins] -= window * fft.fft(band * (1 - weight))[..., : len(window)]
     return result
 
@@ -373,10 +373,10 @@ def band_window(centre: float, duration: float, count: int) -> tuple[slice, Floa
     first, stop = (
         min(math.ceil(centre * duration * math.exp(x)), count) for x in (-SPACING, SPACING)
     )
-    return slice(first, stop), _shape(np.log(np.arange(first, stop) / (centre * duration)))
+    return slice(first, stop), band_shape(np.log(np.arange(first, stop) / (centre * duration)))
 
 
-def _shape(log_frequency: FloatArray) -> FloatArray:
+def band_shape(log_frequency: FloatArray) -> FloatArray:
     """Meyer's window. The squares of neighbours add up to one, and its ringing dies quickly."""
     x = np.minimum(np.abs(log_frequency) / SPACING, 1)
     return np.cos(np.pi / 2 * x - np.sin(2 * np.pi * x) / 4)

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
@@ -13,11 +14,12 @@ from scipy import fft
 from lpfglitch.detection import lines
 from lpfglitch.detection import noise as noises
 from lpfglitch.detection.bank import Bank, build_bank, fitting_betas
-from lpfglitch.detection.edges import Edges, Tail
+from lpfglitch.detection.edges import Edges, Tail, damping_time
 from lpfglitch.detection.given_psd import GivenPsd
 from lpfglitch.detection.holes import Holes
 from lpfglitch.detection.noise import SUBSEGMENTS, Noise, Psd, mix
 from lpfglitch.detection.noise_model import NoiseModel
+from lpfglitch.detection.pixels import DOUBT, LoudPixels, Region
 from lpfglitch.detection.segment import Segment
 from lpfglitch.detection.signal_terms import SignalTerms
 from lpfglitch.detection.variance import VarianceMap, weighted
@@ -43,6 +45,7 @@ class Residual:
         plain: The residual, whitened by the spectrum alone.
         white: The same, weighted by the `variance`. A signal's SNR² is its sum of squares here.
         variance: The map of the noise's variance. It is empty until the residual `track`s it.
+        pixels: The loud ones in the `regions` where something brief is no glitch.
         weight: The factor in `white` that all bands share: zero in gaps, and otherwise one over
             the noise's relative amplitude.
         banks: The templates of each source that is scanned for, under the present noise estimate.
@@ -89,6 +92,8 @@ class Residual:
         self._across = np.empty((0, 2))
         self.tails: dict[float, Tail] = {}
         self._lines: list[float] = []
+        self.pixels, self._brief = LoudPixels(), self.variance.filters(0, 1, 0)
+        self.regions: list[Region] = []
         self._bands = self.variance.filters(0, 1, 0)
         known = segment.instrument.sources
         self._sources = [known[name] for name in sources or segment.instrument.usual_sources]
@@ -122,7 +127,7 @@ class Residual:
     def model(self) -> NoiseModel:
         """The noise model as it now stands."""
         if self._model is None:
-            weights = self._bands, self.variance.is_loud, self.weight
+            weights = self._bands, self.variance.is_loud, self.weight, self._brief
             self._model = NoiseModel(self.segment, self._filter, self.edges, self.holes, *weights)
         return self._model
 
@@ -130,12 +135,28 @@ class Residual:
         """How far the noise at a template is raised in amplitude, and its relative error."""
         bank, ((tau, beta, _, _),) = self.bank, template
         shares = bank.shares[np.abs(np.log(bank.betas / beta)).argmin()]
-        return self.variance.effect(tau + beta, bank.noise.frequency, shares)
+        frequency = bank.noise.frequency
+        factor, error = self.variance.effect(tau + beta, frequency, shares)
+        if not self.pixels:
+            return factor, error
+        shares = shares * self.variance.gain(frequency, tau + beta)
+        kept = shares @ self.pixels.gain(frequency, tau + beta) / shares.sum()
+        return factor / math.sqrt(kept), math.hypot(error, DOUBT * (1 - kept))
+
+    def ringing(self, start: float, stop: float) -> float:
+        """How long the lowest band that is weighted down between two times rings [s]."""
+        return max(x.ringing(start, stop) for x in (self.variance, self.pixels))
 
     def power(self, span: FloatArray) -> float:
         """The mean power of `white` in a span of time [s], over that of noise."""
         part = self.white[:, self.segment.samples(span)]
         return float(np.vdot(part, part)) / max(part.size, 1) / self.segment.noise_power
+
+    def excess(self, span: FloatArray) -> float:
+        """The SNR² of all that lies in a span of time [s]."""
+        part = self.segment.samples(span)
+        noise = len(self.white) * self.segment.mask[part].sum() * self.segment.noise_power
+        return float(np.sum(self.white[:, part] ** 2) - noise)
 
     def track(self) -> bool:
         """From now on, take all lasting power for noise. Returns whether there is any.
@@ -155,8 +176,7 @@ class Residual:
     def map_across(self, spans: FloatArray) -> None:
         """From now on, take the variance in these spans of time [s] from either side of them."""
         self._across = spans
-        self._map()
-        self.whiten()
+        self.remap()
 
     def cut(self, segment: Segment) -> None:
         """Go on with this part of the segment alone."""
@@ -168,6 +188,19 @@ class Residual:
         self.weight = self.weight * segment.mask
         self._redraw()
         self.adopt(self.noise)
+
+    def remap(self) -> None:
+        """Measure the map of the variance and the loud pixels anew."""
+        self._map()
+        self.whiten()
+
+    def unweighted(self) -> "Residual":
+        """The residual as it is now, without the map and the loud pixels, only for reading."""
+        view = copy(self)
+        view.white, view.weight, view._model = self.plain, self.segment.mask, None
+        view.variance, view.pixels = VarianceMap(None, {}), LoudPixels()
+        view._bands = view._brief = []
+        return view
 
     def allow_tails(self, tails: Mapping[float, Tail]) -> None:
         """Let the edges at these times have these tails."""
@@ -181,6 +214,11 @@ class Residual:
         if len(segment.trends) > 4 or len(segment.jumps) or self.tails:
             tails = [(x - 2 * segment.margin, x + 3 * y.decay) for x, y in self.tails.items()]
             self.segment = segment.redrawn(self.values, np.reshape(tails, (-1, 2)))
+            for edge, (first, stop) in zip(segment.edges, segment.pieces, strict=True):
+                if edge in self.tails and not self.tails[edge].beta:
+                    values = self.segment.without_drift(self.values)[:, first:stop]
+                    beta = damping_time(values, self.tails[edge].decay * segment.rate / 4)
+                    self.tails[edge] = self.tails[edge]._replace(beta=beta / segment.rate)
             self.edges = Edges(self.segment, self.knee_time, self.tails)
             self.stale, self._transform, self._model = math.inf, None, None
 
@@ -316,6 +354,11 @@ class Residual:
         if self.variance.level:
             time = segment.origin + np.arange(len(segment.mask)) / segment.rate
             self.weight = segment.mask / np.sqrt(self.variance.level(time))
+        if self.regions:
+            white = replace(self.model, pixels=[]).weigh(self._spectrum())[0]
+            self.pixels = LoudPixels.measure(segment, white, self.regions)
+            self._brief = self.pixels.filters(segment.origin, segment.duration, len(self.frequency))
+            self.stale, self._model = math.inf, None
 
     def _fit_lines(self) -> None:
         """Fit the lines again if much has changed, which also undoes any that a glitch had made."""
@@ -328,7 +371,7 @@ class Residual:
                 wave = lines.sinusoid(segment, left, frequency)
                 self._take(wave)
                 left -= wave * segment.mask
-                psd = self.noise(np.array([frequency])).min()
+                psd = self.noise.psd[0].min()  # The line itself has raised the estimate beside it.
                 largest = max(largest, math.sqrt(2 * np.vdot(wave, wave) / (segment.rate * psd)))
             self.stale = math.hypot(self.stale, largest)
             if largest < 100 * _UNFELT:  # Each pass leaves under a hundredth of what it takes.
@@ -360,17 +403,6 @@ class Residual:
         fitted = self._given.completed(fitted) if self._given else fitted
         change = before.channel_shares * np.log(fitted.psd / np.array(earlier))[:, None]
         largest = float(np.abs(change.sum(axis=(2, 3))).max(1).min()) if self._estimating else 0.0
-        if self._estimating and self.variance.bands:
-            # A loud band leaks into the first estimates, just where no template has a share.
-            mapped = fitted.frequency > min(self.variance.bands)
-            largest = max(
-                largest,
-                float(
-                    np.abs(np.log(fitted.psd / np.array(earlier)))[..., mapped]
-                    .max(axis=(1, 2))
-                    .min()
-                ),
-            )
         if self._estimating:
             self.adopt(fitted)
         return largest

@@ -9,14 +9,13 @@ from scipy import fft
 
 from lpfglitch.detection import fitting, grouping
 from lpfglitch.detection.gaps import inside
-from lpfglitch.detection.inspection import searched_segment, segment_residual, stored_psd
-from lpfglitch.detection.local_spectrum import localise
+from lpfglitch.detection.inspection import searched_segment, stored_psd
 from lpfglitch.detection.long_glitches import LONG
 from lpfglitch.detection.noise import SUBSEGMENTS, mix, tabulate
+from lpfglitch.detection.pixels import Region
 from lpfglitch.detection.result import SearchResult
 from lpfglitch.detection.segment import SEGMENT_LENGTH, Segment
 from lpfglitch.detection.stretch import Stretch
-from lpfglitch.detection.under_waves import with_margins
 from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.components import Components
@@ -56,8 +55,6 @@ class SegmentResidual:
 
         The search's band holds a glitch's SNR, but a brief one's β and τ show mostly above it.
         """
-        if self.under_wave(glitches):
-            return self._in_wave(float(glitches.tau.mean()))
         whole, weight = self.residual.segment, self.residual.weight
         end = whole.origin + whole.duration
         if (longer := self._beyond(glitches, end)) is not None:
@@ -68,7 +65,7 @@ class SegmentResidual:
         samples = min(span[1] - span[0], whole.duration) * whole.fs
         sharp = any(source.order > 0 for source in glitches.source)
         brief = sharp or glitches.beta.min() * whole.band < _BRIEF
-        weighted = self.residual.variance.ringing(*span) > 0
+        weighted = self.residual.ringing(*span) > 0
         if weighted or whole.rate == whole.fs or not brief or samples > _MAX_SAMPLES:
             return self.residual
         part = searched_segment(self.result, self.number, span=span, decimate=False)
@@ -81,21 +78,8 @@ class SegmentResidual:
         return _with_signal(self.result, Residual(part, glitches=self.glitches, psd=extended))
 
     def under_wave(self, glitches: Components) -> bool:
-        """Whether these lie in a disturbance in TDI, which must count as their noise."""
-        segment, events = self.residual.segment, self.result.events
-        waves = events[(events["quality"] == "disturbance") & (events["kind"] != "unmeasured")]
-        spans = with_margins(waves[["tau_s", "duration_s"]].to_numpy(float).cumsum(1), segment)
-        return len(segment.values) > 1 and bool(inside(glitches.tau, spans).any())
-
-    def _in_wave(self, time: float) -> Residual:
-        segment = searched_segment(self.result, self.number, exclude=False)
-        assert segment is not None  # The search has been through it.
-        psd = stored_psd(self.result, self.number)
-        residual = Residual(segment, glitches=self.glitches, psd=psd, track=True)
-        usual = residual.noise
-        for _ in range(2):  # The second time, no band leaks into its neighbours.
-            localise(residual, usual, time)
-        return _with_signal(self.result, residual)
+        """Whether these lie in a brief wave, which counts as their noise."""
+        return self.residual.pixels.ringing(glitches.tau.min(), glitches.tau.max()) > 0
 
     def _beyond(self, glitches: Components, end: float) -> Residual | None:
         """For long glitches that outlast a segment's `end` [s], the days that hold them."""
@@ -126,9 +110,16 @@ class SegmentResidual:
 
 def left_by(result: SearchResult, number: int) -> Residual:
     """The segment of this number as the search left it, with the search's own noise spectrum."""
-    segment = searched_segment(result, number) or segment_residual(result, number).segment
+    segment, events = searched_segment(result, number, exclude=False), result.events
+    assert segment is not None  # The search has been through it.
     glitches = result.glitches(result.components)
-    return Residual(segment, glitches=glitches, psd=stored_psd(result, number), track=True)
+    residual = Residual(segment, glitches=glitches, psd=stored_psd(result, number), track=True)
+    spans = events.loc[events["quality"] == "disturbance", ["tau_s", "duration_s"]]
+    spans = spans.to_numpy(float).cumsum(axis=1).clip(*segment.span)
+    residual.regions += [Region(start, stop) for start, stop in spans if start < stop]
+    if residual.regions:
+        residual.remap()
+    return residual
 
 
 def rebuild(result: SearchResult, number: int) -> SegmentResidual:

@@ -138,5 +138,3 @@ def test_the_slow_start_of_a_loud_disturbance_neither_replaces_it_nor_counts():
     event = Event(shapelet, np.array([11.0]), shapelet, 11, 0, "fred", "poor", 1, 1)
     assert not explains([event], Disturbance(54_000, 73_000, 1500, 0, 1e4, beta=2000))
     assert explains([event], Disturbance(54_000, 73_000, 9, 0, 5, beta=2000))
-    assert event.hidden_by(np.array([[54_000.0, 73_000]]))
-    assert not event.hidden_by(np.array([[54_000.0, 60_000], [90_000, 150_000]]))
