@@ -152,7 +152,8 @@ def search(
         np.reshape([(x.start, x.stop) for x in disturbances if x.kind == "transient"], (-1, 2))
     )
     events = [x for x in events if not long_glitches.is_long(x)] + long
-    events = [_unless_filled(x, series) for x in _against_background(events, findings, settings)]
+    events = _against_background(events, findings, settings)
+    events = [_unless_filled(x, series, likely=len(gaps["smooth"]) > 0) for x in events]
 
     messages = (*unsure, *_warnings(findings, recorder))
     for message in messages:
@@ -194,10 +195,14 @@ def _against_background(
     return judged
 
 
-def _unless_filled(event: Event, series: Series) -> Event:
-    """The event, as `poor` if it takes several shapelets and its samples look filled in."""
+def _unless_filled(event: Event, series: Series, *, likely: bool) -> Event:
+    """The event, as `poor` if its samples look filled in.
+
+    Noise looks so too often to ask it of every event. So it must take several shapelets, unless
+    longer fills in the record have made brief ones `likely`.
+    """
     first = round(event.components.tau.min() * series.fs) - _AROUND // 2 + 10
-    if len(event.components) == 1 or not 0 <= first <= len(series) - _AROUND:
+    if not (likely or len(event.components) > 1) or not 0 <= first <= len(series) - _AROUND:
         return event
     values = np.atleast_2d(series.read(first, first + _AROUND))
     filled = np.isfinite(values).all() and lacks_noise(values)

@@ -84,7 +84,6 @@ def group_events(pursuit: Pursuit) -> tuple[list[Event], list[Disturbance]]:
         length = beta * (ROOM if event.template.source[0].order < 0 else 1)
         whole = np.diff(velocity(clear, tau=tau, beta=length, impulse=1)).sum() > 0.5
         seen = onset_was_seen(tau, beta, segment.searched) and verdict.visible and whole
-        seen &= np.diff(segment.clipped[:, :2].clip(*verdict.span)).sum() == 0
         if seen and not completes:
             events.append(event)
         elif event.snr > least or completes:
@@ -94,7 +93,7 @@ def group_events(pursuit: Pursuit) -> tuple[list[Event], list[Disturbance]]:
             test, parts = (event.snr, event.false_alarm, event.chi2), (event.components, event.snrs)
             unmeasured.append(Disturbance(*span, *test, beta, "unmeasured", *parts))
     # A brief one may lie wholly in the margins of its own gap.
-    for start, stop, snr in segment.clipped[~inside(segment.clipped[:, 0], segment.searched)]:
+    for start, stop, snr in segment.clipped:
         span = max(start - 2 * margin, 0), stop + 2 * margin
         unmeasured.append(Disturbance(*span, snr, 0.0, np.nan, kind="unmeasured"))
     return events, unmeasured

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -109,6 +109,11 @@ def decorrelation(instrument: Instrument, top: float) -> tuple[ComplexArray, Flo
     """
     if len(instrument.channel_names) == 1:
         return np.ones((1, 1, len(_grid(top))), dtype=complex), np.ones((1, len(_grid(top))))
+    return _factors(instrument, top)
+
+
+@lru_cache(maxsize=4)
+def _factors(instrument: Instrument, top: float) -> tuple[ComplexArray, FloatArray]:
     lower = np.linalg.cholesky(instrument.covariance(np.maximum(_grid(top), _LOWEST_COVARIANCE)))
     diagonal = lower.diagonal(axis1=1, axis2=2)
     inverse = np.linalg.inv(lower / diagonal[:, None]).astype(complex)

@@ -113,8 +113,8 @@ class Pursuit(Subtraction):
         for _ in range(MAX_COMPONENTS if self.settings.method == "direct" else _SCANS):
             found, residual = self.step(within), self.residual
             # A marginal component can come and go for ever, as it tips the noise estimate.
-            parts = self.glitches, residual.regions, self.unmeasured, *residual.edges.decays
-            count = sum(map(len, parts))
+            count = len(self.glitches) + len(residual.regions) + len(self.unmeasured)
+            count += sum(map(len, residual.edges.decays))
             most, stalled = max(most, count), 0 if count > most else stalled + 1
             if len(self.glitches) >= MAX_COMPONENTS:
                 break

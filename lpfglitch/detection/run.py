@@ -16,7 +16,7 @@ from lpfglitch.detection.bad_samples import (
     is_noiseless,
 )
 from lpfglitch.detection.findings import Findings, search_segment
-from lpfglitch.detection.gaps import union
+from lpfglitch.detection.gaps import inside, union
 from lpfglitch.detection.noise import Psd
 from lpfglitch.detection.segment import Segment, layout, prepare
 from lpfglitch.detection.settings import Settings
@@ -64,7 +64,10 @@ def load_segment(
         decimate=decimate,
         keep=keep,
     )
-    segment = segment and replace(segment, clipped=clipped)
+    if segment:  # A loud signal is no unknown that the quiet band could fix, so it is no hole.
+        holes = clipped[inside(clipped[:, 0], segment.searched), :2]
+        segment = segment.without(holes + segment.margin * np.array([-1, 1])) or segment
+        segment = replace(segment, clipped=clipped)
     return segment, {reason: spans + first for reason, spans in gaps.items()}
 
 

@@ -22,6 +22,8 @@ from lpfglitch.model.sources import Source
 TRIGGER = 0.92
 #: How many times as long as a step's rise the force is that starts like it.
 ROOM = 8
+#: Times the allowed effort, up to which crowds are still looked for, and the last fits made.
+PATIENT = 3
 
 _COMMON = 3  # events of a source in a segment, from which it is scanned for
 _SETTLED = 0.05  # SNR of the largest change in a refit, below which refitting stops
@@ -174,7 +176,7 @@ class Subtraction:
 
     def _change_sources(self, new: Components) -> None:
         """Try the other sources for each event of several shapelets that has one of these."""
-        if self.settings.polish and len(before := self.glitches):
+        if self.settings.polish and self.effort < PATIENT and len(before := self.glitches):
             events = [before[x] for x in self.events()]
             tried = (self._simplest(x) if np.isin(x.tau, new.tau).any() else x for x in events)
             self.glitches = Components.of().join(*tried)
@@ -247,7 +249,7 @@ class Subtraction:
 
     def _refitted(self, old: Components, prune: bool, rivals: bool) -> tuple[Components, float]:
         """One set after a new fit, which the residual follows, and the SNR of the change."""
-        if self.spent and len(old) > 1 and not rivals:
+        if len(old) > 1 and self.effort > (PATIENT if rivals else 1):
             return old, 0.0
         stretch = Stretch(self.residual, old)
         before = stretch.model(old)

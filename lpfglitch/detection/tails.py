@@ -41,7 +41,7 @@ def new_tails(
         own = (delay > -beta - margin) & (delay < 3 * beta) & (beta < _LENGTH * decay)
         if own.any():
             first = peaks[own][0]
-            longer = Tail(_LENGTH * first.beta[0], abs(first.amplitude[0]))
+            longer = Tail(_LENGTH * min(first.beta[0], decay), abs(first.amplitude[0]))
             found[edge] = max(found.get(edge, longer), longer)
         owned |= own
     new = (x for x in found if x not in known or found[x].decay > _GROWTH * known[x].decay)

@@ -11,7 +11,7 @@ from lpfglitch.detection import comparison, crowds, fitting, grouping, quality
 from lpfglitch.detection.gaps import inside, union
 from lpfglitch.detection.quality import Disturbance
 from lpfglitch.detection.stretch import ERROR, Stretch
-from lpfglitch.detection.subtraction import TRIGGER, Subtraction
+from lpfglitch.detection.subtraction import PATIENT, TRIGGER, Subtraction
 from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.components import Components
@@ -21,7 +21,6 @@ _LEFT = 0.1  # of the excess power, at most, by a fit that nearly explains it
 _TONE = 0.99  # of the power. A crowd of alternating signs has a few per cent in its harmonics.
 _BRIEF = 200  # correlation times, from which an excess lasts
 _LOUD = 100  # times the threshold squared, from which the errors of holes and bridges show
-_PATIENT = 3  # times the allowed effort, up to which crowds are still looked for
 _REVISITS = 4  # of one place, after which it is passed over
 # How much louder than an excess a glitch must be, for that to be its misfit: if it was fitted with
 # it, and if it only lies nearby.
@@ -170,7 +169,7 @@ class Trial:
         reach = _reach(residual, beta) * np.array([-1, 0, 1])
         room = Components.of(tau + reach, beta * np.array([0.2, 2, 0.2]), 1, source)
         starts = [first]
-        if found.effort < _PATIENT and is_brief(residual, beta):
+        if found.effort < PATIENT and is_brief(residual, beta):
             if (window := crowds.Window.around(found, peak)).is_crowd:
                 crowds.take_crowd(found, window)
                 return Outcome(taken=True)
@@ -181,7 +180,7 @@ class Trial:
             ]
             old = found.glitches[members := np.union1d(members, there)]
         stretch = Stretch(residual, old.join(room, *starts))
-        stretch.effort += found.effort > (_PATIENT if len(starts) > 1 else 1)
+        stretch.effort += found.effort > (PATIENT if len(starts) > 1 else 1)
         before = stretch.model(old)
         target = stretch.data + before
         known = fitting.amplitudes(stretch, target, old)

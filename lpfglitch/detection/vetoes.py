@@ -8,20 +8,24 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 from scipy import fft
 from scipy.special import chdtrc
 
-from lpfglitch.detection.gaps import inside, union
+from lpfglitch.detection import grouping
+from lpfglitch.detection.bank import correlation_time
 from lpfglitch.detection.noise import mix
-from lpfglitch.detection.quality import CHANCE, KEPT, SMOOTHING, Disturbance, Verdict
+from lpfglitch.detection.quality import CHANCE, SMOOTHING, Disturbance, Verdict
 from lpfglitch.detection.subtraction import Subtraction
 from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.components import Components
 
 _SWINGS = 5  # in length, by which neighbouring swings of a wave differ at most
+_DOMINANT = 3
+_UNDER = 1.2
 _DOUBT = 0.05  # the chance below which louder noise round an event counts, if noise is unsteady
 _KINK = 3.5  # times A/ω, at most, as a wave may lie between two bands, and may die away
 _CYCLES = (3, 7, 33)  # in a window: the fewest, and the limits for a loud wave and a faint one
@@ -43,25 +47,36 @@ class Vetoes:
 
     def __call__(self, events: Sequence[Verdict]) -> tuple[list[Verdict], list[Verdict]]:
         """The events that stand, some now `poor`, and those that are no glitch."""
-        vetted = {each: self._vetted(each) for each in events}
-        vetoed = [each for each, kept in vetted.items() if not kept]
-        # A poor fit that overlaps a part of a wave is one more.
-        spans = union(np.reshape([each.span for each in vetoed], (-1, 2)))
-        more = [
-            x
-            for x in events
-            if vetted[x] and x.quality == "poor" and inside(x.template.tau[0], spans)
+        vetted = [self._vetted(each) for each in events]
+        # A fit is no better than one that it was made with, unless that one is far fainter.
+        templates = Components.of().join(*(each.template for each in events))
+        snr = np.array([each.whole_snr for each in events])
+        links = grouping.coupled(templates, templates, self.found.residual.segment.band)
+        links &= _DOMINANT * snr > snr[:, None]
+        vetoed, misfit = (
+            np.array(
+                [[not x, y.quality == "poor"] for x, y in zip(vetted, events, strict=True)], bool
+            )
+            .reshape(-1, 2)
+            .T
+        )
+        doubtful, vetoed = links @ (vetoed | misfit), vetoed | (misfit & (links @ vetoed))
+        kept = [
+            replace(each, quality="poor") if poor else each
+            for each, poor, gone in zip(vetted, doubtful, vetoed, strict=True)
+            if each and not gone
         ]
-        return [kept for x, kept in vetted.items() if kept and x not in more], vetoed + more
+        return kept, list(compress(events, vetoed))
 
     def _vetted(self, event: Verdict) -> Verdict | None:
-        residual = self.found.residual
+        residual, poor = self.found.residual, replace(event, quality="poor")
         if self.troubled and (wave := switched_wave(residual, self._plain, event)):
             # In TDI a glitch may lie in a merger's end, and then is about as loud as that.
             snr = event.whole_snr * residual.local_noise(event.template)[0]
-            loud = len(residual.white) > 1 and snr > max(math.sqrt(wave / 2), 2 * self.found.asked)
-            return replace(event, quality="poor") if loud else None
-        return self._in_local_noise(event)
+            loud = snr > max(math.sqrt(wave / 2), 2 * self.found.asked)
+            return poor if loud and len(residual.white) > 1 else None
+        kept = self._in_local_noise(event)
+        return poor if kept and self.troubled and self._is_unsure(event) else kept
 
     def _in_local_noise(self, event: Verdict) -> Verdict | None:
         """The event, unless it passes only in the usual noise, and not in that round it.
@@ -73,7 +88,7 @@ class Vetoes:
         level, freedom, reach = _level_around(found.residual, template)
         snr = event.whole_snr / max(level, 1) ** 0.5
         if found.settings.passes(snr, found.false_alarm(template, snr, (2 * freedom) ** -0.5)):
-            return self._unless_at_change(event)
+            return event
         # A lasting step in force is as slow as its filter, however fast it rises.
         scale = reach / SMOOTHING if source.order < 0 else min(beta, reach)
         chance = chdtrc(freedom, freedom * level)
@@ -83,19 +98,19 @@ class Vetoes:
         )
         if beside or (len(found.residual.white) > 1 and chance < CHANCE):
             return None
-        if found.residual.variance and chance < _DOUBT:
-            return replace(event, quality="poor")
-        return self._unless_at_change(event)
+        unsteady = found.residual.variance and chance < _DOUBT
+        return replace(event, quality="poor") if unsteady else event
 
-    def _unless_at_change(self, event: Verdict) -> Verdict:
-        """The event, as `poor` if the noise changes under it, and the louder side could give it."""
-        found, template = self.found, event.template
+    def _is_unsure(self, event: Verdict) -> bool:
+        """Whether the noise under an event is known too roughly to vouch for it.
+
+        Loud pixels hide a misfit. A level that changes under it may be off by as much.
+        """
+        residual, template = self.found.residual, event.template
         ends = (replace(template, tau=x - template.beta) for x in event.span)
-        factors = [found.residual.local_noise(x)[0] for x in (template, *ends)]
-        steady = max(factors) == factors[0] or found.passes(
-            template, event.whole_snr * factors[0] / max(factors)
-        )
-        return event if steady else replace(event, quality="poor")
+        factors = [residual.local_noise(x)[0] for x in (template, *ends)]
+        least = event.whole_snr * min(factors) / max(factors)
+        return residual.pixel_factor(template) > _UNDER or not self.found.passes(template, least)
 
 
 def switched_wave(residual: Residual, plain: FloatArray, event: Verdict) -> float:
@@ -141,19 +156,16 @@ def _level_around(residual: Residual, template: Components) -> tuple[float, floa
     swing on beside the one that was fitted. In TDI they also show in the channel that a kick on
     that arm leaves quiet, so the filter is applied to each of the two that feel a wave.
     """
-    segment, ((tau, beta, _, source),) = residual.segment, template
-    noise = residual.noise
+    segment, noise, ((tau, beta, _, source),) = residual.segment, residual.noise, template
     shape = mix(noise.whitening_filter(noise.frequency), template.spectra(noise.frequency)[0])
-    power = np.interp(residual.frequency, noise.frequency, (np.abs(shape) ** 2).sum(axis=0), 0)
-    shares = power / power.sum()
-    time = shares @ shares * segment.duration / 2
-    count = int(np.searchsorted(shares.cumsum(), KEPT)) + 1
-    size = fft.next_fast_len(4 * count, real=True)
-    data = fft.rfft(residual.white[:2], norm="ortho")[:, :count]
-    output = fft.irfft(data * np.sqrt(shares[:count] / 2), size, norm="forward")
-    times = segment.origin + np.arange(size) * (segment.duration / size)
-    near = np.abs(times - tau - source.ring_time / 2 - min(beta, time)) < SMOOTHING * time
-    live = inside(times[near], segment.searched).sum()
-    freedom = len(output) * live * segment.duration / size / time
-    level = float((output[:, near] ** 2).sum() / max(len(output) * live, 1))
-    return level, max(freedom, 1), SMOOTHING * time
+    density = (np.abs(shape) ** 2).sum(axis=0) * (noise.frequency * segment.duration > 1)
+    shares = density * noise.frequency / (density @ noise.frequency)
+    time = float(correlation_time(noise.frequency, shares))
+    centre, reach = tau + source.ring_time / 2 + min(beta, time), SMOOTHING * time
+    part = segment.samples(centre + reach * np.array([-1, 1]))
+    white, live = residual.white[:2, part], max(segment.mask[part].sum(), 1)
+    size = fft.next_fast_len(2 * white.shape[1] + 2, real=True)
+    weights = np.interp(fft.rfftfreq(size, 1 / segment.rate), noise.frequency, density, 0, 0)
+    power = (np.abs(fft.rfft(white, size)) ** 2).mean(axis=0) / live
+    level = float(power @ weights / weights.sum())
+    return level, max(len(white) * live / segment.rate / time, 1), reach

@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from lpfglitch.detection import lines
-from lpfglitch.detection import noise as noises
 from lpfglitch.detection.bank import Bank, build_bank, fitting_betas
 from lpfglitch.detection.edges import Edges, Tail, damping_time
+from lpfglitch.detection.estimate import first_guess, improved
 from lpfglitch.detection.given_psd import GivenPsd
 from lpfglitch.detection.holes import Holes
-from lpfglitch.detection.noise import SUBSEGMENTS, Noise, Psd, mix
+from lpfglitch.detection.noise import Noise, Psd, mix
 from lpfglitch.detection.noise_model import NoiseModel
 from lpfglitch.detection.pixels import DOUBT, LoudPixels, Region
 from lpfglitch.detection.segment import Segment
@@ -33,7 +33,6 @@ _SETTLED = 1.0  # an update barely depends on the estimate before it, if that wa
 _STILL = 1e-3  # relative change of an SNR, a tenth of the 1% to which the two methods must agree
 _HOLE_PASSES = 2  # Each is exact but for distant holes, and the next whitening goes on from it.
 _UNFELT = 1.0  # SNR of an error in `white` that the noise estimate does not feel
-_RED_WEIGHT = 30  # bins that a lone low one counts as, enough to bend the spline through it
 _LINES = 24  # that are subtracted, at most. The map of the variance takes the rest.
 
 
@@ -87,7 +86,6 @@ class Residual:
         self._transform: ComplexArray | None = None  # of `values`, until they change
         self._betas = fitting_betas(fs or segment.fs, segment.live_time)
         self._given = given = None if psd is None else GivenPsd.of(psd, segment)
-        self._estimating = not (given and given.whole)
         self._tracking = False
         self._across = np.empty((0, 2))
         self.tails: dict[float, Tail] = {}
@@ -98,7 +96,8 @@ class Residual:
         known = segment.instrument.sources
         self._sources = [known[name] for name in sources or segment.instrument.usual_sources]
         self.subtract(Components.cast(glitches))
-        self.adopt(given.noise if given and given.whole else self._first_guess())
+        self._transform = self._transformed(segment.bridged(self.values))
+        self.adopt(given.noise if given and given.whole else first_guess(segment, self._transform))
         self.update_noise(seek=True)
         if track:
             self.track()
@@ -133,15 +132,20 @@ class Residual:
 
     def local_noise(self, template: Components) -> tuple[float, float]:
         """How far the noise at a template is raised in amplitude, and its relative error."""
-        bank, ((tau, beta, _, _),) = self.bank, template
-        shares = bank.shares[np.abs(np.log(bank.betas / beta)).argmin()]
-        frequency = bank.noise.frequency
-        factor, error = self.variance.effect(tau + beta, frequency, shares)
+        time, brief = template.tau[0] + template.beta[0], self.pixel_factor(template)
+        factor, error = self.variance.effect(time, self.noise.frequency, self._shares(template))
+        return factor * brief, math.hypot(error, DOUBT * (1 - brief**-2))
+
+    def pixel_factor(self, template: Components) -> float:
+        """How far loud pixels alone raise it."""
         if not self.pixels:
-            return factor, error
-        shares = shares * self.variance.gain(frequency, tau + beta)
-        kept = shares @ self.pixels.gain(frequency, tau + beta) / shares.sum()
-        return factor / math.sqrt(kept), math.hypot(error, DOUBT * (1 - kept))
+            return 1.0
+        time, frequency = template.tau[0] + template.beta[0], self.noise.frequency
+        shares = self._shares(template) * self.variance.gain(frequency, time)
+        return math.sqrt(shares.sum() / (shares @ self.pixels.gain(frequency, time)))
+
+    def _shares(self, template: Components) -> FloatArray:
+        return self.bank.shares[np.abs(np.log(self.bank.betas / template.beta[0])).argmin()]
 
     def ringing(self, start: float, stop: float) -> float:
         """How long the lowest band that is weighted down between two times rings [s]."""
@@ -226,11 +230,12 @@ class Residual:
         """The start, stop [s] and SNR of each tail, if the usual unknowns take the `least` SNR."""
         self.whiten()
         shown = whole = list(self.edges.tails(self.taken))
-        if self.tails:
+        if self.tails or self.pixels:
             spectrum = mix(self._filter, self._transformed(self.segment.bridged(self.values)))
+            spectrum = weighted(spectrum, self._brief)  # A loud wave bends the drift.
             usual = replace(self.model, edges=Edges(self.segment, self.knee_time, {}))
             shown, whole = (list(x.edges.tails(x.weigh(spectrum)[1])) for x in (usual, self.model))
-        return [x for x, (_, _, snr) in zip(whole, shown, strict=True) if snr > least]
+        return [x for x, (_, _, snr) in zip(whole, shown, strict=True) if min(snr, x[2]) > least]
 
     def allow_for(self, changes: ComplexArray) -> None:
         """From now on, marginalise over these changes of a signal whose best fit is out."""
@@ -383,29 +388,14 @@ class Residual:
         That is from the nearest of the `earlier` PSDs, since a bin on the verge of an excess can
         send the estimate round in a cycle.
         """
-        segment, before = self.segment, self.bank
-        frequency, ratio = noises.subsegment_median(
-            self.filled().compress(self.weight > 0, axis=1),
-            segment.rate,
-            segment.top,
-            segment.stride,
-        )
-        power = ratio * self.noise(frequency)
-        weights = np.tile(self.variance.gain(frequency) > 0.25, (len(power), 1)).astype(float)
-        fitted = noises.fit_spline(frequency, power, segment.top, segment.instrument, weights)
-        excess = power / fitted(frequency)
-        found = np.array([lines.line_bins(row) for row in excess])
-        # The spline is stiff where bins are few, so an excess there must pull harder.
-        red = (excess * weights > lines.EXCESS) & (np.arange(len(frequency)) < lines.FIRST_BIN)
-        if found.any() or red.any():
-            weights[found], weights[red] = 0, _RED_WEIGHT
-            fitted = noises.fit_spline(frequency, power, segment.top, segment.instrument, weights)
+        if self._given and self._given.whole:
+            return 0.0
+        live = self.filled().compress(self.weight > 0, axis=1)
+        fitted = improved(self.segment, live, self.noise, self.variance)
         fitted = self._given.completed(fitted) if self._given else fitted
-        change = before.channel_shares * np.log(fitted.psd / np.array(earlier))[:, None]
-        largest = float(np.abs(change.sum(axis=(2, 3))).max(1).min()) if self._estimating else 0.0
-        if self._estimating:
-            self.adopt(fitted)
-        return largest
+        change = self.bank.channel_shares * np.log(fitted.psd / np.array(earlier))[:, None]
+        self.adopt(fitted)
+        return float(np.abs(change.sum(axis=(2, 3))).max(1).min())
 
     def _add_lines(self) -> bool:
         """Subtract any new steady lines. Returns whether there are some."""
@@ -438,19 +428,3 @@ class Residual:
         self.edges = Edges(self.segment, self.knee_time, self.tails)
         cost = self.bank.correlation_times[0]
         self.holes = Holes(self.segment, noise, cost) if len(self.segment.holes) else None
-
-    def _first_guess(self) -> Noise:
-        """A spline through the whole segment's periodogram, in medians of neighbouring bins."""
-        segment = self.segment
-        stop = 2 + (len(self.frequency) - 2) // SUBSEGMENTS * SUBSEGMENTS
-        self._transform = self._transformed(segment.bridged(self.values))
-        matrix = noises.resample(
-            noises.decorrelation(segment.instrument, segment.top)[0], self.frequency
-        )
-        spectrum = mix(matrix, self._transform)
-        power = np.abs(spectrum[:, 2:stop]) ** 2 * 2 / (segment.rate**2 * segment.live_time)
-        median = noises.median_periodogram(
-            np.moveaxis(power.reshape(len(power), -1, SUBSEGMENTS), 2, 0)
-        )
-        frequency = self.frequency[2:stop].reshape(-1, SUBSEGMENTS).mean(axis=1)
-        return noises.fit_spline(frequency, median, segment.top, segment.instrument)

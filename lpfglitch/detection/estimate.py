@@ -1,0 +1,48 @@
+"""Estimate a segment's noise spectrum: roughly from its data, and then from their whitened form."""
+
+import numpy as np
+
+from lpfglitch.detection import lines
+from lpfglitch.detection.noise import (
+    SUBSEGMENTS,
+    Noise,
+    decorrelation,
+    fit_spline,
+    median_periodogram,
+    mix,
+    resample,
+    subsegment_median,
+)
+from lpfglitch.detection.segment import Segment
+from lpfglitch.detection.variance import VarianceMap
+from lpfglitch.model.arrays import ComplexArray, FloatArray
+
+_RED_WEIGHT = 30  # bins that a lone low one counts as, enough to bend the spline through it
+_MAPPED = 0.25  # of the power. Where the map usually keeps less, a bin says nothing of the noise.
+
+
+def first_guess(segment: Segment, transform: ComplexArray) -> Noise:
+    """A spline through the periodogram of a segment's `transform`, in medians of neighbours."""
+    frequency = np.arange(transform.shape[1]) / segment.duration
+    stop = 2 + (len(frequency) - 2) // SUBSEGMENTS * SUBSEGMENTS
+    matrix = resample(decorrelation(segment.instrument, segment.top)[0], frequency)
+    power = np.abs(mix(matrix, transform)[:, 2:stop]) ** 2 * 2 / segment.rate**2 / segment.live_time
+    median = median_periodogram(np.moveaxis(power.reshape(len(power), -1, SUBSEGMENTS), 2, 0))
+    frequency = frequency[2:stop].reshape(-1, SUBSEGMENTS).mean(axis=1)
+    return fit_spline(frequency, median, segment.top, segment.instrument)
+
+
+def improved(segment: Segment, white: FloatArray, noise: Noise, variance: VarianceMap) -> Noise:
+    """The spectrum of the live samples `white`, which `noise` and the `variance` have whitened."""
+    frequency, ratio = subsegment_median(white, segment.rate, segment.top, segment.stride)
+    power = ratio * noise(frequency)
+    weights = np.tile(variance.gain(frequency) > _MAPPED, (len(power), 1)).astype(float)
+    fitted = fit_spline(frequency, power, segment.top, segment.instrument, weights)
+    excess = power / fitted(frequency)
+    found = np.array([lines.line_bins(row) for row in excess])
+    # The spline is stiff where bins are few, so an excess there must pull harder.
+    red = (excess * weights > lines.EXCESS) & (np.arange(len(frequency)) < lines.FIRST_BIN)
+    if not (found.any() or red.any()):
+        return fitted
+    weights[found], weights[red] = 0, _RED_WEIGHT
+    return fit_spline(frequency, power, segment.top, segment.instrument, weights)
