@@ -17,6 +17,7 @@ FIRST_BIN = 16
 _SIDE = 32  # bins of a whole segment's periodogram, whose median is the level that a line stands on
 _PEAK = 40.0  # times that level, which noise reaches in about one segment in 1,000
 _STEADY = 0.4  # of the power, which the stronger of two lines holds in the bins that they share
+_TONE = 0.99  # of the power. A crowd of alternating signs has a few per cent in its harmonics.
 _HARMFUL = 3e-3  # variance that a line adds to some template's SNR: 6% more false alarms at SNR 6
 _BENDING = 0.25  # of all the whitened noise's power. It is a choice, tried on simulated lines.
 
@@ -27,6 +28,14 @@ def line_bins(excess: FloatArray) -> BoolArray:
     high[:FIRST_BIN] = False
     lines = np.convolve(high, np.ones(5), mode="same") > 0
     return lines if lines.mean() < 0.5 else np.zeros_like(lines)
+
+
+def is_tone(white: FloatArray) -> bool:
+    """Whether nearly all the power of these channels lies in one octave. No glitches give that."""
+    power = (np.abs(fft.rfft(white * np.hanning(white.shape[1]))) ** 2).sum(axis=0)
+    k, lobe = int(power.argmax()), 2  # bins, by which Hann's window spreads a tone
+    octave = power[max(int(k / 2**0.5) - lobe, 0) : int(k * 2**0.5) + lobe + 1]
+    return bool(k > lobe and octave.sum() > _TONE * power.sum())
 
 
 def steady_lines(segment: Segment, plain: FloatArray, bank: Bank, *, combs: bool) -> list[float]:

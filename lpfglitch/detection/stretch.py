@@ -24,6 +24,7 @@ _BETAS = 8  # damping times from which a fit of another source may start
 ERROR = 0.02
 _CALL = 6000  # the overhead of computing a model, in samples
 _EFFORT = 6e6  # samples of models in one stretch: a hundred times what a plain glitch takes
+_SLACK = 100.0  # in χ²
 _LEVEL = 0.98  # of its highest weight, above which the lowest one counts as the same
 
 
@@ -116,6 +117,7 @@ class Stretch:
             # Many holes take the same share of any long glitch as they take of the time.
             visible = math.exp(-residual.holes.cost * len(holes) / (2 * duration))
             self._filter *= visible
+        self._at_edge = not whole and weight.min() == 0
         self._weight: FloatArray | None = None
         self._shared = self._kicks = np.empty((0, 0))  # unknowns of each channel, and of all
         self._signal, self._kept = np.empty((0, 0)), np.empty(0)
@@ -259,9 +261,21 @@ class Stretch:
         row, column = np.unravel_index(snr.argmax(), snr.shape)
         return Components.of(onsets[allowed][column], betas[row], 1, source)
 
-    def subtract(self, glitches: Components, model: FloatArray) -> None:
-        """Take glitches out of the residual, and their `model` out of its `white` at once."""
+    def subtract(self, glitches: Components, model: FloatArray) -> bool:
+        """Take glitches out of the residual, unless that does not work out. Returns whether it did.
+
+        Their `model` leaves the residual's `white` at once. At an edge that is only a rough model,
+        since the bridge changes too, and a fit could run away. So there the true χ² must not rise.
+        """
         residual = self._residual
+        if self._at_edge:
+            rise = max(float(model @ (model - 2 * self.data)), 0)
+            limit = residual.chi2() + 2 * rise + _SLACK
+            residual.subtract(glitches)
+            if not (worked := residual.chi2() < limit):
+                residual.subtract(-glitches)
+                residual.whiten()
+            return worked
         residual.subtract(glitches, ERROR * float(np.linalg.norm(model)))
         signal = fft.irfft(self.spectrum(model), self._size, norm="ortho")[:, self._local]
         residual.white[:, self._inside] -= signal
@@ -272,6 +286,7 @@ class Stretch:
         residual.stale = math.hypot(residual.stale, moved)
         if moved > _FELT or (len(self._kept) and residual.stale > 1):
             residual.whiten()
+        return True
 
     def spectrum(self, vector: FloatArray) -> ComplexArray:
         """A vector like `data`, by channel and `frequency`."""

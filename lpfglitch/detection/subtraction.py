@@ -109,10 +109,11 @@ class Subtraction:
         band = self.residual.segment.band
         return grouping.events(self.glitches, grouping=self.settings.grouping, band=band)
 
-    def take(self, stretch: Stretch, members: IntArray, before: FloatArray, fit: Fit) -> None:
+    def take(self, stretch: Stretch, members: IntArray, before: FloatArray, fit: Fit) -> bool:
         """Subtract a fit in place of some components, whose model in the stretch was `before`."""
-        stretch.subtract(fit.glitches.join(-self.glitches[members]), fit.model - before)
-        self.glitches = self.glitches.without(members).join(fit.glitches)
+        if done := stretch.subtract(fit.glitches.join(-self.glitches[members]), fit.model - before):
+            self.glitches = self.glitches.without(members).join(fit.glitches)
+        return done
 
     def put_back(self, members: IntArray) -> None:
         """Return some components to the residual."""
@@ -201,8 +202,8 @@ class Subtraction:
             and inside(old.tau, self.residual.segment.searched).all()
         ):
             best = comparison.with_other_sources(stretch, target, fit, self.others, penalty)
-        if best is not fit:
-            stretch.subtract(best.glitches.join(-old), best.model - fit.model)
+        if best is fit or not stretch.subtract(best.glitches.join(-old), best.model - fit.model):
+            return old
         return best.glitches
 
     def _uncertain(self, glitches: Components) -> Components:
@@ -262,8 +263,8 @@ class Subtraction:
         change = float(np.linalg.norm(fit.model - before))
         if change < _SETTLED and len(fit.glitches) == len(old):
             return old, 0.0
-        stretch.subtract(fit.glitches.join(-old), fit.model - before)
-        return fit.glitches, change
+        done = stretch.subtract(fit.glitches.join(-old), fit.model - before)
+        return (fit.glitches, change) if done else (old, 0.0)
 
     def _joint_sets(self, sweep: int) -> list[IntArray]:
         """The sets of coupled components. A long chain is cut at other places in each sweep."""

@@ -9,12 +9,14 @@ import math
 import numpy as np
 
 from lpfglitch.detection.edges import Tail
+from lpfglitch.detection.lines import is_tone
 from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.arrays import BoolArray
 from lpfglitch.model.components import Components
 
 _RINGING = 30  # SNR below which the whitening filter's ringing after a tail is let be
 _LENGTH = 4  # damping times of a tail, in the longest decay that is allowed for it
+_WAVE = 64  # margins after an edge, in which a wave would show
 _GROWTH = 1.5  # by which that decay must grow, for the unknowns to be worth changing
 
 
@@ -32,7 +34,9 @@ def new_tails(
         tail = _at_edge(residual, k, snr)
         if tail and edge not in known:
             bends = all(_bends(residual, k, x) for x in (tail.decay, 4 * margin))
-            tail = tail if bends else None
+            # A loud wave is loud at an edge too, where the bridge fails to carry it on.
+            start = residual.segment.samples(edge + np.array([0, _WAVE * margin]))
+            tail = tail if bends and not is_tone(residual.plain[:, start]) else None
         if tail:
             found[edge] = tail
     owned = np.zeros(len(peaks), bool)

@@ -5,10 +5,10 @@ import weakref
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft
 
 from lpfglitch.detection import comparison, crowds, fitting, grouping, quality
 from lpfglitch.detection.gaps import inside, union
+from lpfglitch.detection.lines import is_tone
 from lpfglitch.detection.quality import Disturbance
 from lpfglitch.detection.stretch import ERROR, Stretch
 from lpfglitch.detection.subtraction import PATIENT, TRIGGER, Subtraction
@@ -18,7 +18,6 @@ from lpfglitch.model.components import Components
 
 _NEIGHBOURHOOD = 16  # correlation times to each side of a peak, in which its explanation may grow
 _LEFT = 0.1  # of the excess power, at most, by a fit that nearly explains it
-_TONE = 0.99  # of the power. A crowd of alternating signs has a few per cent in its harmonics.
 _BRIEF = 200  # correlation times, from which an excess lasts
 _LOUD = 100  # times the threshold squared, from which the errors of holes and bridges show
 _REVISITS = 4  # of one place, after which it is passed over
@@ -48,16 +47,6 @@ def is_brief(residual: Residual, beta: float) -> bool:
 def _reach(residual: Residual, beta: float) -> float:
     """The time to each side of a peak in which its explanation may grow [s]."""
     return float(2 * beta + _NEIGHBOURHOOD * residual.bank.correlation_times[0])
-
-
-def _is_tone(residual: Residual, peak: Components) -> bool:
-    """Whether nearly all the power round a peak lies in one octave, which no glitches fit."""
-    span = peak.tau + 2 * _reach(residual, peak.beta[0]) * np.array([-1, 1])
-    part = residual.white[:, residual.segment.samples(span)]
-    power = (np.abs(fft.rfft(part * np.hanning(part.shape[1]))) ** 2).sum(axis=0)
-    k, lobe = int(power.argmax()), 2  # bins, by which Hann's window spreads a tone
-    octave = power[max(int(k / 2**0.5) - lobe, 0) : int(k * 2**0.5) + lobe + 1]
-    return bool(k > lobe and octave.sum() > _TONE * power.sum())
 
 
 class Trial:
@@ -97,15 +86,16 @@ class Trial:
             return Outcome()
         allowed = penalty / 2 + ERROR**2 * gain / 4
         clean = not polish or comparison.leaves_noise(stretch, target, fit, allowed)
-        if not clean and _is_tone(residual, peak):
+        near = peak.tau + 2 * _reach(residual, peak.beta[0]) * np.array([-1, 1])
+        if not clean and is_tone(residual.white[:, residual.segment.samples(near)]):
             return self._refusal(peak)
         if not clean:
             loud = gain > max(_LOUD * penalty, _LEFT * (fit.cost - stretch.freedom))
             holes = self._holes_under(peak) if loud else None
             missing = holes or self._kicks_under(peak, stretch, target, fit.glitches)
             return missing or self._compare(peak, members, fit.glitches)
-        found.take(stretch, members, before, fit)
-        return Outcome(taken=True)
+        taken = found.take(stretch, members, before, fit)
+        return Outcome(taken=True) if taken else self._refusal(peak)
 
     def _visits(self, peak: Components) -> int:
         """How often a peak like this has been tried, with this time."""
@@ -191,8 +181,8 @@ class Trial:
         fit = comparison.best_explanation(stretch, target, known, fits, others, penalty)
 
         if fit is not known and len(fit.glitches):
-            found.take(stretch, members, before, fit)
-            return Outcome(taken=True)
+            taken = found.take(stretch, members, before, fit)
+            return Outcome(taken=True) if taken else self._refusal(peak)
         near = inside(found.glitches.tau, np.array([stretch.origin, tau + reach[2]]))
         louder = _OWN if fit is known and len(old) else _NEARBY
         if np.linalg.norm(stretch.model(found.glitches[near])) > louder * snr:

@@ -60,6 +60,7 @@ class Vetoes:
             .reshape(-1, 2)
             .T
         )
+        misfit |= np.array([bool(x and x.quality == "poor") for x in vetted], bool)
         doubtful, vetoed = links @ (vetoed | misfit), vetoed | (misfit & (links @ vetoed))
         kept = [
             replace(each, quality="poor") if poor else each

@@ -26,7 +26,10 @@ def put_back_swings(found: Subtraction) -> list[Verdict]:
     for chain in grouping.sets(grouping.coupled(glitches, glitches, band)):
         own = glitches[chain]
         if len(own) > 1 and len(grouping.events(own, grouping="overlap", band=band)) > 1:
-            swings = chain[comparison.swings(Stretch(residual, own), own, found.threshold**2)]
+            # Loud pixels were measured with the chain out, and so would side with it.
+            under = residual.pixels.ringing(own.tau.min(), own.tau.max())
+            stretch = Stretch(residual.unweighted() if under else residual, own)
+            swings = chain[comparison.swings(stretch, own, found.threshold**2)]
             waves += [quality.judge(residual, glitches, swings)] if len(swings) else []
     if waves:
         found.put_back(np.concatenate([x.members for x in waves]))

@@ -206,6 +206,11 @@ class Residual:
         view._bands = view._brief = []
         return view
 
+    def chi2(self) -> float:
+        """That of the whole segment, up to date."""
+        self.whiten()
+        return float(np.vdot(self.white, self.white))
+
     def allow_tails(self, tails: Mapping[float, Tail]) -> None:
         """Let the edges at these times have these tails."""
         for edge, tail in tails.items():
