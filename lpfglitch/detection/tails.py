@@ -43,8 +43,10 @@ def new_tails(
     for edge, (decay, *_) in known.items():
         delay, beta = peaks.tau - edge, peaks.beta
         own = (delay > -beta - margin) & (delay < 3 * beta) & (beta < _LENGTH * decay)
-        if own.any():
-            first = peaks[own][0]
+        first = peaks[own][:1]
+        # A louder peak under that template may be all that it has seen.
+        under = (delay > 0) & (delay < 2 * _LENGTH * first.beta.sum())
+        if own.any() and not under[: own.argmax()].any():
             longer = Tail(_LENGTH * min(first.beta[0], decay), abs(first.amplitude[0]))
             found[edge] = max(found.get(edge, longer), longer)
         owned |= own

@@ -12,6 +12,7 @@ from lpfglitch.detection.lines import is_tone
 from lpfglitch.detection.quality import Disturbance
 from lpfglitch.detection.stretch import ERROR, Stretch
 from lpfglitch.detection.subtraction import PATIENT, TRIGGER, Subtraction
+from lpfglitch.detection.vetoes import switched_wave
 from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.components import Components
@@ -159,7 +160,9 @@ class Trial:
         reach = _reach(residual, beta) * np.array([-1, 0, 1])
         room = Components.of(tau + reach, beta * np.array([0.2, 2, 0.2]), 1, source)
         starts = [first]
-        if found.effort < PATIENT and is_brief(residual, beta):
+        # A wave's kink would take any number of shapelets, and is no crowd.
+        kink = len(first) and switched_wave(residual, residual.plain, first[-1:], time) > snr**2
+        if found.effort < PATIENT and is_brief(residual, beta) and not kink:
             if (window := crowds.Window.around(found, peak)).is_crowd:
                 crowds.take_crowd(found, window)
                 return Outcome(taken=True)
@@ -170,7 +173,7 @@ class Trial:
             ]
             old = found.glitches[members := np.union1d(members, there)]
         stretch = Stretch(residual, old.join(room, *starts))
-        stretch.effort += found.effort > (PATIENT if len(starts) > 1 else 1)
+        stretch.effort += kink or found.effort > (PATIENT if len(starts) > 1 else 1)
         before = stretch.model(old)
         target = stretch.data + before
         known = fitting.amplitudes(stretch, target, old)

@@ -71,7 +71,9 @@ class Vetoes:
 
     def _vetted(self, event: Verdict) -> Verdict | None:
         residual, poor = self.found.residual, replace(event, quality="poor")
-        if self.troubled and (wave := switched_wave(residual, self._plain, event)):
+        if self.troubled and (
+            wave := switched_wave(residual, self._plain, event.template, event.correlation_time)
+        ):
             # In TDI a glitch may lie in a merger's end, and then is about as loud as that.
             snr = event.whole_snr * residual.local_noise(event.template)[0]
             loud = snr > max(math.sqrt(wave / 2), 2 * self.found.asked)
@@ -114,14 +116,17 @@ class Vetoes:
         return residual.pixel_factor(template) > _UNDER or not self.found.passes(template, least)
 
 
-def switched_wave(residual: Residual, plain: FloatArray, event: Verdict) -> float:
+def switched_wave(
+    residual: Residual, plain: FloatArray, template: Components, time: float
+) -> float:
     """The SNR² in a few cycles of a wave that starts or ends at an event, and could have made it.
 
     A force of amplitude A that is switched has a kink, whose spectrum is A/ω up to the wave's own
-    ω, and falls beyond it. It is 0 if there is no such wave in the `plain` residual.
+    ω, and falls beyond it. It is 0 if there is no such wave in the `plain` residual. `time` is the
+    correlation time of the event's `template` [s].
     """
-    ((tau, beta, amplitude, source),), segment = event.template, residual.segment
-    own = 1 / (4 * event.correlation_time)
+    ((tau, beta, amplitude, source),), segment = template, residual.segment
+    own = 1 / (4 * time)
     impulse = abs(amplitude) / (1 + (2 * np.pi * own * beta) ** 2)
     at = round((tau - segment.origin) * segment.rate)
     for size in 2 ** np.arange(3, int(math.log2(plain.shape[1])) - 1):
@@ -131,7 +136,7 @@ def switched_wave(residual: Residual, plain: FloatArray, event: Verdict) -> floa
         spectra = fft.rfft(sides * np.hanning(size))
         power = (np.abs(spectra) ** 2).sum(axis=0) / (3 * size / 8)
         # A slow event may lie many cycles from the switch, and a faint wave shows only in many.
-        within = size / segment.rate < 4 * event.correlation_time
+        within = size / segment.rate < 4 * time
         k = np.arange(_CYCLES[0], int(segment.top * size / segment.rate))
         k = k[within | (k < _CYCLES[2])]
         loud, frequency = power[:, 0, k], k * segment.rate / size
