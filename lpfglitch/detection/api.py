@@ -10,7 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from lpfglitch.detection import given_psd, long_glitches, tables
-from lpfglitch.detection.background import SELDOM, measure_background
+from lpfglitch.detection.background import measure_background
 from lpfglitch.detection.bad_samples import lacks_noise
 from lpfglitch.detection.events import Event
 from lpfglitch.detection.findings import Findings
@@ -20,18 +20,16 @@ from lpfglitch.detection.joint import fit_jointly
 from lpfglitch.detection.noise import Psd
 from lpfglitch.detection.result import SearchResult
 from lpfglitch.detection.run import Run
-from lpfglitch.detection.segment import MIN_SAMPLES, SEGMENT_LENGTH, layout
+from lpfglitch.detection.segment import SEGMENT_LENGTH, layout
 from lpfglitch.detection.settings import Settings
 from lpfglitch.detection.signal_model import SignalModel
+from lpfglitch.detection.tuning import Alarms, Screening, Segments
 from lpfglitch.errors import InputError
 from lpfglitch.io.readers import as_series
 from lpfglitch.lisa.user_signal import Signal
 from lpfglitch.model.sources import Instrument, Pathfinder, source_named
 from lpfglitch.series import Series
 
-# The quietest noise of a plausible Δg [m s⁻²/√Hz]: from a thousandth of Pathfinder's floor, to the
-# ground's own motion.
-_PLAUSIBLE = (2e-18, 1e-7)
 _AROUND = 516  # samples, whose noise is compared with that in the first twenty of an event
 
 
@@ -108,10 +106,10 @@ def search(
         source_named(source, recorder)
     if workers < 1:
         raise InputError(f"the number of workers must be 1 or more, not {workers}.")
-    if len(series) < MIN_SAMPLES:
+    if len(series) < Segments.MIN_SAMPLES:
         size = f"is too short, with {len(series)} samples" if len(series) else "is empty"
         raise InputError(
-            f"{series.name} {size}: a noise estimate needs {MIN_SAMPLES} samples or more"
+            f"{series.name} {size}: a noise estimate needs {Segments.MIN_SAMPLES} samples or more"
         )
 
     model = SignalModel.checked(signal, parameters, series, recorder)
@@ -188,7 +186,8 @@ def _against_background(
     for event in events:
         chance = max(event.false_alarm, background.false_alarm(event.snr))
         rare = (
-            settings.passes(event.snr, chance) or background.expected(event.snr) * segments < SELDOM
+            settings.passes(event.snr, chance)
+            or background.expected(event.snr) * segments < Alarms.SELDOM
         )
         quality = event.quality if rare else "poor"
         judged.append(replace(event, false_alarm=chance, quality=quality))
@@ -212,7 +211,7 @@ def _unless_filled(event: Event, series: Series, *, likely: bool) -> Event:
 def _warnings(findings: list[Findings], instrument: Instrument) -> tuple[str, ...]:
     messages = [message for found in findings for message in found.warnings]
     floor = min(found.psd.min() for found in findings) ** 0.5
-    if instrument == Pathfinder() and not _PLAUSIBLE[0] < floor < _PLAUSIBLE[1]:
+    if instrument == Pathfinder() and not Screening.PLAUSIBLE[0] < floor < Screening.PLAUSIBLE[1]:
         remedy = "If they are TDI, give all three channels and --instrument lisa. Otherwise give"
         messages.append(
             f"the data are taken as Δg in m/s², but their noise of {floor:.1e} m s⁻²/√Hz is many "

@@ -12,6 +12,7 @@ from scipy import fft
 from scipy.special import chdtr, pdtrc
 
 from lpfglitch.detection.gaps import inside, spans, union, without
+from lpfglitch.detection.tuning import Screening
 from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.shapelet import BETA_GRID
 
@@ -22,14 +23,6 @@ _BLOCK = 1 << 15  # samples at a time, which stay in the processor's cache
 # How nearly a filled sample may obey its rule, in units of the noise: from the rounding of doubles,
 # through that of single precision, to text with four digits.
 _TOLERANCES = 10.0 ** np.array([-10, -7, -6, -5, -4, -3])
-_CHANCE = 3e-4  # that noise alone gives so many coincidences: one exact match in a segment passes
-_CERTAIN = 256  # coincidences in a row that no noise explains, however coarsely it is digitised
-_SPIKE = 15.0  # σ of a second difference, from which a sample is looked at as a possible outlier
-_NOISY = 8.0  # σ, within which an outlier's neighbours must lie
-_ABSURD = 1e9  # σ, a thousand times beyond the loudest glitch that the search is tested on
-_HUSH = 1e-2  # of the usual fourth difference, below which a sample lacks its neighbours' noise
-_HUSHED = 6  # such samples in a row, at least, which noise gives with a chance of 10⁻¹²
-_REACH = 16  # samples to each side that count as an outlier's neighbours
 
 
 def find_gaps(values: FloatArray, fs: float) -> dict[str, IntArray]:
@@ -42,8 +35,8 @@ def find_gaps(values: FloatArray, fs: float) -> dict[str, IntArray]:
     gaps = {reason: np.concatenate(each) for reason, each in found.items()}
     # Where a sharper test has given a stretch its exact ends, those stand.
     exact, smooth = union(np.concatenate([gaps[x] for x in REASONS[:-1]])), gaps["smooth"]
-    known = [np.diff(without(span[None], exact)).sum() < _HUSHED for span in smooth]
-    smooth = smooth[~np.array(known, bool)] + _REACH // 2 * np.array([-1, 1])
+    known = [np.diff(without(span[None], exact)).sum() < Screening.SMOOTH_RUN for span in smooth]
+    smooth = smooth[~np.array(known, bool)] + Screening.NEIGHBOURS // 2 * np.array([-1, 1])
     return by_first_reason(gaps | {"smooth": smooth.clip(0, values.shape[-1])})
 
 
@@ -71,7 +64,7 @@ def _channel_gaps(values: FloatArray, fs: float) -> Iterator[tuple[str, IntArray
     if not len(probes) or is_noiseless(values):
         yield "missing", spans(~np.isfinite(values))
         stuck = spans(values[1:] == values[:-1])
-        yield "repeated", stuck[np.diff(stuck)[:, 0] >= _CERTAIN] + np.array([0, 1])
+        yield "repeated", stuck[np.diff(stuck)[:, 0] >= Screening.CERTAIN_RUN] + np.array([0, 1])
         return
     step, bend = (_sigma(np.diff(probes, order)) for order in (1, 2))
     spread = values[:: len(values) // _BLOCK + 1]
@@ -87,7 +80,7 @@ def _channel_gaps(values: FloatArray, fs: float) -> Iterator[tuple[str, IntArray
     lines = _coincidences(values, straight, 2, bend) + 1
     # A line that is drawn over several samples need not meet its neighbours.
     yield "linear", lines + np.outer(np.diff(lines) > 2, [-1, 1])
-    doubtful = union(strange[:, None] + np.array([0, 3]), slack=_REACH)
+    doubtful = union(strange[:, None] + np.array([0, 3]), slack=Screening.NEIGHBOURS)
     # A lone gap is no reason to look closer, but a spike is, and so is a scrap between two gaps.
     edges = np.r_[0, missing[:, 0], len(values) - 1]
     spikes, gaps = (np.diff(np.searchsorted(x, doubtful))[:, 0] for x in (strange[finite], edges))
@@ -111,22 +104,24 @@ def _smooth_runs(values: FloatArray) -> IntArray:
         return np.empty((0, 2), np.int64)
     sigma = _sigma(fourth)
     if (
-        np.abs(fourth[np.abs(fourth) > 1e-9 * sigma]).min() > 2 * _HUSH * sigma
+        np.abs(fourth[np.abs(fourth) > 1e-9 * sigma]).min() > 2 * Screening.SMOOTH * sigma
     ):  # So coarse a rounding hides it.
         return np.empty((0, 2), np.int64)
     # After a low-pass filter, neighbours are no separate trials.
-    least = _HUSHED * math.ceil(sigma / _sigma(np.diff(fourth)))
+    least = Screening.SMOOTH_RUN * math.ceil(sigma / _sigma(np.diff(fourth)))
     weights, stride = np.array([1.0, -4, 6, -4, 1]), least
     probes = values[: len(values) // stride * stride].reshape(-1, stride)[:, :5] @ weights
-    index = stride * np.flatnonzero(np.abs(probes) < _HUSH * sigma)
+    index = stride * np.flatnonzero(np.abs(probes) < Screening.SMOOTH * sigma)
     # A run that is long enough reaches half that far to one side of its probe.
     sides = (index[:, None] + stride // 2 * np.array([-1, 1])).clip(0, len(values) - 5)
     index = index[
-        (np.abs(values[sides[..., None] + np.arange(5)] @ weights) < _HUSH * sigma).any(axis=1)
+        (np.abs(values[sides[..., None] + np.arange(5)] @ weights) < Screening.SMOOTH * sigma).any(
+            axis=1
+        )
     ]
     runs = [np.empty((0, 2), np.int64)]
     for first, stop in union(index[:, None] + np.array([-stride, stride + 5])).clip(0):
-        found = first + spans(np.abs(np.diff(values[first:stop], 4)) < _HUSH * sigma)
+        found = first + spans(np.abs(np.diff(values[first:stop], 4)) < Screening.SMOOTH * sigma)
         runs.append(found[np.diff(found)[:, 0] >= least] + np.array([0, 4]))
     return union(np.concatenate(runs))
 
@@ -143,7 +138,7 @@ def clipped_signals(values: FloatArray, repeated: IntArray) -> FloatArray:
         sigma = _sigma(some[np.isfinite(some)] - centre)
         for first, stop in repeated[np.isin(channel[repeated[:, 0]], rails)]:
             beside = channel[np.clip([first - 1, stop], 0, len(channel) - 1)]
-            if sigma and (snr := np.abs(beside - centre).min() / sigma) > _NOISY:
+            if sigma and (snr := np.abs(beside - centre).min() / sigma) > Screening.NOISE:
                 found.append((first, stop, snr))
     return np.array(found, dtype=float).reshape(-1, 3)
 
@@ -163,11 +158,11 @@ def lacks_noise(values: FloatArray) -> bool:
     gain = np.sin(0.7 * np.pi * share) ** 2 * (share <= 1)
     white = fft.irfft(spectrum * np.exp(-level / 2) * gain, size) / window
     power = (white[:, size // 4 : -size // 4] ** 2).mean(axis=0)
-    power /= np.median(_running_mean(power, _REACH))
+    power /= np.median(_running_mean(power, Screening.NEIGHBOURS))
     worth = len(values) * (gain @ gain) ** 2 / (gain**4).sum() / len(gain)
-    middle = slice(len(power) // 2 - _REACH, len(power) // 2 + _REACH)
+    middle = slice(len(power) // 2 - Screening.NEIGHBOURS, len(power) // 2 + Screening.NEIGHBOURS)
     lowest = [(n * worth, _running_mean(power, n)[middle].min()) for n in (6, 9, 14, 22)]
-    return any(chdtr(freedom, freedom * mean) < 1e-3 for freedom, mean in lowest)
+    return any(chdtr(freedom, freedom * mean) < Screening.FILL_CHANCE for freedom, mean in lowest)
 
 
 def _running_mean(values: FloatArray, size: int) -> FloatArray:
@@ -193,7 +188,7 @@ def _screen(values: FloatArray, step: float, bend: float, centre: float) -> list
         tests = (
             first[:_BLOCK] <= _TOLERANCES[-1] * step,
             second <= _TOLERANCES[-1] * bend,
-            ~(second <= _SPIKE * bend),
+            ~(second <= Screening.SPIKE * bend),
             # The mean, the median or zero. The first two are known here to 0.7% of σ.
             (offset < 0.02 * step) | (block[:_BLOCK] == 0),
         )
@@ -210,7 +205,7 @@ def _coincidences(values: FloatArray, index: IntArray, order: int, sigma: float)
     # Each tolerance that takes in more than the tighter ones, if a match by chance costs ten.
     worth = counts - 10 * expected
     useful = (worth > np.maximum.accumulate(np.r_[0, worth[:-1]])) & (
-        pdtrc(counts - 1, expected) < _CHANCE
+        pdtrc(counts - 1, expected) < Screening.CHANCE
     )
     runs = [_beyond_chance(values, index[sizes <= x], order, x, sigma) for x in _TOLERANCES[useful]]
     return union(np.concatenate([np.empty((0, 2), np.int64), *runs]))
@@ -223,19 +218,21 @@ def _beyond_chance(
     runs = union(index[:, None] + np.array([0, 1]))
     # Single ones must be too many for chance without the long runs' help.
     lone, expected = np.diff(runs)[:, 0] == 1, len(values) * tolerance * math.sqrt(2 / np.pi)
-    runs = runs[~lone] if pdtrc(lone.sum() - 1, expected) > _CHANCE else runs
+    runs = runs[~lone] if pdtrc(lone.sum() - 1, expected) > Screening.CHANCE else runs
     lengths = np.diff(runs)[:, 0]
     # Digitised noise coincides by chance, but then does so as often between samples further apart.
     control = np.abs(np.diff(values[::3], order))
-    certain = runs[lengths >= _CERTAIN]
+    certain = runs[lengths >= Screening.CERTAIN_RUN]
     control = control[np.isfinite(control) & ~inside(3 * np.arange(len(control)), certain)]
     hits = np.flatnonzero(control <= tolerance * sigma)
     hits = hits[~inside(3 * hits, runs[lengths > 3])]
     by_chance = len(hits) * len(values) / max(len(control), 1) * max(_sigma(control) / sigma, 1)
     if len(runs) > 10 * by_chance:
         return runs
-    chance = (lengths[lengths < _CERTAIN].sum() + 1) / (len(values) + 1)
-    return runs[lengths >= min(2 * math.log(1e-3 / len(values)) / math.log(chance), _CERTAIN)]
+    chance = (lengths[lengths < Screening.CERTAIN_RUN].sum() + 1) / (len(values) + 1)
+    return runs[
+        lengths >= min(2 * math.log(1e-3 / len(values)) / math.log(chance), Screening.CERTAIN_RUN)
+    ]
 
 
 def _clipped(values: FloatArray, rail: float, centre: float) -> IntArray:
@@ -246,10 +243,12 @@ def _clipped(values: FloatArray, rail: float, centre: float) -> IntArray:
     rails = _recurring(values, np.flatnonzero(values == rail), 2)
     if len(rails) == 1 and np.diff(rails).sum() == 2:  # a wild pair
         return rails[:0]
-    wholes = union(rails, slack=2 * _REACH)
+    wholes = union(rails, slack=2 * Screening.NEIGHBOURS)
     level = np.nanmedian(np.abs(values[:: len(values) // _BLOCK + 1] - centre)) if len(rails) else 0
     spared = (x[np.isfinite(x) & (x != rail)] for x in (values[a:b] for a, b in wholes))
-    driven = [len(x) > 0 and np.median(np.abs(x - centre)) > _NOISY / 2 * level for x in spared]
+    driven = [
+        len(x) > 0 and np.median(np.abs(x - centre)) > Screening.NOISE / 2 * level for x in spared
+    ]
     return np.r_[rails, wholes[np.array(driven, bool)]]
 
 
@@ -269,13 +268,15 @@ def _recurring(values: FloatArray, index: IntArray, least: int) -> IntArray:
 
 def _outliers(values: FloatArray, first: int, stop: int, sigma: float, fs: float) -> IntArray:
     """The samples in a span that stand alone, far above neighbours which hold only noise."""
-    index = np.arange(max(first - _REACH, 0), min(stop + _REACH, len(values)))
+    index = np.arange(
+        max(first - Screening.NEIGHBOURS, 0), min(stop + Screening.NEIGHBOURS, len(values))
+    )
     index = index[np.isfinite(values[index])]
     neighbours = index[(index < first) | (index >= stop)]
-    if len(neighbours) < _REACH // 2:
+    if len(neighbours) < Screening.NEIGHBOURS // 2:
         return index[:0]
     offsets = (values[index] - np.median(values[neighbours])) / sigma
-    high = np.abs(offsets) > _NOISY
+    high = np.abs(offsets) > Screening.NOISE
     rest = np.abs(offsets[~high]).max(initial=1)
     # Slow data show the shortest glitch as one sample, between others a twentieth as high.
     contrast = np.clip(8 / (fs * BETA_GRID[0]), 8, 40)
@@ -284,4 +285,4 @@ def _outliers(values: FloatArray, first: int, stop: int, sigma: float, fs: float
     # A step or a spike in position is as brief, but its samples add up to nothing.
     if alone and abs(offsets[high].sum()) > np.abs(offsets).max() / 2:
         return index[high]
-    return index[np.abs(offsets) > _ABSURD]
+    return index[np.abs(offsets) > Screening.ABSURD]

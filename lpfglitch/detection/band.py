@@ -7,6 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 from scipy.special import i0
 
+from lpfglitch.detection.tuning import Segments
 from lpfglitch.model import shapelet
 from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.components import Components
@@ -17,7 +18,6 @@ from lpfglitch.model.sources import Instrument
 #: Half the length of the decimation filter, at most, in periods of the band's top frequency.
 FILTER_REACH = 5.5
 
-_KEPT = 0.999  # of the shortest template's SNR², so that the band costs 0.05% of any SNR
 _OVERSAMPLING = 2.8  # decimated rate over the band's top, which leaves room for the filter's slope
 _STOP_BAND = 130.0  # dB, well beyond the 70 dB by which Pathfinder's readout noise tops its floor
 # Kaiser's formulas for the filter's half length, in decimated samples, and for its window's shape
@@ -25,12 +25,6 @@ _HALF = math.ceil((_STOP_BAND - 8) / (2.285 * 2 * np.pi * (1 - 2 / _OVERSAMPLING
 _SHAPE = 0.1102 * (_STOP_BAND - 8.7)
 _CHUNKS = 24  # periodograms, whose median scatters by 30% and ignores a few glitches
 _CHUNK = 800.0  # s, which resolves Pathfinder's quiet band into twenty bins
-_RED = 4.0  # the steepest fall of natural noise, as a power of the frequency
-_DEPTH = 100.0  # in power, by which a filter must end below the noise that it passes
-_CLEAR = (
-    0.7  # of the frequency at which a filter turns the spectrum down. Its gain is near 1 there.
-)
-_BELOW_NULL = 0.8  # of the first null's frequency: up to here a spline follows the noise to 1%
 
 
 def choose_band(
@@ -44,17 +38,17 @@ def choose_band(
     frequency, psd = pilot_psd(values, pieces, fs)
     psd = np.maximum(psd / psd.max(), 1e-60)
     top = highest_top(fs, instrument)
-    usable = frequency <= _BELOW_NULL * instrument.first_null
+    usable = frequency <= Segments.BELOW_NULL * instrument.first_null
     top = min(top, _filter_edge(frequency[usable], psd[:, usable].sum(axis=0)))
     source = instrument.sources[instrument.usual_sources[0]]
     template = Components.of(0, shapelet.BETA_GRID[0], 1, source).spectra(frequency)[0]
     gathered = np.cumsum(snr_terms(template, psd, frequency <= top).sum(axis=0))
-    return min(float(frequency[np.searchsorted(gathered, _KEPT * gathered[-1])]), top), top
+    return min(float(frequency[np.searchsorted(gathered, Segments.BAND * gathered[-1])]), top), top
 
 
 def highest_top(fs: float, instrument: Instrument) -> float:
     """The frequency [Hz] up to which data at a rate `fs` [Hz] are usable, unless filtered."""
-    return min(PASSBAND * fs / 2, _BELOW_NULL * instrument.first_null)
+    return min(PASSBAND * fs / 2, Segments.BELOW_NULL * instrument.first_null)
 
 
 def decimation(fs: float, band: float) -> int:
@@ -124,8 +118,12 @@ def _filter_edge(frequency: FloatArray, psd: FloatArray) -> float:
     level = np.median(sliding_window_view(np.pad(level, 4, "edge"), 9), axis=1)  # without lines
     log_f = np.log(frequency[edges])
     # From where it falls on average by a steeper power than at first, or than a random walk.
-    steep = np.clip(1.5 * (level[0] - level[6]) / (log_f[6] - log_f[0]), _RED, 2 * _RED - 1)
+    steep = np.clip(
+        1.5 * (level[0] - level[6]) / (log_f[6] - log_f[0]),
+        Segments.STEEPEST,
+        2 * Segments.STEEPEST - 1,
+    )
     turn = int(np.argmax(level + steep * log_f))
-    if turn < 3 or level[-1] > level[:turn].min() - math.log(_DEPTH):
+    if turn < 3 or level[-1] > level[:turn].min() - math.log(Segments.FILTER_DEPTH):
         return math.inf
-    return _CLEAR * float(frequency[edges[turn]])
+    return Segments.PASSBAND * float(frequency[edges[turn]])

@@ -8,13 +8,9 @@ import numpy as np
 from scipy import fft
 from scipy.linalg import solve_toeplitz
 
+from lpfglitch.detection.tuning import AtGaps
 from lpfglitch.model.arrays import FloatArray, IntArray
 
-# In units of the margin at a gap, which is 5.5 periods of the band's top frequency:
-_ORDER = 2  # the past that a prediction draws on
-_REACH = (
-    256  # the data that it is learnt from at each end, and the longest time over which it fades
-)
 _ENDS = 8  # that it is learnt from, at most
 _DAMPING = 1e-5  # over the reach, which keeps the predictor's ringing from wrapping round
 
@@ -24,10 +20,10 @@ def bridge(values: FloatArray, pieces: IntArray, margin: int) -> None:
 
     The channels share one predictor, so that a combination that cancels their noise stays quiet.
     """
-    size, order = values.shape[1], _ORDER * margin
+    size, order = values.shape[1], AtGaps.BRIDGE_ORDER * margin
     firsts, stops = pieces[:, 1], np.r_[pieces[1:, 0], pieces[0, 0] + size]
-    reach = min(_REACH * margin, int((stops - firsts).max()))
-    error_filter = _error_filter(values, pieces, order, _REACH * margin)
+    reach = min(AtGaps.BRIDGE_REACH * margin, int((stops - firsts).max()))
+    error_filter = _error_filter(values, pieces, order, AtGaps.BRIDGE_REACH * margin)
     length = fft.next_fast_len(2 * max(reach, order + 1), real=True)
     damping = _DAMPING ** (2 * np.arange(length) / length)
     ringing = fft.irfft(1 / fft.rfft(error_filter * damping[: order + 1], length), length) / damping

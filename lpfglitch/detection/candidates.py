@@ -3,6 +3,7 @@
 import numpy as np
 
 from lpfglitch.detection.quality import Disturbance
+from lpfglitch.detection.tuning import AtGaps, Steps
 from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.arrays import BoolArray, FloatArray
 from lpfglitch.model.components import Components
@@ -18,8 +19,10 @@ def near(residual: Residual, peaks: Components, peak: Components, *, widely: boo
     # A filter's side lobes stay under half its peak, and its wings under a tenth. Peaks of
     # the other sign wait, since a row of glitches leaves troughs between them.
     centres = np.abs(delay + 2 * (peaks.beta - peak.beta))
-    separate = (ratio > 0.5) & (centres > 2 * (peaks.beta + peak.beta) + resolution)
-    wings = (ratio < 0.1) & (centres < 8 * (peaks.beta + peak.beta + min(knee, 200 * resolution)))
+    separate = (ratio > Steps.SIDE_LOBE) & (centres > 2 * (peaks.beta + peak.beta) + resolution)
+    wings = (ratio < Steps.WING) & (
+        centres < 8 * (peaks.beta + peak.beta + min(knee, 200 * resolution))
+    )
     # A step rings for as long as the noise lets it be seen.
     lasting = peak.source[0].order < 0 and np.abs(delay) < 8 * knee
     return (close & ~separate) | wings | lasting
@@ -31,7 +34,7 @@ def explained(peaks: Components, excesses: list[Disturbance]) -> BoolArray:
     for each in excesses:
         overlap = (peaks.tau - peaks.beta < each.stop) & (peaks.tau + 8 * peaks.beta > each.start)
         alike = peaks.beta > each.beta / 5 * (each.kind == "lasting")
-        found |= overlap & alike & (np.abs(peaks.amplitude) < 1.5 * each.snr)
+        found |= overlap & alike & (np.abs(peaks.amplitude) < Steps.LOUDER * each.snr)
     return found
 
 
@@ -42,5 +45,5 @@ def onset_was_seen(tau: float, beta: float, searched: FloatArray) -> bool:
     glitch also needs some data before it, or it could as well be drift.
     """
     edges = np.r_[-np.inf, searched.ravel(), np.inf].reshape(-1, 2)
-    gaps = edges[np.diff(edges)[:, 0] >= 0.2 * beta]
-    return not ((gaps[:, 0] < tau) & (tau < gaps[:, 1] + 0.1 * beta)).any()
+    gaps = edges[np.diff(edges)[:, 0] >= AtGaps.BRIEF_GAP * beta]
+    return not ((gaps[:, 0] < tau) & (tau < gaps[:, 1] + AtGaps.LEAD * beta)).any()

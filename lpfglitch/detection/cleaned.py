@@ -8,14 +8,11 @@ from scipy import fft
 
 from lpfglitch.detection.noise_model import NoiseModel
 from lpfglitch.detection.stretch import Stretch
+from lpfglitch.detection.tuning import Signals
 from lpfglitch.detection.whitening import Residual
 from lpfglitch.model import shapelet
 from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.components import Components
-
-# Of a glitch's SNR², or of that of its derivatives. One that shares less with the signal widens
-# its errors by under half as much, and is held fixed.
-_COUPLED = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,4 +73,4 @@ def flat(white: FloatArray) -> FloatArray:
 def _is_coupled(residual: Residual, glitch: Components) -> bool:
     stretch = Stretch(residual, glitch)
     rows = stretch.with_derivatives(glitch, stretch.whitened(glitch))
-    return bool(stretch.signal_share(rows).max() > _COUPLED)
+    return bool(stretch.signal_share(rows).max() > Signals.COUPLED)

@@ -14,21 +14,12 @@ from scipy import fft
 
 from lpfglitch.detection import fitting
 from lpfglitch.detection.fitting import Fit
-from lpfglitch.detection.stretch import ERROR, Stretch
+from lpfglitch.detection.stretch import Stretch
+from lpfglitch.detection.tuning import Models
 from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.components import Components
 from lpfglitch.model.sources import Source
 
-#: Components in one joint fit, at most, as its cost grows with the square of their number.
-MAX_JOINT = 8
-#: Components in a good event, at most. A double exponential of SNR 1,000 takes up to five.
-MOST_LOBES = 5
-
-_FRAMES = (1, 4, 16, 64)  # samples in the frames of each tiling
-_CANCELLING = 5  # times the power of their sum. A crowd of alternating signs has up to three.
-_DECISIVE = 9.0  # in χ², or 3σ, by which another source must beat the usual ones
-_LEFT = 0.05  # of its own SNR², at most. Where more is left, a better fit proves nothing yet.
-_LOUD = 100.0  # SNR from which a net impulse of a few per cent of a lobe's would show
 # Times the penalty. A first-order estimate this high needs no refit to confirm.
 _SURELY_NEEDED = 4.0
 
@@ -40,10 +31,10 @@ def excess_gain(samples: FloatArray) -> float:
     """
     channels, count = samples.shape
     price, best = 2 * math.log(samples.size) + 2, 0.0
-    padded = np.zeros((channels, max(2 ** math.ceil(math.log2(count)), _FRAMES[-1])))
+    padded = np.zeros((channels, max(2 ** math.ceil(math.log2(count)), Models.FRAMES[-1])))
     # What is one signal in several channels pays for one.
     padded[:, :count] = np.linalg.eigh(samples @ samples.T)[1].T @ samples
-    for size in _FRAMES:
+    for size in Models.FRAMES:
         pixels = _local_cosines(padded, size).transpose(1, 0, 2) ** 2
         # Neighbours merge in pairs, along time or along frequency, wherever one variance will do.
         for power in (pixels, pixels.T)[: 1 + (size > 1)]:
@@ -94,7 +85,7 @@ def swings(stretch: Stretch, glitches: Components, penalty: float) -> IntArray:
         left = stretch.data + parts[order[count:]].sum(axis=0)
         return score(stretch.samples(left), squares[order[:count]], penalty)
 
-    counts = [*range(min(len(glitches) - 1, MOST_LOBES)), len(glitches)]
+    counts = [*range(min(len(glitches) - 1, Models.MOST_LOBES)), len(glitches)]
     return order[min(counts, key=scored) :]
 
 
@@ -114,11 +105,11 @@ def is_contrived(stretch: Stretch, glitches: Components) -> bool:
     if (count := len(glitches)) < 3:
         return False
     parts = stretch.parts(glitches)
-    if np.vdot(parts, parts) > _CANCELLING * np.sum(parts.sum(axis=0) ** 2):
+    if np.vdot(parts, parts) > Models.CANCELLING * np.sum(parts.sum(axis=0) ** 2):
         return True
     channels = min(len(stretch.spectrum(parts[0])), 2)
     samples = 2 * stretch.frequency[-1] * np.ptp(glitches.tau) * channels
-    return bool(count > MOST_LOBES and samples < 3.5 * (count - 1))
+    return bool(count > Models.MOST_LOBES and samples < Models.DENSE * (count - 1))
 
 
 def best_explanation(
@@ -137,8 +128,8 @@ def best_explanation(
     fits = [fits[0], *(x for x in fits[1:] if not is_contrived(stretch, x.glitches))]
     fit = min(fits, key=lambda each: each.cost)
     # One faint shapelet says too little about its source.
-    telling = len(fit.glitches) > 1 or fit.model @ fit.model > 10 * penalty
-    if others and telling and stretch.effort < 1 and len(fit.glitches) <= MAX_JOINT:
+    telling = len(fit.glitches) > 1 or fit.model @ fit.model > Models.TELLING * penalty
+    if others and telling and stretch.effort < 1 and len(fit.glitches) <= Models.MAX_JOINT:
         other = with_other_sources(stretch, target, fit, others, penalty)
         fits = fits if other is fit else [other]
     return min([old, fitting.polish(stretch, target, Components.of()), *fits], key=scored)
@@ -156,8 +147,8 @@ def grown(
 
     They suit a single glitch that is not quite a shapelet.
     """
-    needed = penalty + ERROR**2 * float(fit.model @ fit.model) / 4
-    for _ in range(MAX_JOINT // 2):
+    needed = penalty + Models.ERROR**2 * float(fit.model @ fit.model) / 4
+    for _ in range(Models.MAX_JOINT // 2):
         if stretch.effort > 1 or leaves_noise(stretch, target, fit, penalty / 2):
             return
         left = target - fit.model
@@ -223,15 +214,15 @@ def with_other_sources(
 
     best, trial = fit, fitting.polish(stretch, target, Components.of())
     # Two shapelets can mimic a step in position exactly. If they are loud, that is no coincidence.
-    loud = np.linalg.norm(fit.model) > _LOUD
-    for margin in (-_DECISIVE if loud else _DECISIVE, _DECISIVE):
+    loud = np.linalg.norm(fit.model) > Models.LOUD
+    for margin in (-Models.DECISIVE if loud else Models.DECISIVE, Models.DECISIVE):
         left = target - trial.model
         starts = [stretch.best_template(left, source) for source in others]
         start = max(starts, key=lambda each: fitting.gain(stretch, left, each))
         trial = fitting.polish(stretch, target, trial.glitches.join(start))
         rivals = fitting.rivals(stretch, target, trial, len(trial.glitches) - 1, others)
         trial = min(rivals, key=cost)
-        explained = trial.cost - 2 * len(target) < _LEFT * trial.model @ trial.model
+        explained = trial.cost - 2 * len(target) < Models.UNEXPLAINED * trial.model @ trial.model
         explained &= not _is_pulse(trial.glitches)
         if explained and cost(trial) < cost(best) - (margin if best is fit else penalty):
             best = trial

@@ -9,15 +9,15 @@ from typing import Self
 
 import numpy as np
 
-from lpfglitch.detection import comparison, grouping, quality
+from lpfglitch.detection import comparison, grouping
 from lpfglitch.detection.gaps import inside
 from lpfglitch.detection.sharpening import resolve
-from lpfglitch.detection.stretch import ERROR, Stretch
+from lpfglitch.detection.stretch import Stretch
 from lpfglitch.detection.subtraction import Subtraction
+from lpfglitch.detection.tuning import Crowds, Models, Verdicts
 from lpfglitch.model.arrays import BoolArray, FloatArray, IntArray
 from lpfglitch.model.components import Components
 
-_FADE = 8  # correlation times over which a window's weight falls to zero: 100 s in Pathfinder's Δg
 _SLIDE = np.array([4, -5])  # fades by which the next window reaches back, and on, from an end
 _INWARD = np.array([1, -1])
 
@@ -41,15 +41,15 @@ class Window:
     def around(cls, found: Subtraction, peak: Components) -> Self:
         """The window of one of a scan's peaks."""
         time = found.residual.bank.correlation_times[0]
-        beta = 2 * np.clip(peak.beta[0], 2 * time, _FADE * time)
-        span = peak.tau[0] + beta * np.array([-1, 4]) - 2 * _FADE * time * _INWARD
+        beta = 2 * np.clip(peak.beta[0], 2 * time, Crowds.FADE * time)
+        span = peak.tau[0] + beta * np.array([-1, 4]) - 2 * Crowds.FADE * time * _INWARD
         return cls.of(found, span, beta)
 
     @classmethod
     def of(cls, found: Subtraction, span: FloatArray, beta: float) -> Self:
         """Resolve a span, with room for damping times up to twice `beta` [s]."""
         residual, penalty = found.residual, found.threshold**2
-        fade = _FADE * residual.bank.correlation_times[0]
+        fade = Crowds.FADE * residual.bank.correlation_times[0]
         room = Components.of(
             [*(span + beta * _INWARD), span.mean()], [beta, beta, 0], 1, residual.bank.source
         )
@@ -62,16 +62,18 @@ class Window:
         new = resolve(stretch, target, found.usual, penalty, most)
         parts = stretch.parts(new)
         left, squares = target - parts.sum(axis=0), np.vecdot(parts, parts)
-        plain = left @ left < quality.EXCESS * stretch.freedom + ERROR**2 * (target @ target)
+        plain = left @ left < Verdicts.EXCESS * stretch.freedom + Models.ERROR**2 * (
+            target @ target
+        )
         plain = plain and comparison.score(stretch.samples(left), squares, penalty) < nothing
         plain = plain and not comparison.is_contrived(stretch, new)
-        full = np.array([residual.power(x - fade * _INWARD) > quality.EXCESS for x in span])
+        full = np.array([residual.power(x - fade * _INWARD) > Verdicts.EXCESS for x in span])
         return cls(span, members, new[inside(new.tau, inner)], bool(plain), full)
 
     @property
     def is_crowd(self) -> bool:
         """Whether it holds too many glitches for one joint fit, or several and more to come."""
-        return self.plain and len(self.glitches) > (2 if self.full.any() else comparison.MAX_JOINT)
+        return self.plain and len(self.glitches) > (2 if self.full.any() else Models.MAX_JOINT)
 
 
 def take_crowd(found: Subtraction, first: Window) -> None:
@@ -88,8 +90,8 @@ def take_crowd(found: Subtraction, first: Window) -> None:
     for side, inward in enumerate(_INWARD):
         window = first
         while window.full[side]:
-            span = np.sort(window.span[side] + inward * _FADE * time * _SLIDE)
-            window = Window.of(found, span, _FADE * time)
+            span = np.sort(window.span[side] + inward * Crowds.FADE * time * _SLIDE)
+            window = Window.of(found, span, Crowds.FADE * time)
             if not (window.plain and len(window.glitches) > len(window.members)):
                 break
             take(window)

@@ -5,15 +5,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.polynomial import legendre
 from scipy import fft
 
+from lpfglitch.detection.tuning import WholeRun
 from lpfglitch.model.arrays import FloatArray
 
-# Cycles in the run. Fewer go with the drift, and more are lines to the noise estimate's parts.
-_FEWEST, _MOST = 5, 256
 _SIDE = 8  # bins on each side of a peak, whose median is the level that it stands on
-_EXCESS = (
-    30.0  # over that level. Taking out a peak of noise costs a glitch 2% of its SNR², or less.
-)
-_COUNT = 8  # sinusoids at most: a cycle's harmonics, or the sidebands of one that varies
 _POINTS = 4096  # to which the samples are thinned for the fit, at least
 
 
@@ -47,7 +42,7 @@ def steady_cycles(values: FloatArray) -> FloatArray:
 
     cycles = np.empty(0)
     model, left, _ = fit(cycles)
-    while len(cycles) < _COUNT and (peak := _peak(left * window)):
+    while len(cycles) < WholeRun.SINUSOIDS and (peak := _peak(left * window)):
         cycles = np.r_[cycles, peak]
         for _ in range(3):
             cycles = cycles + fit(cycles)[2]
@@ -57,7 +52,7 @@ def steady_cycles(values: FloatArray) -> FloatArray:
 
 def _peak(windowed: FloatArray) -> int:
     """The bin that stands out most from its neighbours, or 0 if none does."""
-    power = np.abs(fft.rfft(windowed)[: _MOST + _SIDE]) ** 2
+    power = np.abs(fft.rfft(windowed)[: WholeRun.MOST_CYCLES + _SIDE]) ** 2
     level = np.median(sliding_window_view(np.pad(power, _SIDE, "reflect"), 2 * _SIDE + 1), axis=1)
-    high = (power > _EXCESS * level) & (np.arange(len(power)) >= _FEWEST)
+    high = (power > WholeRun.CYCLE * level) & (np.arange(len(power)) >= WholeRun.FEWEST_CYCLES)
     return int(np.argmax(power * high))

@@ -4,13 +4,10 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from lpfglitch.detection.gaps import inside
+from lpfglitch.detection.tuning import AtGaps
 from lpfglitch.model.arrays import BoolArray, FloatArray, IntArray
 
-# The highest degrees to try. The second takes the longest glitches with it, and is used only for
-# drift that the first cannot follow, such as a daily cycle 10,000 times the noise.
-_DEGREES = (13, 24)
 _JUMPS = 16  # in one segment, at most, which bounds the memory for their rows
-_UNCLEAR = 0.003  # the weight of a tail, which is enough to keep a polynomial from running away
 _BLOCK = 64  # samples that give a local level, to an eighth of the noise
 
 
@@ -24,7 +21,7 @@ def drift_basis(
     """
     index = np.arange(len(mask))
     position, whole = 2 * index / pieces[-1, 1] - 1, np.array_equal(clear, pieces)
-    weight = mask if whole else mask * np.where(inside(index, clear), 1, _UNCLEAR)
+    weight = mask if whole else mask * np.where(inside(index, clear), 1, AtGaps.TAIL_WEIGHT)
     jumps = [_jumps(channel, clear) for channel in values]
     degree = max(
         _degree(channel - heights @ (index >= firsts[:, None]), weight == 1, position)
@@ -71,7 +68,7 @@ def _jumps(values: FloatArray, pieces: IntArray) -> tuple[IntArray, FloatArray]:
     drifts = {lag: np.median(each) for lag, each in changes.items()}
     usual = {lag: np.median(np.abs(each - drifts[lag])) for lag, each in changes.items()}
     heights = after - before - np.array([drifts[lag] for lag in lags])
-    excess = np.abs(heights) - 10 * np.array([usual[lag] for lag in lags])
+    excess = np.abs(heights) - AtGaps.JUMP * np.array([usual[lag] for lag in lags])
     chosen = np.argsort(-excess)[: min((excess > 0).sum(), _JUMPS)]
     return pieces[1:, 0][chosen], heights[chosen]
 
@@ -81,7 +78,7 @@ def _degree(values: FloatArray, mask: BoolArray, position: FloatArray) -> int:
     count = 128
     size = len(values) // count
     whole = mask[: count * size].reshape(count, size).all(axis=1)
-    highest = [degree for degree in _DEGREES if size >= 8 and whole.sum() >= 3 * degree]
+    highest = [degree for degree in AtGaps.DEGREES if size >= 8 and whole.sum() >= 3 * degree]
     if not highest:
         return 3
     means = (values[: count * size].reshape(count, size) @ np.hanning(size))[whole]

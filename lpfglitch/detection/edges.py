@@ -12,12 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lpfglitch.detection.segment import Segment
+from lpfglitch.detection.tuning import AtGaps
 from lpfglitch.model.arrays import FloatArray
 
-_LONGEST = 32  # margins, in the longest decay of noise that has no knee
 _DECAYS = 10  # after which an exponential is taken to have ended
-_RATIO = 1.5
-_ORDERS = 6
 
 
 class Tail(NamedTuple):
@@ -47,12 +45,14 @@ class Edges:
         self._rate, self._mask, margin = segment.rate, segment.mask, segment.margin
         self._drift = np.r_[segment.trends, segment.jumps] if len(segment.jumps) else segment.trends
         self.times, self.spans = segment.edges, segment.pieces + np.array([1, -1]) * segment.ramp
-        self.usual = max(min(knee_time, _LONGEST * margin), margin)
+        self.usual = max(min(knee_time, AtGaps.LONGEST_DECAY * margin), margin)
         self.decays, self.bases, self._tails = [], [], {}
         for time, (first, stop) in zip(self.times, segment.pieces, strict=True):
-            # A loud tail needs closer decays: a factor of 1.5 leaves under 10⁻⁴ of it.
+            # A loud tail needs closer decays.
             longest, ratio = (
-                (max(tails[time].decay, self.usual), 1.5) if time in tails else (self.usual, 2)
+                (max(tails[time].decay, self.usual), AtGaps.DECAY_RATIO)
+                if time in tails
+                else (self.usual, 2)
             )
             shortest = margin / 2
             decays = shortest * ratio ** np.arange(math.log(longest / shortest, ratio) + 0.5)
@@ -126,7 +126,9 @@ def _basis(decays: tuple[float, ...], length: int) -> FloatArray:
 
 def damping_time(values: FloatArray, longest: float) -> float:
     """That of the shapelet's tail which best describes the start of these channels, in samples."""
-    betas = _RATIO ** np.arange(1, math.log(min(longest, values.shape[1]), _RATIO) + 0.5)
+    betas = AtGaps.DECAY_RATIO ** np.arange(
+        1, math.log(min(longest, values.shape[1]), AtGaps.DECAY_RATIO) + 0.5
+    )
     bases = (_laguerre(beta, values.shape[1])[:, :3] for beta in betas)
     return float(betas[np.argmax([np.sum((values[:, : len(x)] @ x) ** 2) for x in bases])])
 
@@ -139,4 +141,4 @@ def _laguerre(beta: float, most: int) -> FloatArray:
     would fit it as well, but with slow terms that nearly cancel, and that whitening makes loud.
     """
     x = np.arange(min(int(3 * _DECAYS * beta), most))[:, None] / beta
-    return np.linalg.qr(np.exp(-x) * x ** np.arange(_ORDERS))[0]
+    return np.linalg.qr(np.exp(-x) * x ** np.arange(AtGaps.TAIL_ORDERS))[0]

@@ -14,11 +14,9 @@ from lpfglitch.detection.noise import (
     subsegment_median,
 )
 from lpfglitch.detection.segment import Segment
+from lpfglitch.detection.tuning import Spectrum
 from lpfglitch.detection.variance import VarianceMap
 from lpfglitch.model.arrays import ComplexArray, FloatArray
-
-_RED_WEIGHT = 30  # bins that a lone low one counts as, enough to bend the spline through it
-_MAPPED = 0.25  # of the power. Where the map usually keeps less, a bin says nothing of the noise.
 
 
 def first_guess(segment: Segment, transform: ComplexArray) -> Noise:
@@ -36,13 +34,13 @@ def improved(segment: Segment, white: FloatArray, noise: Noise, variance: Varian
     """The spectrum of the live samples `white`, which `noise` and the `variance` have whitened."""
     frequency, ratio = subsegment_median(white, segment.rate, segment.top, segment.stride)
     power = ratio * noise(frequency)
-    weights = np.tile(variance.gain(frequency) > _MAPPED, (len(power), 1)).astype(float)
+    weights = np.tile(variance.gain(frequency) > Spectrum.MAPPED, (len(power), 1)).astype(float)
     fitted = fit_spline(frequency, power, segment.top, segment.instrument, weights)
     excess = power / fitted(frequency)
     found = np.array([lines.line_bins(row) for row in excess])
     # The spline is stiff where bins are few, so an excess there must pull harder.
-    red = (excess * weights > lines.EXCESS) & (np.arange(len(frequency)) < lines.FIRST_BIN)
+    red = (excess * weights > Spectrum.OUTLIER) & (np.arange(len(frequency)) < Spectrum.FIRST_BIN)
     if not (found.any() or red.any()):
         return fitted
-    weights[found], weights[red] = 0, _RED_WEIGHT
+    weights[found], weights[red] = 0, Spectrum.RED_WEIGHT
     return fit_spline(frequency, power, segment.top, segment.instrument, weights)

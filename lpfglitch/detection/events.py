@@ -12,15 +12,11 @@ from lpfglitch.detection.gaps import inside, without
 from lpfglitch.detection.pursuit import Pursuit
 from lpfglitch.detection.quality import Disturbance, Verdict
 from lpfglitch.detection.stretch import Stretch
-from lpfglitch.detection.subtraction import ROOM
+from lpfglitch.detection.tuning import AtGaps, Models
 from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.components import Components
 from lpfglitch.model.shapelet import velocity
 
-# Times the threshold, from which what lies at a gap has a row. The bridge over a gap is no Gaussian
-# noise, and alone reaches twice the threshold in TDI.
-_UNMEASURED = 3
-_DWARFED = 30  # times fainter than an event, a tail is only the error of its fit
 _DELIVERY = float(gammaincinv(2, 0.9))  # damping times in which a shapelet gives 90% of its impulse
 
 
@@ -64,7 +60,7 @@ def group_events(pursuit: Pursuit) -> tuple[list[Event], list[Disturbance]]:
         pursuit.residual.segment,
         pursuit.residual.segment.margin,
     )
-    least, events, unmeasured = _UNMEASURED * pursuit.threshold, [], []
+    least, events, unmeasured = AtGaps.UNMEASURED * pursuit.threshold, [], []
     for start, stop, snr in residual.tail_spans(least):
         test = snr, float(pursuit.trials.false_alarm(snr)), np.nan
         unmeasured.append(Disturbance(start - 2 * margin, stop, *test, kind="unmeasured"))
@@ -78,10 +74,11 @@ def group_events(pursuit: Pursuit) -> tuple[list[Event], list[Disturbance]]:
         clear = without(segment.origin + segment.pieces / segment.rate, np.reshape(later, (-1, 2)))
         # What starts within its own length of a loud tail only completes that tail.
         completes = any(
-            0 <= tau - x.start < 2 * (beta + margin) and event.snr < _DWARFED * x.snr for x in tails
+            0 <= tau - x.start < 2 * (beta + margin) and event.snr < AtGaps.FAINT_TAIL * x.snr
+            for x in tails
         )
         # The data must hold most of its impulse, or of that of a force which starts like its step.
-        length = beta * (ROOM if event.template.source[0].order < 0 else 1)
+        length = beta * (Models.STEP_LENGTH if event.template.source[0].order < 0 else 1)
         whole = np.diff(velocity(clear, tau=tau, beta=length, impulse=1)).sum() > 0.5
         seen = onset_was_seen(tau, beta, segment.searched) and verdict.visible and whole
         if seen and not completes:

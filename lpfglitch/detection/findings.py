@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lpfglitch.detection import long_glitches
-from lpfglitch.detection.background import LOWEST_PEAK, Peaks, is_brief, separate_peaks
+from lpfglitch.detection.background import Peaks, is_brief, separate_peaks
 from lpfglitch.detection.cleaned import Cleaned
 from lpfglitch.detection.events import Event, group_events
 from lpfglitch.detection.gaps import union, without
@@ -15,6 +15,7 @@ from lpfglitch.detection.quality import Disturbance
 from lpfglitch.detection.segment import SEGMENT_LENGTH, Segment
 from lpfglitch.detection.settings import Settings
 from lpfglitch.detection.signal_terms import SignalTerms
+from lpfglitch.detection.tuning import Alarms
 from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.components import Components
@@ -68,7 +69,7 @@ def search_segment(
     half = residual.holes.cost / 2 if residual.holes else 0
     unseen = union(np.r_[residual.segment.holes[:, None] + [-half, half], pursuit.unmeasured])
     live = without(residual.segment.searched, unseen)
-    expected = pursuit.trials.expected(LOWEST_PEAK) * np.diff(live).sum() / SEGMENT_LENGTH
+    expected = pursuit.trials.expected(Alarms.LOWEST_PEAK) * np.diff(live).sum() / SEGMENT_LENGTH
     shown = residual.noise.frequency >= 1 / segment.duration
     events, unmeasured = group_events(pursuit)
     brief = [x for x in pursuit.verdicts if is_brief(x.template.beta[0], segment.band)]

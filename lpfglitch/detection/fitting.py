@@ -9,6 +9,7 @@ import numpy as np
 from scipy.linalg.lapack import dgesv
 
 from lpfglitch.detection.stretch import Stretch
+from lpfglitch.detection.tuning import Models
 from lpfglitch.model.arrays import BoolArray, FloatArray, IntArray
 from lpfglitch.model.components import Components
 from lpfglitch.model.shapelet import BETA_GRID
@@ -23,7 +24,6 @@ _ROUGH = 1e-3  # of the χ² beyond twice the noise's
 _HOPELESS = 0.05  # of the way to a goal. A fit that gains less in one step is given up.
 _ITERATIONS = 60  # at most, which only components that nearly cancel come near
 INSTANT = 1e-3  # s, the least β of a step or a spike, which may well take no time at all
-_ALIKE = 0.7  # A source that matches less loses half of SNR², or 18 in χ² at the threshold.
 _VISIBLE = 0.1  # the least part of a template's SNR that must lie outside gaps
 
 
@@ -189,7 +189,7 @@ def rivals(
     spectra = stretch.whitened(Components.of(own.tau, own.beta, 1, [own.source[0], *sources]))
     vectors = stretch.vectors(spectra)
     norms = np.linalg.norm(vectors, axis=1)
-    alike = np.abs(vectors[1:] @ vectors[0]) > _ALIKE * norms[1:] * norms[0]
+    alike = np.abs(vectors[1:] @ vectors[0]) > Models.ALIKE * norms[1:] * norms[0]
     fits = [fit]
     for source in compress(sources, alike):
         if source != own.source[0]:

@@ -21,15 +21,12 @@ from lpfglitch.detection.noise import (
     tabulate,
 )
 from lpfglitch.detection.segment import Segment
+from lpfglitch.detection.tuning import Spectrum
 from lpfglitch.errors import InputError
 from lpfglitch.model.arrays import FloatArray
 
 _CYCLES = 4  # in a segment. Lower frequencies go with the drift, and a table need not reach them.
 _JOIN = 0.3  # in ln f, over which an estimate comes to meet a table. A sharp join would ring.
-# The data's noise over the PSD, at every frequency. Outside the first range there is a warning: it
-# is well beyond the pilot's scatter, and leaves room for a cautious PSD. Outside the second, either
-# noise passes the threshold everywhere or no glitch short of SNR 10⁵ does.
-_CREDIBLE, _USABLE = (0.1, 1.5), (1e-8, 3.0)
 _PREFIXES = {"mm": 1e-3, "µm": 1e-6, "nm": 1e-9, "pm": 1e-12, "fm": 1e-15}
 _INSTEAD = "The noise was estimated from the data instead."
 
@@ -97,13 +94,13 @@ def vetted(psd: Psd, segments: Iterable[Segment]) -> tuple[Psd | None, list[str]
         )
         # Glitches and lines raise some frequencies. A wrong scale moves them all.
         factor = float(np.clip(1, ratio.min(), ratio.max()))
-        if _CREDIBLE[0] < factor < _CREDIBLE[1]:
+        if Spectrum.CREDIBLE[0] < factor < Spectrum.CREDIBLE[1]:
             return psd, []
         misfits.append((abs(math.log(factor)), factor, ratio, stated))
     if not misfits:
         return psd, []
     _, factor, ratio, stated = min(misfits, key=lambda each: each[0])
-    usable, typical = _USABLE[0] < factor < _USABLE[1], float(np.median(ratio))
+    usable, typical = Spectrum.USABLE[0] < factor < Spectrum.USABLE[1], float(np.median(ratio))
     size = f"{typical:.2g} times too small" if factor > 1 else f"{1 / typical:.2g} times too large"
     outcome = (
         f"It was used as it is, which multiplies SNRs by about {typical**0.5:.2g}."

@@ -2,17 +2,13 @@
 
 import numpy as np
 
+from lpfglitch.detection.tuning import Groups
 from lpfglitch.model import shapelet
 from lpfglitch.model.arrays import BoolArray, IntArray
 from lpfglitch.model.components import Components
 
 #: Components whose onsets are closer than this [s] are one event (Sec. V A).
 PAPER_WINDOW = 5.0
-
-# Of the major lobe's area, from which an event is two-sided. It is a choice, and the validation
-# chapter measures how often it is right.
-_MINOR_LOBE = 0.2
-_COARSEST = 15.0  # s. However narrow the band, components that the fit needs further apart are two.
 
 
 def coupled(
@@ -62,7 +58,7 @@ def events(glitches: Components, *, grouping: str, band: float) -> list[IntArray
     apart = np.abs(tau - tau[:, None])
     links = apart < PAPER_WINDOW
     if grouping == "overlap":
-        resolution = np.where(impulse * impulse[:, None] < 0, 2, 1) * min(1 / band, _COARSEST)
+        resolution = np.where(impulse * impulse[:, None] < 0, 2, 1) * min(1 / band, Groups.COARSEST)
         shorter, width = np.minimum(beta, beta[:, None]), beta + 1 / band
         names = np.array([source.name for source in glitches.source])
         alike = names == names[:, None]
@@ -82,10 +78,12 @@ def events(glitches: Components, *, grouping: str, band: float) -> list[IntArray
         tail &= apart < resolution + np.minimum(6 * beta[:, None], 4 * beta)
         links |= tail | tail.T
         # Far longer and far larger, it is no correction to the other's shape.
-        dwarfs = (width > 20 * width[:, None]) & (np.abs(impulse) > 20 * np.abs(impulse)[:, None])
+        dwarfs = (width > Groups.DWARFED * width[:, None]) & (
+            np.abs(impulse) > Groups.DWARFED * np.abs(impulse)[:, None]
+        )
         links &= ~(dwarfs | dwarfs.T) | (apart < PAPER_WINDOW)
         arms = np.array([getattr(source, "arm", "") for source in glitches.source])
-        links &= (arms == arms[:, None]) | (apart < _COARSEST)
+        links &= (arms == arms[:, None]) | (apart < Groups.COARSEST)
     return sets(links)
 
 
@@ -110,5 +108,7 @@ def kind(glitches: Components, band: float) -> str:
     minor, major = sorted([areas[areas > 0].sum(), -areas[areas < 0].sum()])
     low, high = sorted([areas.max(), -areas.min()])
     # A slow undershoot, as a control loop leaves, is no lobe unless it gives most of the kick back.
-    lobe = minor > _MINOR_LOBE * major and (low > _MINOR_LOBE * high or minor > 2 / 3 * major)
+    lobe = minor > Groups.MINOR_LOBE * major and (
+        low > Groups.MINOR_LOBE * high or minor > 2 / 3 * major
+    )
     return "two-sided" if lobe else "fred"

@@ -19,6 +19,7 @@ from lpfglitch.detection.instruments import as_searched
 from lpfglitch.detection.run import Gaps, Run, Searched
 from lpfglitch.detection.signal_fit import LinearSignal, Parts, Tangent, fit_signal
 from lpfglitch.detection.signal_model import FittedSignal, SignalModel, parameter_table
+from lpfglitch.detection.tuning import Signals
 from lpfglitch.detection.whitening import Residual
 from lpfglitch.errors import InputError
 from lpfglitch.model.arrays import ComplexArray, FloatArray
@@ -26,9 +27,6 @@ from lpfglitch.model.components import Components
 
 _ROUNDS = 16  # at most. Three to six are usual.
 _LONGEST = 2**25  # samples in the period of a signal's transform, at most
-_UNSEEN = 5.0  # SNR of a change of the signal that neither makes nor hides a glitch
-_TELLING = 100.0  # SNR from which a glitch feels the error of measured arms
-_SETTLED = 0.5  # SNR by which such a change may still move the glitches' fits
 
 
 def fit_jointly(
@@ -154,7 +152,7 @@ def _with_new_arms(
     A loud glitch shows the arms best, but not while a wave lies under it.
     """
     loudest = {x.number - 1: max(each.snr for each in x.events) for x in findings if x.events}
-    if max(loudest.values(), default=0) < _TELLING:
+    if max(loudest.values(), default=0) < Signals.TELLING:
         return run, []
     series, old = run.series, cast(Any, run.instrument)
     left = replace(series, values=(series.read() - signal.samples[:, : len(series)]).T)
@@ -170,7 +168,9 @@ def _with_new_arms(
 def _move(cleaned: Cleaned, change: FloatArray) -> float:
     """A `change` from the signal that a segment's search took, in units of one that matters."""
     largest = max(np.linalg.norm(change), np.linalg.norm(cleaned.taken))
-    return float(max(largest / _UNSEEN, np.linalg.norm(cleaned.free @ change) / _SETTLED))
+    return float(
+        max(largest / Signals.UNSEEN, np.linalg.norm(cleaned.free @ change) / Signals.SETTLED)
+    )
 
 
 def _stalest(moves: dict[int, float]) -> list[int]:

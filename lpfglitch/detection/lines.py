@@ -6,26 +6,17 @@ from scipy import fft
 from lpfglitch.detection.bank import Bank
 from lpfglitch.detection.noise import STEP, SUBSEGMENTS
 from lpfglitch.detection.segment import Segment
+from lpfglitch.detection.tuning import Models, Spectrum
 from lpfglitch.model.arrays import BoolArray, FloatArray, IntArray
 from lpfglitch.model.shapelet import turns
 
-#: Times the smooth spectrum, which a median of 8 noise bins reaches about once in 10⁸.
-EXCESS = 6.0
-#: Below this bin an excess is red noise or drift, and is left to the spline.
-FIRST_BIN = 16
-
 _SIDE = 32  # bins of a whole segment's periodogram, whose median is the level that a line stands on
-_PEAK = 40.0  # times that level, which noise reaches in about one segment in 1,000
-_STEADY = 0.4  # of the power, which the stronger of two lines holds in the bins that they share
-_TONE = 0.99  # of the power. A crowd of alternating signs has a few per cent in its harmonics.
-_HARMFUL = 3e-3  # variance that a line adds to some template's SNR: 6% more false alarms at SNR 6
-_BENDING = 0.25  # of all the whitened noise's power. It is a choice, tried on simulated lines.
 
 
 def line_bins(excess: FloatArray) -> BoolArray:
     """The bins that lines take up, from a median periodogram over its spline."""
-    high = excess > EXCESS
-    high[:FIRST_BIN] = False
+    high = excess > Spectrum.OUTLIER
+    high[: Spectrum.FIRST_BIN] = False
     lines = np.convolve(high, np.ones(5), mode="same") > 0
     return lines if lines.mean() < 0.5 else np.zeros_like(lines)
 
@@ -35,7 +26,7 @@ def is_tone(white: FloatArray) -> bool:
     power = (np.abs(fft.rfft(white * np.hanning(white.shape[1]))) ** 2).sum(axis=0)
     k, lobe = int(power.argmax()), 2  # bins, by which Hann's window spreads a tone
     octave = power[max(int(k / 2**0.5) - lobe, 0) : int(k * 2**0.5) + lobe + 1]
-    return bool(k > lobe and octave.sum() > _TONE * power.sum())
+    return bool(k > lobe and octave.sum() > Models.TONE * power.sum())
 
 
 def steady_lines(segment: Segment, plain: FloatArray, bank: Bank, *, combs: bool) -> list[float]:
@@ -49,14 +40,16 @@ def steady_lines(segment: Segment, plain: FloatArray, bank: Bank, *, combs: bool
     power = (bins.real**2 + bins.imag**2).sum(axis=0) / np.mean(segment.taper**2)
     blocks = power.reshape(-1, _SIDE)
     level = np.sort(blocks, axis=1)[:, _SIDE // 2]
-    peaks = (blocks.argmax(axis=1) + _SIDE * np.arange(len(blocks)))[blocks.max(1) > _PEAK * level]
+    peaks = (blocks.argmax(axis=1) + _SIDE * np.arange(len(blocks)))[
+        blocks.max(1) > Spectrum.LINE * level
+    ]
     grid, found = bank.noise.frequency, []
     densities = bank.shares.max(axis=0) / (STEP * grid)
     for k in peaks[np.argsort(-power[peaks])]:
         near = np.arange(max(k - 2 * _SIDE, 1), min(k + 2 * _SIDE, count))
         density = np.interp(k / segment.duration, grid, densities)
         own = power[k - 2 : k + 3].sum()
-        harmless = min(_HARMFUL * segment.duration / density, _BENDING * count)
+        harmless = min(Spectrum.HARMFUL * segment.duration / density, Spectrum.BENDING * count)
         if k < _SIDE / 2 or own < harmless * min(level[k // _SIDE], 1):
             continue
         # It must stand out in the whitened data, or in the data themselves if it bent the spline.
@@ -65,7 +58,8 @@ def steady_lines(segment: Segment, plain: FloatArray, bank: Bank, *, combs: bool
         )
         beside = (power[near] * weight for weight in (1, psd))
         if not any(
-            x.max() <= power[k] and own > _STEADY * (x - level[k // _SIDE]).sum() for x in beside
+            x.max() <= power[k] and own > Spectrum.STEADY * (x - level[k // _SIDE]).sum()
+            for x in beside
         ):
             continue
         rivals = peaks[(np.abs(peaks - k) < 5 * _SIDE) & (power[peaks] > power[k] / 10)]

@@ -20,29 +20,23 @@ from lpfglitch.detection.pursuit import Pursuit
 from lpfglitch.detection.quality import Disturbance
 from lpfglitch.detection.segment import layout, prepare
 from lpfglitch.detection.settings import Settings
+from lpfglitch.detection.tuning import WholeRun
 from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.components import Components
 from lpfglitch.model.sampling import add_glitches, roll_off
 from lpfglitch.model.sources import Instrument
-from lpfglitch.series import DAY
 
 #: The damping time [s] from which a glitch is long. Below it, one segment loses no efficiency.
 LONG = 3000.0
 
-_STEP = 50.0  # s between samples. The band then holds 99.9% of the shortest long glitch's SNR².
-_BLOCK = 30 * DAY  # at a time, at most, which is fifty times the longest damping time
 _SLOW = LONG / 3  # s, the β from which a segment's disturbance may be part of a long glitch
 _FIRST_BIN = 3  # The drift takes power from those below.
-_OUTLIER = 8.0  # times the PSD, which one bin of noise in 3,000 passes
-# What one bin counts for in the spline, as a part of a median of eight. Its variance gives a fifth.
-# A quarter of that is a choice, which keeps the spline straighter among the few lowest bins.
-_BIN = 0.05
 
 
 @dataclass(frozen=True, eq=False)
 class Slow:
-    """A segment less its brief glitches, with a sample each `_STEP`, from sample number `first`.
+    """A segment less its brief glitches, on the whole run's samples from number `first`.
 
     `values` has a row for each channel, and NaN where the segment was not searched.
     """
@@ -58,14 +52,14 @@ def is_long(event: Event) -> bool:
     An event with a part too brief for the slow samples stays with its segment.
     """
     beta = event.components.beta
-    return bool(beta[0] >= LONG and beta.min() >= 2 * _STEP)
+    return bool(beta[0] >= LONG and beta.min() >= 2 * WholeRun.STEP)
 
 
 def slow_part(pursuit: Pursuit) -> Slow | None:
     """The lowest frequencies of a segment, or None if its band ends among them."""
     brief = [x for x in pursuit.disturbances if x.kind != "lasting" and x.beta < _SLOW]
     segment = pursuit.residual.segment.without(np.array([(x.start, x.stop) for x in brief]))
-    if segment is None or segment.band < 0.5 / _STEP:
+    if segment is None or segment.band < 0.5 / WholeRun.STEP:
         return None
     values = pursuit.residual.values.copy()
     for verdict in pursuit.verdicts:
@@ -73,14 +67,17 @@ def slow_part(pursuit: Pursuit) -> Slow | None:
         if own.beta.max() >= LONG and is_long(describe(pursuit, verdict)):
             add_glitches(values, own, fs=segment.rate, origin=segment.origin)
     drift = values - segment.without_drift(values)
-    first, count = math.ceil(segment.origin / _STEP), int(segment.duration / _STEP) - 1
-    time = (first + np.arange(count)) * _STEP - segment.origin
+    first, count = (
+        math.ceil(segment.origin / WholeRun.STEP),
+        int(segment.duration / WholeRun.STEP) - 1,
+    )
+    time = (first + np.arange(count)) * WholeRun.STEP - segment.origin
 
     # Low-pass filter, and interpolate from a grid so fine that a straight line will do.
-    frequency = np.arange(int(segment.duration / (2 * _STEP)) + 1) / segment.duration
+    frequency = np.arange(int(segment.duration / (2 * WholeRun.STEP)) + 1) / segment.duration
     spectrum = fft.rfft(segment.bridged(values), norm="forward")[:, : len(frequency)]
     size = fft.next_fast_len(16 * len(frequency), real=True)
-    fine = fft.irfft(spectrum * roll_off(frequency, 1 / _STEP), size, norm="forward")
+    fine = fft.irfft(spectrum * roll_off(frequency, 1 / WholeRun.STEP), size, norm="forward")
     slow = np.array(
         [
             np.interp(time * size / segment.duration, np.arange(size), smooth)
@@ -110,14 +107,16 @@ def search_long(
     if not slows:
         return known
     values = _joined(slows)
-    blocks, events = layout(values.shape[1], 1 / _STEP, _BLOCK), []
-    seams = np.r_[-np.inf, (blocks[1:, 0] + blocks[:-1, 1]) / 2 * _STEP, np.inf]
+    blocks, events = layout(values.shape[1], 1 / WholeRun.STEP, WholeRun.BLOCK), []
+    seams = np.r_[-np.inf, (blocks[1:, 0] + blocks[:-1, 1]) / 2 * WholeRun.STEP, np.inf]
     for number, (first, stop) in enumerate(blocks):
         block, owned = values[:, first:stop], seams[number : number + 2]
-        current = instrument.at(t0 + (first + stop) / 2 * _STEP)
-        own = [event for event in known if first * _STEP <= event.tau < stop * _STEP]
+        current = instrument.at(t0 + (first + stop) / 2 * WholeRun.STEP)
+        own = [
+            event for event in known if first * WholeRun.STEP <= event.tau < stop * WholeRun.STEP
+        ]
         seeds = Components.of().join(*(event.components for event in own)).of_instrument(current)
-        if pursuit := _pursue(block, first * _STEP, seeds, current, settings, psd):
+        if pursuit := _pursue(block, first * WholeRun.STEP, seeds, current, settings, psd):
             searched = pursuit.residual.segment.searched
             own = [event for event in own if not inside(event.tau, searched)]
             own += _events(pursuit, estimated=psd is None)
@@ -150,12 +149,12 @@ def _pursue(
     pursuit, gaps = None, spans(np.isnan(values[0]))
     for _ in range(2):
         left = values.copy()
-        add_glitches(left, -glitches, fs=1 / _STEP, origin=origin)
+        add_glitches(left, -glitches, fs=1 / WholeRun.STEP, origin=origin)
         cycles = np.array([steady_cycles(channel) for channel in left])
         if pursuit and not cycles.any():
             break
         segment = prepare(
-            values - cycles, gaps, instrument, fs=1 / _STEP, origin=origin, decimate=False
+            values - cycles, gaps, instrument, fs=1 / WholeRun.STEP, origin=origin, decimate=False
         )
         if segment is None:
             break
@@ -197,8 +196,10 @@ def _closer_psd(residual: Residual) -> Psd:
     power = noise(frequency) * np.abs(spectrum) ** 2 / np.count_nonzero(residual.weight)
     for _ in range(4):  # Fisher's scoring, which has settled by then
         psd = noise(frequency)
-        scores = np.minimum(power / psd, _OUTLIER) - 1
-        noise = fit_spline(frequency, psd * np.exp(scores), segment.top, segment.instrument, _BIN)
+        scores = np.minimum(power / psd, WholeRun.OUTLIER) - 1
+        noise = fit_spline(
+            frequency, psd * np.exp(scores), segment.top, segment.instrument, WholeRun.BIN_WEIGHT
+        )
     return noise.frequency, noise.psd
 
 
@@ -209,7 +210,7 @@ def _joined(slows: Sequence[tuple[Slow, FloatArray]]) -> FloatArray:
     for slow, (start, _) in slows:
         window = values[:, slow.first : slow.first + slow.values.shape[1]]
         own = slow.values[:, : window.shape[1]]
-        lag = (slow.first + np.arange(own.shape[1])) * _STEP - start
+        lag = (slow.first + np.arange(own.shape[1])) * WholeRun.STEP - start
         # Segments can differ by an offset, such as a step's, that only one of them has taken out.
         shared = np.isfinite(window[0] + own[0]) & (np.abs(lag) < LONG)
         shift = np.median((window - own)[:, shared], axis=1, keepdims=True) if shared.any() else 0

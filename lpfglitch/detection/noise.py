@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import fft
 from scipy.linalg.lapack import dtrtri
 
+from lpfglitch.detection.tuning import Spectrum
 from lpfglitch.errors import InputError
 from lpfglitch.model.arrays import ComplexArray, FloatArray
 from lpfglitch.model.sources import Instrument, Pathfinder, Source
@@ -25,15 +26,8 @@ STEP = 0.025
 
 _LOWEST = 1e-7  # Hz, a thirtieth of the longest template's corner frequency
 _LOWEST_COVARIANCE = 1e-4  # Hz, below which TDI's covariance is singular in double precision
-# Of the first channel's PSD at 1 mHz, at least. TDI's null channel falls far lower, and would ring
-# for hours after the kick that a gap's edge gives. The value was chosen on LISA Instrument's data.
-_EDGE_KICK = 1e-2
 _POLE = 5.0  # times the first bin. In flat noise a step's pole is 1,000 times as high.
-_KNOT_STEP = 0.2  # in ln f, enough for a bend from flat to f⁴
 _CELL_STEP = 0.05  # in ln f: bins are averaged in cells far narrower than the knots' spacing
-# The prior variance that the log-log slope gains per unit of ln f. It is a choice between the
-# spline's bias at the knee and its scatter below, which tests/detection/test_noise.py bounds.
-_SLOPE_DIFFUSION = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,7 +168,7 @@ def floored(frequency: FloatArray, psd: FloatArray) -> FloatArray:
 
     The floor comes in smoothly, as a corner in a PSD makes its whitening filter ring.
     """
-    floor = _EDGE_KICK * np.interp(1e-3, frequency, psd[0])
+    floor = Spectrum.FLOOR * np.interp(1e-3, frequency, psd[0])
     return np.vstack([psd[0], psd[1:] + floor**2 / (psd[1:] + floor)])
 
 
@@ -189,7 +183,9 @@ def _spline(
     design = _b_splines(np.add.reduceat(weights * log_f, firsts) / (count + 1e-9), knots)
     weighted = design.T / _log_median_moments()[1]
     bend = np.diff(np.eye(len(knots)), 2, axis=0)
-    precision = (weighted * count) @ design + bend.T @ bend / (_SLOPE_DIFFUSION * _KNOT_STEP**3)
+    precision = (weighted * count) @ design + bend.T @ bend / (
+        Spectrum.SLOPE_DIFFUSION * Spectrum.KNOT_STEP**3
+    )
     root = dtrtri(np.linalg.cholesky(precision), lower=True)[0].T
     error = _grid_splines(len(grid)) @ root
     log_psd = error @ (root.T @ (weighted @ np.add.reduceat(weights * np.log(power), firsts)))
@@ -252,12 +248,14 @@ def table(size: int) -> FloatArray:
 
 
 def _knots(grid_size: int) -> FloatArray:
-    return math.log(_LOWEST) + _KNOT_STEP * np.arange(-1, grid_size * STEP / _KNOT_STEP + 2)
+    return math.log(_LOWEST) + Spectrum.KNOT_STEP * np.arange(
+        -1, grid_size * STEP / Spectrum.KNOT_STEP + 2
+    )
 
 
 def _b_splines(x: FloatArray, knots: FloatArray) -> FloatArray:
     """Cubic B-splines on even knots. Importing SciPy's would take longer than a search."""
-    distance = np.abs(x[:, None] - knots) / _KNOT_STEP
+    distance = np.abs(x[:, None] - knots) / Spectrum.KNOT_STEP
     outer, inner = np.maximum(2 - distance, 0), np.maximum(1 - distance, 0)
     return (outer * outer * outer - 4 * inner * inner * inner) / 6
 

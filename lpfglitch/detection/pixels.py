@@ -17,15 +17,12 @@ from scipy.special import chdtri
 from lpfglitch.detection.envelopes import PER_CYCLE, Envelope, envelopes
 from lpfglitch.detection.gaps import spans
 from lpfglitch.detection.segment import Segment
+from lpfglitch.detection.tuning import Map
 from lpfglitch.detection.variance import SPACING, Filter, band_shape, band_window
 from lpfglitch.model.arrays import FloatArray
 
-_CYCLES = 6  # over which a pixel's power is averaged
-_CHANCE = 1e-3  # that a pixel of plain noise is called loud
-#: The relative error of the noise's amplitude, where loud pixels give it.
-DOUBT = 0.16
 # Hann's window is worth two thirds of its length.
-_WINDOW = np.hanning(round(1.5 * _CYCLES * PER_CYCLE) + 1)[1:-1]
+_WINDOW = np.hanning(round(1.5 * Map.PIXEL_CYCLES * PER_CYCLE) + 1)[1:-1]
 
 
 class Region(NamedTuple):
@@ -53,10 +50,10 @@ class LoudPixels:
                 continue
             power = np.array([_smoothed(x) for x in band.power])
             # The two channels that feel a wave share one variance.
-            power[:2], freedom = power[:2].mean(axis=0), 2 * SPACING * _CYCLES
+            power[:2], freedom = power[:2].mean(axis=0), 2 * SPACING * Map.PIXEL_CYCLES
             freedom *= np.array([band.channels, band.channels, 1])[: len(power), None]
             # It comes in smoothly, where plain noise would seldom give it.
-            level = chdtri(freedom, _CHANCE) / freedom
+            level = chdtri(freedom, Map.PIXEL_CHANCE) / freedom
             variance = np.maximum(power - level * (level - 1) / np.maximum(power, 1), 1)
             runs = spans(variance.max(axis=0) > 1)
             first, last = np.searchsorted(band.time, [start[within], stop[within]])

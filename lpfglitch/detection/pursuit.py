@@ -13,13 +13,13 @@ from functools import partial
 import numpy as np
 
 from lpfglitch.detection import candidates, fitting, quality, scan, waves
-from lpfglitch.detection.background import LOWEST_PEAK
 from lpfglitch.detection.gaps import inside
 from lpfglitch.detection.quality import Disturbance, Verdict
 from lpfglitch.detection.settings import Settings
-from lpfglitch.detection.subtraction import TRIGGER, Subtraction
+from lpfglitch.detection.subtraction import Subtraction
 from lpfglitch.detection.tails import new_tails
 from lpfglitch.detection.trial import Trial, is_brief
+from lpfglitch.detection.tuning import Alarms, Steps, Verdicts
 from lpfglitch.detection.vetoes import Vetoes
 from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.arrays import FloatArray
@@ -27,11 +27,6 @@ from lpfglitch.model.components import Components
 
 #: In one segment: twenty times what the paper's cold runs give.
 MAX_COMPONENTS = 2000
-
-_RANGE = 100  # A peak this much weaker than a scan's loudest may be its ringing, and waits.
-_PATIENCE = 3  # steps without a new component, region or tail
-_REFUSALS = 6  # of peaks that are no glitch, after which the noise is not steady
-_SCANS = 40  # of the fast method, at most, as a guard against data unlike the model
 
 
 class Pursuit(Subtraction):
@@ -88,10 +83,10 @@ class Pursuit(Subtraction):
         The direct method takes only the loudest peak. The fast one goes on to all peaks that are
         clear of those already taken. Given some spans of time [s], it looks only `within` them.
         """
-        polish, level = self.settings.polish, TRIGGER * self.threshold
+        polish, level = self.settings.polish, Steps.TRIGGER * self.threshold
         self.peaks = scan.all_peaks(
             self.residual,
-            level=min(level, LOWEST_PEAK),
+            level=min(level, Alarms.LOWEST_PEAK),
             direct=self.settings.method == "direct",
             shortest=self._shortest,
             thin=polish,
@@ -110,7 +105,7 @@ class Pursuit(Subtraction):
 
     def _pursue(self, within: FloatArray | None = None) -> None:
         most, stalled, self.tolerance = 0, 0, fitting.DRAFT
-        for _ in range(MAX_COMPONENTS if self.settings.method == "direct" else _SCANS):
+        for _ in range(MAX_COMPONENTS if self.settings.method == "direct" else Steps.SCANS):
             found, residual = self.step(within), self.residual
             # A marginal component can come and go for ever, as it tips the noise estimate.
             count = len(self.glitches) + len(residual.regions) + len(self.unmeasured)
@@ -118,7 +113,7 @@ class Pursuit(Subtraction):
             most, stalled = max(most, count), 0 if count > most else stalled + 1
             if len(self.glitches) >= MAX_COMPONENTS:
                 break
-            if not found or stalled == _PATIENCE or self._halted:
+            if not found or stalled == Steps.PATIENCE or self._halted:
                 return
         self.warnings.append(
             f"the search of the segment at {self.residual.segment.origin:.0f} s stopped at "
@@ -128,7 +123,7 @@ class Pursuit(Subtraction):
 
     @property
     def _halted(self) -> bool:
-        unsteady = len(self._passed_over) >= _REFUSALS and not self._weighing
+        unsteady = len(self._passed_over) >= Steps.REFUSALS and not self._weighing
         return unsteady or len(self.glitches) >= MAX_COMPONENTS
 
     def _take_tails_or_peaks(self, peaks: Components) -> bool:
@@ -150,7 +145,7 @@ class Pursuit(Subtraction):
     def _take_peaks(self, peaks: Components) -> bool:
         """Try the peaks from the loudest on. Returns whether that changed the residual."""
         before, regions, loudest = self.glitches, [], 0.0
-        while len(peaks) and _RANGE * abs(peaks.amplitude[0]) > loudest and not self._halted:
+        while len(peaks) and Steps.RANGE * abs(peaks.amplitude[0]) > loudest and not self._halted:
             outcome = self._try(peak := peaks[0])
             excess, weigh = outcome.excess, self._weighing and outcome.loud
             if outcome.taken or weigh or outcome.missing:
@@ -165,7 +160,7 @@ class Pursuit(Subtraction):
                 peaks = peaks[~candidates.explained(peaks, [excess])]
                 if weigh:
                     regions.append(region := self.region(peak))
-                    self.disturbances += [excess] * (excess.chi2 > quality.EXCESS)
+                    self.disturbances += [excess] * (excess.chi2 > Verdicts.EXCESS)
                     excess = replace(excess, start=region.start, stop=region.stop)
                 self._passed_over.append(excess)
         self.weigh_down(regions)

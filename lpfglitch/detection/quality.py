@@ -8,26 +8,14 @@ from scipy import fft
 from scipy.special import chdtrc, chdtri, fdtrc
 
 from lpfglitch.detection import fitting
-from lpfglitch.detection.comparison import MOST_LOBES, is_contrived
+from lpfglitch.detection.comparison import is_contrived
 from lpfglitch.detection.gaps import inside, spans, union
 from lpfglitch.detection.noise import mix
 from lpfglitch.detection.stretch import Stretch
+from lpfglitch.detection.tuning import AtGaps, Models, Verdicts
 from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.components import Components
-
-#: The part of its amplitude by which a real glitch may differ from its fit, and still be good.
-MISMATCH = 0.02
-#: The chance that noise alone fails the test of fit.
-CHANCE = 1e-3
-#: The power of a disturbance over that of the noise, at least. It is 3σ of a `SMOOTHING`.
-EXCESS = 2.7
-
-KEPT = 0.99  # of an event's SNR², in the band that is tested
-_VISIBLE = 0.3  # of its SNR, which holes and tails must leave of a glitch
-FLANK = 12  # correlation times to each side, which measure the noise there to about 15%
-SMOOTHING = 6  # correlation times over which a disturbance's power is averaged
-_WINGS = 30  # in power, by which a matched filter has fallen outside that time
 
 
 @dataclass(frozen=True)
@@ -88,16 +76,18 @@ def judge(residual: Residual, glitches: Components, members: IntArray) -> Verdic
     shares /= shares.sum()
     time = float(shares @ shares / (2 * stretch.frequency[1]))
     span = np.array([own.tau.min() - time, (own.tau + 5 * own.beta).max() + 2 * time])
-    left = stretch.samples(stretch.data, stretch.frequency[np.argmax(shares.cumsum() > KEPT)])
+    left = stretch.samples(
+        stretch.data, stretch.frequency[np.argmax(shares.cumsum() > Verdicts.BAND)]
+    )
     power, times, channels = (left**2).sum(axis=0), stretch.times(left.shape[1]), len(left)
     live = inside(times, residual.segment.origin + residual.segment.pieces / residual.segment.rate)
     under = inside(times, span) & live
-    beside = inside(times, span + FLANK * time * np.array([-1, 1])) & live & ~under
+    beside = inside(times, span + Verdicts.FLANK * time * np.array([-1, 1])) & live & ~under
     count, others = (max(channels * int(part.sum()), 1) for part in (under, beside))
     freedom = max(count - 3 * len(own), count / 2)
-    misfit = max(power[under].sum() - MISMATCH**2 * square, 0)
+    misfit = max(power[under].sum() - Verdicts.MISMATCH**2 * square, 0)
     level, chance = 1.0, chdtrc(count, misfit)
-    if chdtrc(others, power[beside].sum()) < CHANCE:
+    if chdtrc(others, power[beside].sum()) < Verdicts.CHANCE:
         # The median ignores a neighbour's leftovers, and the ringing of the event itself.
         level = max(float(np.median(power[beside])) / chdtri(channels, 0.5), 1)
         chance = fdtrc(count, others / 2, misfit / (count * level))
@@ -106,13 +96,13 @@ def judge(residual: Residual, glitches: Components, members: IntArray) -> Verdic
     template, snr = _one_template(stretch, own) if len(own) > 1 else (own, math.sqrt(square))
     # An event's neighbours may cancel it too.
     near = glitches[np.union1d(members, np.flatnonzero(inside(glitches.tau, span)))]
-    contrived = len(own) > MOST_LOBES or is_contrived(stretch, near)
-    quality = "good" if chance > CHANCE and not contrived else "poor"
+    contrived = len(own) > Models.MOST_LOBES or is_contrived(stretch, near)
+    quality = "good" if chance > Verdicts.CHANCE and not contrived else "poor"
     kick = stretch.whitened(Components.of(template.tau, template.beta, 1, residual.bank.source))
     hidden = False
     if inside(residual.segment.holes, span).any() or residual.tails:
         seen = np.linalg.norm(stretch.vectors(kick)) * residual.local_noise(template)[0]
-        hidden = bool(seen < _VISIBLE * math.sqrt(2) * np.linalg.norm(kick))
+        hidden = bool(seen < AtGaps.VISIBLE * math.sqrt(2) * np.linalg.norm(kick))
     return Verdict(members, template, snr, math.sqrt(square), chi2, quality, span, time, not hidden)
 
 
@@ -139,7 +129,7 @@ def excess_around(
     shares = (np.abs(signal) ** 2).sum(axis=0)
     norm, size = shares.sum(), len(residual.weight)
     time = (shares @ shares) / norm**2 * segment.duration / 2
-    width = max(int(SMOOTHING * time * segment.rate), 1)
+    width = max(int(Verdicts.SMOOTHING * time * segment.rate), 1)
     at = int(np.clip((template.tau[0] - segment.origin) * segment.rate, 0, size - 1))
     first, stop, whole = max(at - width // 2, 0), at + width, None
     # The filter's wings go with their cause, so the loudest part is taken out, and then the next.
@@ -155,12 +145,14 @@ def excess_around(
             np.cumsum(powers, 1), [(0, 0), (width // 2 + 1, (width - 1) // 2)], "edge"
         )
         power = (gathered[:, width:] - gathered[:, :-width]).max(axis=0) / width
-        level = max(power[max(first - width, 0) : stop + width].max() / _WINGS, EXCESS)
+        level = max(
+            power[max(first - width, 0) : stop + width].max() / Verdicts.WINGS, Verdicts.EXCESS
+        )
         # Power that dips for less than twice the smoothing has not ended.
         stretches = union(np.r_[spans(power > level), [[first, stop]]], slack=2 * width)
         first, stop = stretches[np.searchsorted(stretches[:, 1], at, side="right")].clip(0, size)
         white[:, first:stop] = 0
-        if level == EXCESS:
+        if level == Verdicts.EXCESS:
             break
     assert whole is not None
     start, end = segment.origin + np.array([first, stop]) / segment.rate

@@ -14,21 +14,15 @@ from lpfglitch.detection.bad_samples import is_noiseless
 from lpfglitch.detection.bridging import bridge
 from lpfglitch.detection.drift import drift_basis
 from lpfglitch.detection.gaps import between, inside, union, without
+from lpfglitch.detection.tuning import AtGaps, Segments
 from lpfglitch.model.arrays import ComplexArray, FloatArray, IntArray
 from lpfglitch.model.sources import Instrument
 from lpfglitch.series import DAY
 
 #: The paper's segment [s]. Neighbours overlap by a quarter or more (Sec. IV A).
 SEGMENT_LENGTH = 2.5 * DAY
-#: The least that gives a noise estimate: samples, and periods of the band's top frequency.
-MIN_SAMPLES = 1024
-MIN_PERIODS = 128
 
-# Missing samples are filled as holes if there are at most so many together, so many in a segment,
-# and this share. At a hundredth, holes would take most of Pathfinder's quiet band.
-_HOLE_LENGTH, _HOLE_COUNT, _HOLE_SHARE = 16, 8000, 0.005
 _PADDING = 96  # ramps, in which what goes on at one end can fade before it meets the other
-_HOLE_ROW = 32  # holes, whose mean spacing is within a factor of two of the true one
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +117,7 @@ class Segment:
             return self
         pieces = without(self.pieces, np.round((cuts - self.origin) * self.rate).astype(np.int64))
         pieces = pieces[np.diff(pieces)[:, 0] > 5 * self.ramp]
-        if (np.diff(pieces) - 2 * self.ramp).sum() / self.rate * self.band < MIN_PERIODS:
+        if (np.diff(pieces) - 2 * self.ramp).sum() / self.rate * self.band < Segments.MIN_PERIODS:
             return None
         return replace(
             self, **_masked(self.values, pieces, self.ramp, self.origin, self.rate, self.holes)
@@ -180,7 +174,7 @@ class Segment:
 
 def layout(length: int, fs: float, duration: float = SEGMENT_LENGTH) -> IntArray:
     """Spans of the segments of `duration` [s] that cover `length` samples, evenly spread."""
-    size = min(max(round(duration * fs), 8 * MIN_SAMPLES), length)
+    size = min(max(round(duration * fs), 8 * Segments.MIN_SAMPLES), length)
     count = math.ceil((length - size) / (0.75 * size)) + 1
     firsts = np.linspace(0, length - size, count).round().astype(np.int64)
     return np.column_stack([firsts, firsts + size])
@@ -201,7 +195,10 @@ def prepare(
     Decimation keeps the band of the glitches, and all below `keep` [Hz].
     """
     pieces = between(gaps, values.shape[1])
-    if np.diff(pieces).sum() < MIN_SAMPLES or np.diff(pieces).max() < MIN_SAMPLES // 8:
+    if (
+        np.diff(pieces).sum() < Segments.MIN_SAMPLES
+        or np.diff(pieces).max() < Segments.MIN_SAMPLES // 8
+    ):
         return None
     if any(map(is_noiseless, values)):
         return None
@@ -211,7 +208,7 @@ def prepare(
     # Both methods keep the decimation filter's distance from an edge, and so search the same time.
     margin = bands.FILTER_REACH / band
     pieces = pieces[np.diff(pieces)[:, 0] > 7 * margin * fs]
-    if (np.diff(pieces) / fs - 4 * margin).sum() * band < MIN_PERIODS:
+    if (np.diff(pieces) / fs - 4 * margin).sum() * band < Segments.MIN_PERIODS:
         return None
     values, times = values[:, pieces[0, 0] : pieces[-1, 1]], origin + holes / fs
     origin, pieces = origin + pieces[0, 0] / fs, pieces - pieces[0, 0]
@@ -263,13 +260,15 @@ def _split(gaps: IntArray, length: int, period: float) -> tuple[IntArray, IntArr
     Many holes in a row, more than one in each `period` [samples] of the band, leave nothing of it.
     """
     clusters = union(gaps, slack=2)
-    rows = np.column_stack([clusters[:-_HOLE_ROW, 0], clusters[_HOLE_ROW:, 1]])
-    clusters = union(np.r_[clusters, rows[np.diff(rows)[:, 0] < _HOLE_ROW * period]])
+    rows = np.column_stack([clusters[: -AtGaps.HOLE_ROW, 0], clusters[AtGaps.HOLE_ROW :, 1]])
+    clusters = union(np.r_[clusters, rows[np.diff(rows)[:, 0] < AtGaps.HOLE_ROW * period]])
     brief = (
-        (np.diff(clusters)[:, 0] <= _HOLE_LENGTH) & (clusters[:, 0] > 0) & (clusters[:, 1] < length)
+        (np.diff(clusters)[:, 0] <= AtGaps.HOLE_LENGTH)
+        & (clusters[:, 0] > 0)
+        & (clusters[:, 1] < length)
     )
     small = gaps[inside(gaps[:, 0], clusters[brief])]
-    if not 0 < np.diff(small).sum() <= min(_HOLE_COUNT, _HOLE_SHARE * length):
+    if not 0 < np.diff(small).sum() <= min(AtGaps.HOLE_COUNT, AtGaps.HOLE_SHARE * length):
         return np.empty(0, np.int64), gaps
     return np.concatenate([np.arange(*span) for span in small]), clusters[~brief]
 

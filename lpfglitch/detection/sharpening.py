@@ -16,20 +16,17 @@ import numpy as np
 from scipy import fft
 
 from lpfglitch.detection import fitting
-from lpfglitch.detection.comparison import MAX_JOINT, one_for_each_arm
-from lpfglitch.detection.stretch import ERROR, Stretch
+from lpfglitch.detection.comparison import one_for_each_arm
+from lpfglitch.detection.stretch import Stretch
+from lpfglitch.detection.tuning import Crowds, Models
 from lpfglitch.model.arrays import ComplexArray, FloatArray
 from lpfglitch.model.components import Components
 from lpfglitch.model.sources import Source
 
 _BETAS = 8  # damping times from which a fit may start
 _ROUNDS = 25  # at most. A window of 24 glitches takes about ten.
-_PATIENCE = 3  # rounds without a better likelihood
 _STEPS = 8  # of a fit, which the next round will move anyway
 _TOLERANCE = 1.0  # in χ², for such a fit
-_WAVE = 4.0  # times the shot noise, from which a band holds a wave, and has a variance of its own
-_PRICE = 10.0  # in χ², of such a variance
-_ON_TRIAL = 1 / 7  # of the penalty. In the shot noise of its neighbours no glitch gains much more.
 
 
 class _Sharpened(Stretch):
@@ -68,18 +65,18 @@ def resolve(
         if (cost := cost + len(glitches) * penalty / 4) < lowest - _TOLERANCE:
             lowest, stalled, best, kept = cost, 0, sharp, glitches
         # Only glitches that have been found earn more effort.
-        if stalled == _PATIENCE or len(glitches) >= most or effort > 1 + len(kept) ** 1.5 / 8:
+        if stalled == Crowds.PATIENCE or len(glitches) >= most or effort > 1 + len(kept) ** 1.5 / 8:
             break
         new = _peaks(sharp, bank, templates, spectrum)
-        if new.amplitude[0] ** 2 < penalty / 2 and shot.max() < _WAVE:
+        if new.amplitude[0] ** 2 < penalty / 2 and shot.max() < Crowds.WAVE:
             break
         tried = sources if len(kept) > 1 else tried
-        start = glitches.join(new[: min(most - len(glitches), MAX_JOINT)])
-        glitches = _settled(sharp, sharp.weigh(target), start, tried, _ON_TRIAL * penalty, 1)
+        start = glitches.join(new[: min(most - len(glitches), Models.MAX_JOINT)])
+        glitches = _settled(sharp, sharp.weigh(target), start, tried, Crowds.ON_TRIAL * penalty, 1)
         effort += sharp.effort
     target = best.weigh(target)
     # What a shapelet's own error could leave needs no shapelet.
-    penalty += ERROR**2 * float(target @ target) / (4 * max(len(kept), 1))
+    penalty += Models.ERROR**2 * float(target @ target) / (4 * max(len(kept), 1))
     return _settled(best, target, kept, sources, penalty, 3)
 
 
@@ -101,9 +98,9 @@ def _local_spectrum(
     rates = max((means @ sizes).sum() - power.size, 1) * np.geomspace(1, 1e-4, 9)
     models = 1 + np.multiply.outer(rates, shapes)
     ratios = means / models
-    waves = np.maximum(ratios - _WAVE * (_WAVE - 1) / np.maximum(ratios, 1), 1)
+    waves = np.maximum(ratios - Crowds.WAVE * (Crowds.WAVE - 1) / np.maximum(ratios, 1), 1)
     costs = 2 * live * ((ratios / waves + np.log(models * waves)) @ sizes).sum(axis=-1)
-    costs += _PRICE * (waves > 1).sum(axis=(2, 3))
+    costs += Crowds.WAVE_PRICE * (waves > 1).sum(axis=(2, 3))
     rate, shot = best = np.unravel_index(costs.argmin(), costs.shape)
     wave = np.exp([np.interp(np.arange(count), edges + sizes / 2, np.log(x)) for x in waves[best]])
     return rates[rate] * shots[shot], wave, float(costs[best])
@@ -178,7 +175,7 @@ def _needed(
         before = dict(chosen)
         for k in before:
             del chosen[k]
-            near = sorted(chosen, key=lambda x: abs(tau[x] - tau[k]))[:MAX_JOINT]
+            near = sorted(chosen, key=lambda x: abs(tau[x] - tau[k]))[: Models.MAX_JOINT]
             rest, own = index[near, [chosen[x] for x in near]].ravel(), index[k].ravel()
             sizes[rest] = sizes[own] = 0
             # With the neighbours eliminated, each source is a problem of three unknowns.

@@ -7,11 +7,8 @@ import numpy as np
 from scipy import fft
 
 from lpfglitch.detection.noise_model import NoiseModel
+from lpfglitch.detection.tuning import Signals
 from lpfglitch.model.arrays import ComplexArray, FloatArray
-
-# Of all that the run knows of a change of the signal. A segment with less ignores that change. The
-# rest of the run is taken to hold as much, which is about the error of the segment's own share.
-_SHARE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +30,10 @@ class Elsewhere:
         Without a pull, the rest says nothing.
         """
         shares, axes = np.linalg.eigh(gram)
-        shares, axes = shares[shares > _SHARE], axes.T[shares > _SHARE]
+        shares, axes = shares[shares > Signals.SHARE], axes.T[shares > Signals.SHARE]
         if pull is None:
-            return cls(axes, _SHARE * _SHARE * shares, np.zeros(len(axes)))
-        return cls(axes, np.maximum(1 - shares, _SHARE), axes @ pull)
+            return cls(axes, Signals.SHARE * Signals.SHARE * shares, np.zeros(len(axes)))
+        return cls(axes, np.maximum(1 - shares, Signals.SHARE), axes @ pull)
 
 
 class SignalTerms:

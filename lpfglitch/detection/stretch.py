@@ -8,6 +8,7 @@ from scipy import fft
 from lpfglitch.detection.bank import longest_beta
 from lpfglitch.detection.drift import orthonormal_polynomials
 from lpfglitch.detection.noise import mix, without_pole
+from lpfglitch.detection.tuning import Models, Steps
 from lpfglitch.detection.variance import weighted
 from lpfglitch.detection.whitening import Residual
 from lpfglitch.model import shapelet
@@ -20,11 +21,7 @@ _FELT = 3.0  # SNR of a change elsewhere in the segment, from which it could mak
 _HOLES = 48  # in a stretch, up to which each is an unknown of the fit
 _KICK = 0.1  # With the cut at 1e-4 below, holes that differ by under 0.1% in the band are one.
 _BETAS = 8  # damping times from which a fit of another source may start
-#: The error of a model, as a part of its SNR. It is twice what lies outside the band of its fit.
-ERROR = 0.02
 _CALL = 6000  # the overhead of computing a model, in samples
-_EFFORT = 6e6  # samples of models in one stretch: a hundred times what a plain glitch takes
-_SLACK = 100.0  # in χ²
 _LEVEL = 0.98  # of its highest weight, above which the lowest one counts as the same
 
 
@@ -170,13 +167,13 @@ class Stretch:
         a template keeps √(1 − s²) of its part along that change. The data's part is divided by as
         much, which leaves their inner product as it was, and the noise with unit variance.
         """
-        if np.vdot(local := basis[..., self._inside], local) < ERROR**2:
+        if np.vdot(local := basis[..., self._inside], local) < Models.ERROR**2:
             return
         rows = self._seen(basis)
         shares, axes = np.linalg.eigh(rows @ rows.T)
-        if (felt := shares > ERROR**2).any():
+        if (felt := shares > Models.ERROR**2).any():
             self._signal = (axes[:, felt] / np.sqrt(shares[felt])).T @ rows
-            self._kept = np.sqrt(np.maximum(1 - shares[felt], ERROR**2))
+            self._kept = np.sqrt(np.maximum(1 - shares[felt], Models.ERROR**2))
             self._residual.whiten(1.0)  # The signal's fit must be up to date.
 
     def signal_share(self, vectors: FloatArray) -> FloatArray:
@@ -210,7 +207,11 @@ class Stretch:
     def vectors(self, spectra: ComplexArray) -> FloatArray:
         """Whitened spectra in the form of `data`, less what gaps, drift and a signal take."""
         vectors = self._flat(weighted(weighted(spectra, self._bands), self._pixels))
-        effort = (vectors.size + _CALL) * (1 + len(self._bands + self._pixels) / 4) / _EFFORT
+        effort = (
+            (vectors.size + _CALL)
+            * (1 + len(self._bands + self._pixels) / 4)
+            / Steps.STRETCH_EFFORT
+        )
         self.effort += effort
         self._residual.effort += effort
         if self._weight is not None:
@@ -270,13 +271,13 @@ class Stretch:
         residual = self._residual
         if self._at_edge:
             rise = max(float(model @ (model - 2 * self.data)), 0)
-            limit = residual.chi2() + 2 * rise + _SLACK
+            limit = residual.chi2() + 2 * rise + Steps.EDGE_SLACK
             residual.subtract(glitches)
             if not (worked := residual.chi2() < limit):
                 residual.subtract(-glitches)
                 residual.whiten()
             return worked
-        residual.subtract(glitches, ERROR * float(np.linalg.norm(model)))
+        residual.subtract(glitches, Models.ERROR * float(np.linalg.norm(model)))
         signal = fft.irfft(self.spectrum(model), self._size, norm="ortho")[:, self._local]
         residual.white[:, self._inside] -= signal
         # The drift and a signal follow, also outside the stretch.

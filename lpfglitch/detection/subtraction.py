@@ -6,36 +6,24 @@ from collections import Counter
 import numpy as np
 
 from lpfglitch.detection import comparison, fitting, grouping
-from lpfglitch.detection.comparison import MAX_JOINT
 from lpfglitch.detection.fitting import Fit
 from lpfglitch.detection.gaps import inside, union
 from lpfglitch.detection.pixels import Region
 from lpfglitch.detection.settings import DEFAULT_FALSE_ALARM, Settings
 from lpfglitch.detection.stretch import Stretch
 from lpfglitch.detection.threshold import count_all_trials
+from lpfglitch.detection.tuning import Map, Models, Steps
 from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.components import Components
 from lpfglitch.model.sources import Source
 
-#: Of the threshold, from which a peak is fitted. A fit off the grid may gain the rest.
-TRIGGER = 0.92
-#: How many times as long as a step's rise the force is that starts like it.
-ROOM = 8
-#: Times the allowed effort, up to which crowds are still looked for, and the last fits made.
-PATIENT = 3
-
-_COMMON = 3  # events of a source in a segment, from which it is scanned for
 _SETTLED = 0.05  # SNR of the largest change in a refit, below which refitting stops
 _STEADY = 0.2  # change of the noise's ln PSD, below which fits elsewhere wait for the last refit
 _SWEEPS = 12  # of refits, at most, as a guard against cycles
 _TURNS = 8  # between loud pixels and the fits under them, at most. Four are usual.
-_OUTSIDE = 1e-3  # of a template's SNR², below its region's band, and as much above
 _UNCERTAIN = 0.025  # relative error of an SNR, from which the noise estimate must converge
 _ALTERNATIONS = 3  # between such an estimate and the fits, at most
-# Patches on something unlike any glitch need never settle. So a segment of so many samples gets
-# the effort of so many hard stretches, and a fifth of one for each component.
-_EFFORT, _SAMPLES = 5, 40_000
 
 
 class Subtraction:
@@ -73,8 +61,8 @@ class Subtraction:
     def effort(self) -> float:
         """The part of the segment's allowance that fits have used."""
         segment = self.residual.segment
-        size = max(len(segment.values) * segment.band * segment.duration / _SAMPLES, 1)
-        return self.residual.effort / ((_EFFORT + len(self.glitches) / 5) * size)
+        size = max(len(segment.values) * segment.band * segment.duration / Steps.SEGMENT_SAMPLES, 1)
+        return self.residual.effort / ((Steps.SEGMENT_EFFORT + len(self.glitches) / 5) * size)
 
     def set_threshold(self) -> None:
         """Count the trials in the present noise estimate."""
@@ -125,7 +113,7 @@ class Subtraction:
         bank = self.residual.bank
         time, low, high = (
             np.interp(parts.beta, bank.betas, x)
-            for x in (bank.correlation_times, bank.bands(_OUTSIDE), bank.bands(1 - _OUTSIDE))
+            for x in (bank.correlation_times, bank.bands(Map.OUTSIDE), bank.bands(1 - Map.OUTSIDE))
         )
         stop = (parts.tau + 2 * np.minimum(parts.beta, time) + 2 * time).max()
         return Region((parts.tau - time).min(), stop, low.min(), high.max())
@@ -172,12 +160,12 @@ class Subtraction:
             x for members in self.events() for x in dict.fromkeys(self.glitches.source[members])
         ]
         for source, count in Counter(sources).items():
-            if count >= _COMMON and source not in self.usual:
+            if count >= Steps.COMMON and source not in self.usual:
                 self.residual.scan_for(source)
 
     def _change_sources(self, new: Components) -> None:
         """Try the other sources for each event of several shapelets that has one of these."""
-        if self.settings.polish and self.effort < PATIENT and len(before := self.glitches):
+        if self.settings.polish and self.effort < Steps.OVERTIME and len(before := self.glitches):
             events = [before[x] for x in self.events()]
             tried = (self._simplest(x) if np.isin(x.tau, new.tau).any() else x for x in events)
             self.glitches = Components.of().join(*tried)
@@ -189,7 +177,7 @@ class Subtraction:
         if len(old) == 1 and not unusual:
             return old
         # Another source may have been chosen in a poorer estimate of the noise.
-        room = Components.of(old.tau, ROOM * old.beta, 1, self.usual[0])
+        room = Components.of(old.tau, Models.STEP_LENGTH * old.beta, 1, self.usual[0])
         stretch = Stretch(self.residual, old.join(room) if unusual else old)
         best = fit = Fit(old, stretch.model(old), float(stretch.data @ stretch.data))
         target, penalty = stretch.data + fit.model, self.threshold**2
@@ -250,7 +238,7 @@ class Subtraction:
 
     def _refitted(self, old: Components, prune: bool, rivals: bool) -> tuple[Components, float]:
         """One set after a new fit, which the residual follows, and the SNR of the change."""
-        if len(old) > 1 and self.effort > (PATIENT if rivals else 1):
+        if len(old) > 1 and self.effort > (Steps.OVERTIME if rivals else 1):
             return old, 0.0
         stretch = Stretch(self.residual, old)
         before = stretch.model(old)
@@ -259,7 +247,7 @@ class Subtraction:
         if rivals or (prune and len(old) > 1):
             fit = comparison.with_best_sources(stretch, target, fit, self.usual)
         if prune or len(old) == 1:
-            fit = comparison.pruned(stretch, target, fit, (TRIGGER * self.threshold) ** 2)
+            fit = comparison.pruned(stretch, target, fit, (Steps.TRIGGER * self.threshold) ** 2)
         change = float(np.linalg.norm(fit.model - before))
         if change < _SETTLED and len(fit.glitches) == len(old):
             return old, 0.0
@@ -270,11 +258,13 @@ class Subtraction:
         """The sets of coupled components. A long chain is cut at other places in each sweep."""
         links = grouping.coupled(self.glitches, self.glitches, self.residual.segment.band)
         sets = [each[np.argsort(self.glitches.tau[each])] for each in grouping.sets(links)]
-        first = MAX_JOINT // (1 + sweep % 2)
+        first = Models.MAX_JOINT // (1 + sweep % 2)
         return [
             part
             for each in sets
-            for part in np.split(each, range(first, len(each) * (len(each) > MAX_JOINT), MAX_JOINT))
+            for part in np.split(
+                each, range(first, len(each) * (len(each) > Models.MAX_JOINT), Models.MAX_JOINT)
+            )
         ]
 
 

@@ -10,14 +10,10 @@ import numpy as np
 
 from lpfglitch.detection.edges import Tail
 from lpfglitch.detection.lines import is_tone
+from lpfglitch.detection.tuning import AtGaps
 from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.arrays import BoolArray
 from lpfglitch.model.components import Components
-
-_RINGING = 30  # SNR below which the whitening filter's ringing after a tail is let be
-_LENGTH = 4  # damping times of a tail, in the longest decay that is allowed for it
-_WAVE = 64  # margins after an edge, in which a wave would show
-_GROWTH = 1.5  # by which that decay must grow, for the unknowns to be worth changing
 
 
 def new_tails(
@@ -35,22 +31,24 @@ def new_tails(
         if tail and edge not in known:
             bends = all(_bends(residual, k, x) for x in (tail.decay, 4 * margin))
             # A loud wave is loud at an edge too, where the bridge fails to carry it on.
-            start = residual.segment.samples(edge + np.array([0, _WAVE * margin]))
+            start = residual.segment.samples(edge + np.array([0, AtGaps.WAVE * margin]))
             tail = tail if bends and not is_tone(residual.plain[:, start]) else None
         if tail:
             found[edge] = tail
     owned = np.zeros(len(peaks), bool)
     for edge, (decay, *_) in known.items():
         delay, beta = peaks.tau - edge, peaks.beta
-        own = (delay > -beta - margin) & (delay < 3 * beta) & (beta < _LENGTH * decay)
+        own = (delay > -beta - margin) & (delay < 3 * beta) & (beta < AtGaps.TAIL_LENGTH * decay)
         first = peaks[own][:1]
         # A louder peak under that template may be all that it has seen.
-        under = (delay > 0) & (delay < 2 * _LENGTH * first.beta.sum())
+        under = (delay > 0) & (delay < 2 * AtGaps.TAIL_LENGTH * first.beta.sum())
         if own.any() and not under[: own.argmax()].any():
-            longer = Tail(_LENGTH * min(first.beta[0], decay), abs(first.amplitude[0]))
+            longer = Tail(AtGaps.TAIL_LENGTH * min(first.beta[0], decay), abs(first.amplitude[0]))
             found[edge] = max(found.get(edge, longer), longer)
         owned |= own
-    new = (x for x in found if x not in known or found[x].decay > _GROWTH * known[x].decay)
+    new = (
+        x for x in found if x not in known or found[x].decay > AtGaps.DECAY_RATIO * known[x].decay
+    )
     return {x: found[x] for x in new}, owned
 
 
@@ -64,9 +62,9 @@ def _at_edge(residual: Residual, k: int, snr: float) -> Tail | None:
         return None
     left, basis = residual.white[:2, slice(*edges.spans[k])], edges.bases[k]
     onset = np.mean((left[:, : 2 * segment.ramp] + taken @ basis[: 2 * segment.ramp].T) ** 2)
-    tail, best, beta = None, 0.0, edges.decays[k][-1] / _LENGTH
+    tail, best, beta = None, 0.0, edges.decays[k][-1] / AtGaps.TAIL_LENGTH
     # It grows by steps, since the drift hides its true length until it is mostly out.
-    longest = max(16 * edges.usual, _GROWTH * edges.decays[k][-1])
+    longest = max(16 * edges.usual, AtGaps.DECAY_RATIO * edges.decays[k][-1])
     while beta < min(left.shape[1] / segment.rate, longest):
         x = np.arange(min(int(12 * beta * segment.rate), left.shape[1])) / (beta * segment.rate)
         rows = np.pad([np.exp(-x), x * np.exp(-x)], [(0, 0), (0, max(len(basis) - len(x), 0))])
@@ -79,8 +77,10 @@ def _at_edge(residual: Residual, k: int, snr: float) -> Tail | None:
         if (longer or loud) and onset > (took + power) / part.size / 4:
             # The whitening filter's ringing falls as one over the time squared.
             best, whole = gain, math.sqrt(took + gain)
-            ringing = max(edges.usual, 3 * segment.margin) * math.sqrt(max(whole / _RINGING, 4))
-            tail = Tail(max(_LENGTH * beta, ringing), whole)
+            ringing = max(edges.usual, 3 * segment.margin) * math.sqrt(
+                max(whole / AtGaps.RINGING, 4)
+            )
+            tail = Tail(max(AtGaps.TAIL_LENGTH * beta, ringing), whole)
         beta *= 2
     return tail
 

@@ -15,6 +15,7 @@ from scipy.special import erf, lambertw
 
 from lpfglitch.detection.bank import Bank, likeness
 from lpfglitch.detection.segment import SEGMENT_LENGTH
+from lpfglitch.detection.tuning import Alarms
 from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.sources import Source
 
@@ -23,9 +24,6 @@ PAPER_THRESHOLD = 5.0
 #: The paper's count of trials: 80 damping times, every 10 s.
 PAPER_TRIALS = 80 * SEGMENT_LENGTH / 10
 
-# Each e-fold of trials among the long templates may add this part to the false alarms. It
-# is a choice: a smaller one would raise the long templates' threshold further.
-_LONG_SHARE = 0.1
 _TYPICAL_SNR = 6.0  # of a threshold, at which the peaks of two sources are compared
 
 
@@ -59,7 +57,7 @@ class Trials:
                 for values in (self.edge, self.area, self.scatter)
             )
             level = _gaussian_equivalent(level, scatter)
-            longer = self._excursions(level, edge, area) / _LONG_SHARE
+            longer = self._excursions(level, edge, area) / Alarms.LONG_SHARE
             every = self._excursions(level, self.edge[0], self.area[0])
             expected = np.maximum(expected, np.minimum(longer, every))
         return -np.expm1(-expected)

@@ -10,21 +10,13 @@ from lpfglitch.detection import comparison, crowds, fitting, grouping, quality
 from lpfglitch.detection.gaps import inside, union
 from lpfglitch.detection.lines import is_tone
 from lpfglitch.detection.quality import Disturbance
-from lpfglitch.detection.stretch import ERROR, Stretch
-from lpfglitch.detection.subtraction import PATIENT, TRIGGER, Subtraction
+from lpfglitch.detection.stretch import Stretch
+from lpfglitch.detection.subtraction import Subtraction
+from lpfglitch.detection.tuning import Models, Steps, Verdicts
 from lpfglitch.detection.vetoes import switched_wave
 from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.components import Components
-
-_NEIGHBOURHOOD = 16  # correlation times to each side of a peak, in which its explanation may grow
-_LEFT = 0.1  # of the excess power, at most, by a fit that nearly explains it
-_BRIEF = 200  # correlation times, from which an excess lasts
-_LOUD = 100  # times the threshold squared, from which the errors of holes and bridges show
-_REVISITS = 4  # of one place, after which it is passed over
-# How much louder than an excess a glitch must be, for that to be its misfit: if it was fitted with
-# it, and if it only lies nearby.
-_OWN, _NEARBY = 3, 30
 
 
 @dataclass(frozen=True)
@@ -42,12 +34,12 @@ class Outcome:
 
 def is_brief(residual: Residual, beta: float) -> bool:
     """Whether an excess of this damping time [s] could hide a brief glitch. No slow one can."""
-    return bool(2 * beta < _NEIGHBOURHOOD * residual.bank.correlation_times[0])
+    return bool(2 * beta < Models.NEIGHBOURHOOD * residual.bank.correlation_times[0])
 
 
 def _reach(residual: Residual, beta: float) -> float:
     """The time to each side of a peak in which its explanation may grow [s]."""
-    return float(2 * beta + _NEIGHBOURHOOD * residual.bank.correlation_times[0])
+    return float(2 * beta + Models.NEIGHBOURHOOD * residual.bank.correlation_times[0])
 
 
 class Trial:
@@ -61,11 +53,11 @@ class Trial:
         """Fit a component at a peak, with its neighbours. A peak's amplitude is its SNR."""
         found, residual, polish = self._found, self._found.residual, self._found.settings.polish
         # A long glitch raises the noise that it is measured in, but by less than twice.
-        hope = (1 if found.spent else 2) * abs(peak.amplitude[0]) / TRIGGER
+        hope = (1 if found.spent else 2) * abs(peak.amplitude[0]) / Steps.TRIGGER
         if not found.may_count(peak, hope):
             return Outcome()
         # Beside a gap the model is less exact, and shapelets would patch its errors for ever.
-        if self._visits(peak) > _REVISITS:
+        if self._visits(peak) > Steps.REVISITS:
             return Outcome()
         members = self._neighbours(peak)
         old, penalty = found.glitches[members], found.threshold**2
@@ -80,18 +72,18 @@ class Trial:
         if not polish:
             fit = fitting.snap(stretch, target, fit.glitches, residual.segment.fs)
         elif len(old):
-            fit = comparison.pruned(stretch, target, fit, TRIGGER**2 * penalty)
+            fit = comparison.pruned(stretch, target, fit, Steps.TRIGGER**2 * penalty)
         gain = float(stretch.data @ stretch.data) - fit.cost
         added = len(fit.glitches) - len(old)
         if gain < penalty * max(added, 0.25):
             return Outcome()
-        allowed = penalty / 2 + ERROR**2 * gain / 4
+        allowed = penalty / 2 + Models.ERROR**2 * gain / 4
         clean = not polish or comparison.leaves_noise(stretch, target, fit, allowed)
         near = peak.tau + 2 * _reach(residual, peak.beta[0]) * np.array([-1, 1])
         if not clean and is_tone(residual.white[:, residual.segment.samples(near)]):
             return self._refusal(peak)
         if not clean:
-            loud = gain > max(_LOUD * penalty, _LEFT * (fit.cost - stretch.freedom))
+            loud = gain > max(Models.KICKS * penalty, (fit.cost - stretch.freedom) / 10)
             holes = self._holes_under(peak) if loud else None
             missing = holes or self._kicks_under(peak, stretch, target, fit.glitches)
             return missing or self._compare(peak, members, fit.glitches)
@@ -125,8 +117,8 @@ class Trial:
         misfit = target - stretch.model(glitches)
         excess = float(misfit @ misfit) - stretch.freedom
         third = 2 * np.sum(np.abs(stretch.spectrum(misfit)[2:]) ** 2) - stretch.freedom / 3
-        least = self._found.threshold**2 * (_LOUD if stretch.has_unknowns else 10)
-        if third < max(excess / 4, least):
+        least = self._found.threshold**2 * (Models.KICKS if stretch.has_unknowns else 10)
+        if third < max(Models.THIRD_CHANNEL * excess, least):
             return None
         times = peak.tau + np.linspace(-4, 4, 21) / self._found.residual.segment.band
         left = stretch.without_kicks(target, times) - stretch.freedom
@@ -145,7 +137,7 @@ class Trial:
         linked = grouping.coupled(peak, found.glitches, found.residual.segment.band)[0]
         members = np.flatnonzero(linked & (found.settings.polish and not found.spent))
         nearest = np.argsort(np.abs(found.glitches.tau[members] - peak.tau))
-        return members[nearest[: comparison.MAX_JOINT - 1]]
+        return members[nearest[: Models.MAX_JOINT - 1]]
 
     def _compare(self, peak: Components, members: IntArray, first: Components) -> Outcome:
         """Take the best explanation of a peak's neighbourhood, unless that is excess variance."""
@@ -162,7 +154,7 @@ class Trial:
         starts = [first]
         # A wave's kink would take any number of shapelets, and is no crowd.
         kink = len(first) and switched_wave(residual, residual.plain, first[-1:], time) > snr**2
-        if found.effort < PATIENT and is_brief(residual, beta) and not kink:
+        if found.effort < Steps.OVERTIME and is_brief(residual, beta) and not kink:
             if (window := crowds.Window.around(found, peak)).is_crowd:
                 crowds.take_crowd(found, window)
                 return Outcome(taken=True)
@@ -173,12 +165,12 @@ class Trial:
             ]
             old = found.glitches[members := np.union1d(members, there)]
         stretch = Stretch(residual, old.join(room, *starts))
-        stretch.effort += kink or found.effort > (PATIENT if len(starts) > 1 else 1)
+        stretch.effort += kink or found.effort > (Steps.OVERTIME if len(starts) > 1 else 1)
         before = stretch.model(old)
         target = stretch.data + before
         known = fitting.amplitudes(stretch, target, old)
         fits = [fitting.polish(stretch, target, x, tolerance=found.tolerance) for x in starts]
-        if 0 < len(fits[-1].glitches) <= comparison.MAX_JOINT:
+        if 0 < len(fits[-1].glitches) <= Models.MAX_JOINT:
             fits += comparison.grown(stretch, target, fits[0], found.usual, penalty)
         others = found.others if inside(tau, residual.segment.searched) else []
         fit = comparison.best_explanation(stretch, target, known, fits, others, penalty)
@@ -187,7 +179,7 @@ class Trial:
             taken = found.take(stretch, members, before, fit)
             return Outcome(taken=True) if taken else self._refusal(peak)
         near = inside(found.glitches.tau, np.array([stretch.origin, tau + reach[2]]))
-        louder = _OWN if fit is known and len(old) else _NEARBY
+        louder = Models.OWN_MISFIT if fit is known and len(old) else Models.NEAR_MISFIT
         if np.linalg.norm(stretch.model(found.glitches[near])) > louder * snr:
             return Outcome(excess=replace(faint, kind="transient"))
         return self._refusal(peak)
@@ -197,7 +189,7 @@ class Trial:
         residual, ((_, beta, snr, _),) = self._found.residual, peak
         bank, chance = residual.bank, self._found.false_alarm(peak, snr := abs(snr))
         begin, end, chi2 = quality.excess_around(residual, residual.white, peak)
-        brief = is_brief(residual, beta) and end - begin < _BRIEF * bank.correlation_times[0]
-        kind = "transient" if brief and chi2 > quality.EXCESS else "lasting"
+        brief = is_brief(residual, beta) and end - begin < Models.BRIEF * bank.correlation_times[0]
+        kind = "transient" if brief and chi2 > Verdicts.EXCESS else "lasting"
         begin = max(begin, residual.segment.origin)
         return Outcome(excess=Disturbance(begin, end, snr, chance, chi2, beta, kind), loud=True)

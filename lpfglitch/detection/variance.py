@@ -20,21 +20,13 @@ from lpfglitch.detection.bank import Bank
 from lpfglitch.detection.edges import Edges
 from lpfglitch.detection.gaps import inside, spans, union
 from lpfglitch.detection.segment import Segment
+from lpfglitch.detection.tuning import Map
 from lpfglitch.model.arrays import BoolArray, ComplexArray, FloatArray
 
 #: The step between bands, in ln f.
 SPACING = math.log(2) / 2
-_PERIODS = 32  # of the band's top frequency in the shortest cell: 190 s in Pathfinder's noise
-_FEWEST_CELLS = 12  # in a band that is mapped. A glitch spoils two.
-_CHANCE = 1e-7  # that steady noise fails one test. A segment takes some thousands.
-_RUN = 8  # blocks that are tested together
 # A median of three blocks is worth 2.2 of them, and so a run of medians has half its freedom.
 _MEDIAN_WORTH = 2.2
-_SLACK = 1.3  # on the sum over a whole segment, as that worth is not exact
-_LINE_BANDS = 5  # A steady excess in fewer bands is a line's. A broader one is the spectrum's.
-_LOUD = 5.0  # times the noise's variance, from which an excess has a row of its own
-_SPLATTER = 100.0  # times the noise's variance, from which a wave shows in other bands at a gap
-_SKIRT = 1e-3  # of an excess's highest power, below which it is the ringing of the bands' filters
 
 #: A band's bins, its window over them, and its weight at even times.
 Filter = tuple[slice, FloatArray, FloatArray]
@@ -73,7 +65,7 @@ class VarianceMap:
     @property
     def is_loud(self) -> bool:
         """Whether some band holds a wave so loud that a cut would spread it over the others."""
-        return any(each.variance.max() > _SPLATTER for each in self.bands.values())
+        return any(each.variance.max() > Map.SPLATTER for each in self.bands.values())
 
     @classmethod
     def measure(
@@ -95,9 +87,9 @@ class VarianceMap:
         if not cells:
             return cls(None, {})
         typical = np.array([each.typical for each in cells])
-        ratio = typical / _opening(typical, _LINE_BANDS)
+        ratio = typical / _opening(typical, Map.LINE_BANDS)
         freedom = np.array([each.freedom * each.live.sum() / 2 for each in cells])
-        has_line = (ratio > 1.5) & (_deviance(ratio, freedom) > chdtri(1, _CHANCE))
+        has_line = (ratio > 1.5) & (_deviance(ratio, freedom) > chdtri(1, Map.CHANCE))
         level = _level([x for x, line in zip(cells, has_line, strict=True) if not line])
         bands, powers = {}, {}
         for each, line, excess in zip(cells, has_line, ratio, strict=True):
@@ -108,11 +100,11 @@ class VarianceMap:
             if (variance > 1 + 2 * error).any():
                 bands[each.centre] = Track(each.time[each.live], variance, error)
         # No bridge carries a loud wave on exactly, so beside a gap the cells speak for themselves.
-        loud = [each for each in bands.values() if each.variance.max() > _SPLATTER]
+        loud = [each for each in bands.values() if each.variance.max() > Map.SPLATTER]
         for each in cells if loud else ():
             known = bands.get(each.centre, Track(each.time[:1], np.ones(1), np.zeros(1)))
             beside = _running_sum(each.broken, 5) > 0
-            beside &= np.max([x(each.time) for x in loud], axis=0) > _SPLATTER
+            beside &= np.max([x(each.time) for x in loud], axis=0) > Map.SPLATTER
             own = _running_sum(powers[each.centre], 3) / 3
             if (beside := beside & (own > _ceiling(3 * each.freedom))).any():
                 error = np.maximum(
@@ -140,7 +132,7 @@ class VarianceMap:
             share = bank.shares[0] @ band_shape(np.log(bank.noise.frequency / centre)) ** 2
             lost = lost + share * (1 - 1 / track(time))
         loss = 1 / np.maximum(1 - lost, 1e-6)
-        found = spans(loss > 3 * _opening(loss, len(time) // 3 + 1))
+        found = spans(loss > Map.CROWD * _opening(loss, len(time) // 3 + 1))
         found[:, 1] -= 1
         return union(time[found] + np.diff(time).min() * np.array([-1.5, 1.5]))
 
@@ -195,11 +187,13 @@ class VarianceMap:
         time = max((each.time for each in tracks.values()), key=len)
         variance = np.array([each(time) for each in tracks.values()])
         # What a steady wave splatters at the gaps is no excess of its own.
-        loud = variance > max(_LOUD, _SKIRT * np.median(variance, axis=1).max())
+        loud = variance > max(Map.LOUD, Map.SKIRT * np.median(variance, axis=1).max())
         # Nor is what it moves to the next band as it wanders.
         centres = np.array(list(tracks))
         beside = np.abs(np.abs(np.log(centres / centres[:, None])) - SPACING) < SPACING / 2
-        loud &= variance > _LOUD * (beside * np.median(variance, axis=1)).max(axis=1, keepdims=True)
+        loud &= variance > Map.LOUD * (beside * np.median(variance, axis=1)).max(
+            axis=1, keepdims=True
+        )
         # Nor is the top of a level that swings all the time.
         middle, upper = np.quantile(variance, [0.5, 0.75], axis=1)[..., None]
         loud &= variance > middle * np.clip(upper / middle, 2**0.25, 3) ** 4
@@ -209,7 +203,7 @@ class VarianceMap:
         total = energy.sum(axis=0)
         for first, stop in union(spans(total > 0), slack=2):
             part = slice(first, stop)
-            start, end = time[part][total[part] > 10 * _SKIRT * total[part].max()][[0, -1]]
+            start, end = time[part][total[part] > 10 * Map.SKIRT * total[part].max()][[0, -1]]
             band = int(energy[:, part].sum(axis=1).argmax())
             snr, mean = math.sqrt(total[part].sum()), variance[band, part].mean()
             yield start - step / 2, end + step / 2, snr, mean, centres[band]
@@ -243,7 +237,7 @@ class _Cells:
         `spectra` are those of the data with their gaps cut out, and perhaps with them bridged.
         """
         duration, (_, channels, count) = segment.duration, spectra.shape
-        most = fft.prev_fast_len(max(int(duration * segment.band / _PERIODS), 1))
+        most = fft.prev_fast_len(max(int(duration * segment.band / Map.CELL), 1))
         centre, ends = segment.band, segment.pieces.ravel() / len(segment.mask)
         lived = np.cumsum(np.diff(ends, prepend=ends[0]) * (np.arange(len(ends)) % 2))
         while True:
@@ -252,7 +246,7 @@ class _Cells:
             cells = min(most, fft.prev_fast_len(max(int(worth), 1)))
             bounds = np.linspace(0, 1, cells + 1)
             share = np.diff(np.interp(bounds, ends, lived)) * cells
-            if (live := share > 0.7).sum() < _FEWEST_CELLS:
+            if (live := share > 0.7).sum() < Map.FEWEST_CELLS:
                 return
             size = cells * fft.next_fast_len(math.ceil(len(window) / cells))
             band = fft.ifft(spectra[..., bins] * window, size, norm="forward")
@@ -287,7 +281,7 @@ def _level(cells: list[_Cells]) -> Track | None:
         own, shared = _clipped(each.power / each.typical, each.freedom), each.mean_of(level)
         gain = each.freedom * (own - own / shared - np.log(shared)) * each.live
         support += np.interp(level.time, each.time, gain) * len(each.time) / len(live)
-    holds = _running_sum(support, 4 * _RUN) > -chdtri(1, 1e-3)
+    holds = _running_sum(support, 4 * Map.RUN) > -chdtri(1, Map.LEVEL_CHANCE)
     return Track(level.time, variance ** (1 - _running_sum(~holds, 3) / 3), error)
 
 
@@ -309,9 +303,9 @@ def _follow(power: FloatArray, freedom: float) -> tuple[FloatArray, FloatArray]:
         worth = _MEDIAN_WORTH * size * freedom
         blocks = _running_median(blocks, 3) / _median_of_mean(1.5 * size * freedom)
         deviance = _deviance(blocks / current, worth)
-        fails = _running_sum(deviance, _RUN) > _limit(_RUN)
+        fails = _running_sum(deviance, Map.RUN) > _limit(Map.RUN)
         # Small changes that go on all the time show only in the sum of the rest.
-        fails |= deviance[~fails].sum() > _limit(int((~fails).sum()) + _RUN) * _SLACK
+        fails |= deviance[~fails].sum() > _limit(int((~fails).sum()) + Map.RUN) * Map.SLACK
         if fails.any():
             middles = firsts + (sizes - 1) / 2
             share = np.interp(index, middles, fails)
@@ -327,7 +321,7 @@ def _follow(power: FloatArray, freedom: float) -> tuple[FloatArray, FloatArray]:
 @cache
 def _limit(count: int) -> float:
     """The sum of the deviances of so many running medians that steady noise seldom passes."""
-    return 2 * chdtri(count / 2, _CHANCE)
+    return 2 * chdtri(count / 2, Map.CHANCE)
 
 
 def _clipped(power: FloatArray, freedom: float) -> FloatArray:
@@ -338,7 +332,7 @@ def _clipped(power: FloatArray, freedom: float) -> FloatArray:
 @cache
 def _ceiling(freedom: float) -> float:
     """The ratio to its median that the power in a cell of steady noise seldom passes."""
-    return chdtri(freedom, 1e-4) / chdtri(freedom, 0.5)
+    return chdtri(freedom, Map.CLIP_CHANCE) / chdtri(freedom, 0.5)
 
 
 @cache

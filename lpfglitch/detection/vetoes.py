@@ -17,20 +17,12 @@ from scipy.special import chdtrc
 from lpfglitch.detection import grouping
 from lpfglitch.detection.bank import correlation_time
 from lpfglitch.detection.noise import mix
-from lpfglitch.detection.quality import CHANCE, SMOOTHING, Disturbance, Verdict
+from lpfglitch.detection.quality import Disturbance, Verdict
 from lpfglitch.detection.subtraction import Subtraction
+from lpfglitch.detection.tuning import Verdicts
 from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.components import Components
-
-_SWINGS = 5  # in length, by which neighbouring swings of a wave differ at most
-_DOMINANT = 3
-_UNDER = 1.2
-_DOUBT = 0.05  # the chance below which louder noise round an event counts, if noise is unsteady
-_KINK = 3.5  # times A/ω, at most, as a wave may lie between two bands, and may die away
-_CYCLES = (3, 7, 33)  # in a window: the fewest, and the limits for a loud wave and a faint one
-_DETECTED = 14.0  # times the noise's power
-_CONTRAST = 30.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +44,7 @@ class Vetoes:
         templates = Components.of().join(*(each.template for each in events))
         snr = np.array([each.whole_snr for each in events])
         links = grouping.coupled(templates, templates, self.found.residual.segment.band)
-        links &= _DOMINANT * snr > snr[:, None]
+        links &= Verdicts.DOMINANT * snr > snr[:, None]
         vetoed, misfit = (
             np.array(
                 [[not x, y.quality == "poor"] for x, y in zip(vetted, events, strict=True)], bool
@@ -93,15 +85,16 @@ class Vetoes:
         if found.settings.passes(snr, found.false_alarm(template, snr, (2 * freedom) ** -0.5)):
             return event
         # A lasting step in force is as slow as its filter, however fast it rises.
-        scale = reach / SMOOTHING if source.order < 0 else min(beta, reach)
+        scale = reach / Verdicts.SMOOTHING if source.order < 0 else min(beta, reach)
         chance = chdtrc(freedom, freedom * level)
         beside = any(
-            x.start - reach < tau < x.stop + reach and x.beta / _SWINGS < scale < x.beta * _SWINGS
+            x.start - reach < tau < x.stop + reach
+            and x.beta / Verdicts.SWINGS < scale < x.beta * Verdicts.SWINGS
             for x in self.disturbances
         )
-        if beside or (len(found.residual.white) > 1 and chance < CHANCE):
+        if beside or (len(found.residual.white) > 1 and chance < Verdicts.CHANCE):
             return None
-        unsteady = found.residual.variance and chance < _DOUBT
+        unsteady = found.residual.variance and chance < Verdicts.UNSTEADY_CHANCE
         return replace(event, quality="poor") if unsteady else event
 
     def _is_unsure(self, event: Verdict) -> bool:
@@ -113,7 +106,9 @@ class Vetoes:
         ends = (replace(template, tau=x - template.beta) for x in event.span)
         factors = [residual.local_noise(x)[0] for x in (template, *ends)]
         least = event.whole_snr * min(factors) / max(factors)
-        return residual.pixel_factor(template) > _UNDER or not self.found.passes(template, least)
+        return residual.pixel_factor(template) > Verdicts.UNDER_PIXELS or not self.found.passes(
+            template, least
+        )
 
 
 def switched_wave(
@@ -137,19 +132,21 @@ def switched_wave(
         power = (np.abs(spectra) ** 2).sum(axis=0) / (3 * size / 8)
         # A slow event may lie many cycles from the switch, and a faint wave shows only in many.
         within = size / segment.rate < 4 * time
-        k = np.arange(_CYCLES[0], int(segment.top * size / segment.rate))
-        k = k[within | (k < _CYCLES[2])]
+        k = np.arange(Verdicts.CYCLES[0], int(segment.top * size / segment.rate))
+        k = k[within | (k < Verdicts.CYCLES[2])]
         loud, frequency = power[:, 0, k], k * segment.rate / size
         beyond = power[::-1, 1:].take(k + np.array([[-1], [0], [1]]), -1, mode="clip")
         # What is as loud at twice the frequency is no wave.
         quiet = np.maximum(beyond.max(axis=(1, 2)), power[:, 0].take(2 * k + 1, -1, mode="clip"))
         noise = len(sides)
-        found = loud > np.where(quiet < 4 * noise, _DETECTED + 2 * noise, _CONTRAST * quiet)
-        found &= within | (k < _CYCLES[1]) | (loud < 4 * _DETECTED)
+        found = loud > np.where(
+            quiet < 4 * noise, Verdicts.WAVE + 2 * noise, Verdicts.CONTRAST * quiet
+        )
+        found &= within | (k < Verdicts.CYCLES[1]) | (loud < 4 * Verdicts.WAVE)
         if found.any():
             gain = mix(residual.noise.whitening_filter(frequency), source.transfer(frequency))
             wave = np.sqrt(6 * loud * segment.rate / size) / np.linalg.norm(gain, axis=0)
-            found &= _KINK * wave > 2 * np.pi * np.maximum(frequency, own) * impulse
+            found &= Verdicts.KINK * wave > 2 * np.pi * np.maximum(frequency, own) * impulse
         if found.any():
             return float(3 * loud[found].max())
     return 0.0
@@ -167,7 +164,7 @@ def _level_around(residual: Residual, template: Components) -> tuple[float, floa
     density = (np.abs(shape) ** 2).sum(axis=0) * (noise.frequency * segment.duration > 1)
     shares = density * noise.frequency / (density @ noise.frequency)
     time = float(correlation_time(noise.frequency, shares))
-    centre, reach = tau + source.ring_time / 2 + min(beta, time), SMOOTHING * time
+    centre, reach = tau + source.ring_time / 2 + min(beta, time), Verdicts.SMOOTHING * time
     part = segment.samples(centre + reach * np.array([-1, 1]))
     white, live = residual.white[:2, part], max(segment.mask[part].sum(), 1)
     size = fft.next_fast_len(2 * white.shape[1] + 2, real=True)

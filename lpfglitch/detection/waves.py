@@ -13,10 +13,7 @@ from lpfglitch.detection.gaps import inside, union
 from lpfglitch.detection.quality import Disturbance, Verdict
 from lpfglitch.detection.stretch import Stretch
 from lpfglitch.detection.subtraction import Subtraction
-
-# Of the excess power round it, which a glitch under a wave must explain. One as loud as the wave
-# has a half, give or take their overlap.
-_SHARE = 1 / 3
+from lpfglitch.detection.tuning import Models
 
 
 def put_back_swings(found: Subtraction) -> list[Verdict]:
@@ -51,7 +48,7 @@ def look_under(found: Subtraction, waves: Sequence[Disturbance], shortest: float
     peaks = peaks[inside(peaks.tau, residual.segment.searched)]
     for span in union(np.array(spans)):
         before, peak = plain.excess(span), peaks[inside(peaks.tau, span)][:1]
-        if not (peak.amplitude**2 > _SHARE * before).any():
+        if not (peak.amplitude**2 > Models.UNDER_WAVE * before).any():
             continue
         stretch = Stretch(plain, peak)
         fit = fitting.polish(stretch, stretch.data, peak)
@@ -59,7 +56,7 @@ def look_under(found: Subtraction, waves: Sequence[Disturbance], shortest: float
         known, found.glitches = found.glitches, found.glitches.join(glitch)
         residual.subtract(glitch)
         found.weigh_down([found.region(glitch)])
-        if residual.unweighted().excess(span) > (1 - _SHARE) * before:
+        if residual.unweighted().excess(span) > (1 - Models.UNDER_WAVE) * before:
             residual.subtract(known.join(-found.glitches))
             found.glitches = known
             residual.remap()

@@ -19,9 +19,10 @@ from lpfglitch.detection.given_psd import GivenPsd
 from lpfglitch.detection.holes import Holes
 from lpfglitch.detection.noise import Noise, Psd, mix
 from lpfglitch.detection.noise_model import NoiseModel
-from lpfglitch.detection.pixels import DOUBT, LoudPixels, Region
+from lpfglitch.detection.pixels import LoudPixels, Region
 from lpfglitch.detection.segment import Segment
 from lpfglitch.detection.signal_terms import SignalTerms
+from lpfglitch.detection.tuning import Map, Spectrum
 from lpfglitch.detection.variance import VarianceMap, weighted
 from lpfglitch.model.arrays import ComplexArray, FloatArray
 from lpfglitch.model.components import Components
@@ -33,7 +34,6 @@ _SETTLED = 1.0  # an update barely depends on the estimate before it, if that wa
 _STILL = 1e-3  # relative change of an SNR, a tenth of the 1% to which the two methods must agree
 _HOLE_PASSES = 2  # Each is exact but for distant holes, and the next whitening goes on from it.
 _UNFELT = 1.0  # SNR of an error in `white` that the noise estimate does not feel
-_LINES = 24  # that are subtracted, at most. The map of the variance takes the rest.
 
 
 class Residual:
@@ -134,7 +134,7 @@ class Residual:
         """How far the noise at a template is raised in amplitude, and its relative error."""
         time, brief = template.tau[0] + template.beta[0], self.pixel_factor(template)
         factor, error = self.variance.effect(time, self.noise.frequency, self._shares(template))
-        return factor * brief, math.hypot(error, DOUBT * (1 - brief**-2))
+        return factor * brief, math.hypot(error, Map.PIXEL_ERROR * (1 - brief**-2))
 
     def pixel_factor(self, template: Components) -> float:
         """How far loud pixels alone raise it."""
@@ -406,7 +406,7 @@ class Residual:
         """Subtract any new steady lines. Returns whether there are some."""
         segment, count = self.segment, len(self._lines)
         found = lines.steady_lines(segment, self.plain, self.bank, combs=self._tracking)
-        for frequency in found[: _LINES - count]:
+        for frequency in found[: Spectrum.MOST_LINES - count]:
             # One that comes back is not steady. A signal's tone is for its fit to take.
             new = all(abs(frequency - x) * segment.duration > 2 for x in self._lines)
             if new and not (self.terms and self.terms.holds_tone(self.model, frequency)):

@@ -5,7 +5,7 @@ Arrays of signals have channels on their last axis but one, and frequencies or t
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol, Self
 
@@ -63,7 +63,7 @@ SOURCES = (
 )
 
 
-class Instrument(Protocol):
+class Instrument(Hashable, Protocol):
     """What the model and the search need to know of an instrument."""
 
     @property

@@ -1,0 +1,245 @@
+"""Every choice that decides what the search finds, each with its reason.
+
+A `CHANCE` is a probability, and the level of its test is worked out from that. A value with no
+other reason was chosen on simulated data: the validation chapter's random records and artefacts,
+and LISA's mergers. What follows from a formula, or sets only speed or precision, stands beside its
+code.
+"""
+
+from lpfglitch.series import DAY
+
+
+class Screening:
+    """Samples that are no measurement."""
+
+    CHANCE = 3e-4  # that noise gives so many coincidences: one exact match in a segment passes
+    CERTAIN_RUN = 256  # coincidences in a row that no noise explains, however coarsely digitised
+    SPIKE = 15.0  # σ of a second difference, from which a sample may be an outlier
+    NOISE = 8.0  # σ, within which an outlier's neighbours must lie
+    ABSURD = 1e9  # σ, a thousand times beyond the loudest glitch that the search is tested on
+    NEIGHBOURS = 16  # samples to each side of an outlier
+    SMOOTH = 1e-2  # of the usual fourth difference, below which a sample lacks its noise
+    SMOOTH_RUN = 6  # such samples in a row, at least, which noise gives with a chance of 10⁻¹²
+    FILL_CHANCE = 1e-3  # that noise is as smooth as a filtered fill, at one place and length
+    # The quietest noise of a plausible Δg [m s⁻²/√Hz]: from a thousandth of Pathfinder's floor, to
+    # the ground's own motion.
+    PLAUSIBLE = (2e-18, 1e-7)
+
+
+class Segments:
+    """What can be searched, and in which band."""
+
+    MIN_SAMPLES = 1024  # that give a noise estimate
+    MIN_PERIODS = 128  # of the band's top frequency, likewise
+    BAND = 0.999  # of the shortest template's SNR², so that the band costs 0.05% of any SNR
+    BELOW_NULL = 0.8  # of TDI's first null: up to here a spline follows the noise to 1%
+    STEEPEST = 4.0  # fall of natural noise, as a power of the frequency
+    FILTER_DEPTH = 100.0  # in power, by which a filter must end below the noise that it passes
+    PASSBAND = 0.7  # of the frequency at which a filter turns down. Its gain is near 1 there.
+
+
+class AtGaps:
+    """Holes, bridges, drift, and the tails of glitches that began in a gap."""
+
+    HOLE_LENGTH = 16  # missing samples together, up to which they are solved for
+    HOLE_COUNT = 8000  # in a segment, at most, which bounds the solver's time
+    HOLE_SHARE = 0.005  # At a hundredth, holes would take most of Pathfinder's quiet band.
+    HOLE_ROW = 32  # holes, whose mean spacing is within a factor of two of the true one
+    BRIDGE_ORDER = 2  # margins of the past that a prediction draws on
+    BRIDGE_REACH = 256  # margins that it is learnt from at each end, and over which it fades
+    # The highest degrees of the drift. The second takes the longest glitches with it, and is only
+    # for drift that the first cannot follow, such as a daily cycle 10,000 times the noise.
+    DEGREES = (13, 24)
+    JUMP = 10  # times the usual change of level, or 6.7σ, from which a gap has a jump
+    TAIL_WEIGHT = 0.003  # in the drift's fit, enough to keep a polynomial from running away
+    LONGEST_DECAY = 32  # margins, at a plain edge in noise that has no knee
+    DECAY_RATIO = 1.5  # between a tail's decay times, which leaves under 10⁻⁴ of it
+    TAIL_ORDERS = 6  # of the polynomial. With β off by half that ratio, they leave under 10⁻⁴.
+    TAIL_LENGTH = 4  # damping times of a tail, in the longest decay that is allowed for it
+    RINGING = 30  # SNR below which the whitening filter's ringing after a tail is let be
+    WAVE = 64  # margins after an edge, in which a wave would show
+    # Times the threshold, from which what lies at a gap has a row. A bridge is no Gaussian noise,
+    # and alone reaches twice the threshold in TDI.
+    UNMEASURED = 3
+    FAINT_TAIL = 30  # times fainter than an event, a tail is only the error of that one's fit
+    VISIBLE = 0.3  # of its SNR, which holes and tails must leave of a glitch
+    BRIEF_GAP = 0.2  # of a glitch's damping time. An onset in a shorter gap counts as seen.
+    LEAD = 0.1  # of its damping time, in data before a glitch, without which it may be drift
+
+
+class Spectrum:
+    """The smooth PSD, and steady lines."""
+
+    KNOT_STEP = 0.2  # in ln f, enough for a bend from flat to f⁴
+    # The prior variance that the log-log slope gains per unit of ln f. It sets the spline's bias at
+    # the knee against its scatter below, which tests/detection/test_noise.py bounds.
+    SLOPE_DIFFUSION = 0.4
+    # Of the first channel's PSD at 1 mHz, at least. TDI's null channel falls far lower, and would
+    # ring for hours after the kick that a gap's edge gives. Chosen on LISA Instrument's data.
+    FLOOR = 1e-2
+    OUTLIER = 6.0  # times the spline, which a median of 8 noise bins reaches about once in 10⁸
+    FIRST_BIN = 16  # Below it an excess is red noise or drift, and is left to the spline.
+    RED_WEIGHT = 30  # bins that a lone low one counts as, enough to bend the spline through it
+    MAPPED = 0.25  # of the power. Where the map usually keeps less, a bin says nothing.
+    LINE = 40.0  # times its neighbours, which noise reaches in about one segment in 1,000
+    STEADY = 0.4  # of the power, which the stronger of two lines holds in the bins that they share
+    HARMFUL = 3e-3  # variance that a line adds to some SNR: 6% more false alarms at SNR 6
+    BENDING = 0.25  # of all the whitened noise's power, from which a line bends the spline
+    MOST_LINES = 24  # that are subtracted. The map of the variance takes the rest.
+    # The data's noise over a user's PSD, at every frequency. Outside the first range there is a
+    # warning: it is well beyond the scatter, and leaves room for a cautious PSD. Outside the
+    # second, noise passes the threshold everywhere, or no glitch short of SNR 10⁵ does.
+    CREDIBLE = (0.1, 1.5)
+    USABLE = (1e-8, 3.0)
+
+
+class Map:
+    """The variance in time and frequency: power that lasts, and loud pixels."""
+
+    CHANCE = 1e-7  # that steady noise fails one test. A segment takes some thousands.
+    CLIP_CHANCE = 1e-4  # that a cell of steady noise is clipped as too brief to be noise
+    LEVEL_CHANCE = 1e-3  # that the lower bands contradict a level which they do share
+    CELL = 32  # periods of the band's top in the shortest cell: 190 s in Pathfinder's noise
+    FEWEST_CELLS = 12  # in a band that is mapped. A glitch spoils two.
+    RUN = 8  # blocks that are tested together
+    SLACK = 1.3  # on the sum over a whole segment, as a running median's freedom is not exact
+    LINE_BANDS = 5  # A steady excess in fewer bands is a line's. A broader one is the spectrum's.
+    LOUD = 5.0  # times the noise's variance, from which an excess has a row of its own
+    SPLATTER = 100.0  # times that variance, from which a wave shows in other bands at a gap
+    SKIRT = 1e-3  # of an excess's highest power, below which it is the ringing of the bands
+    CROWD = 3  # times the usual loss of a brief glitch's SNR², from which a crowd may be hidden
+    PIXEL_CHANCE = 1e-3  # that a pixel of plain noise is called loud
+    PIXEL_CYCLES = 6  # over which its power is averaged
+    PIXEL_ERROR = 0.16  # of the noise's amplitude, as so many cycles of four or five bands leave it
+    OUTSIDE = 1e-3  # of a template's SNR², below the band that is looked at, and as much above
+
+
+class Steps:
+    """Which peaks the pursuit tries, and how hard."""
+
+    TRIGGER = 0.92  # of the threshold, from which a peak is fitted. A fit may gain the rest.
+    RANGE = 100  # A peak this much weaker than a scan's loudest may be its ringing, and waits.
+    SIDE_LOBE = 0.5  # of a filter's peak, which its side lobes stay under
+    WING = 0.1  # likewise, for its wings
+    LOUDER = 1.5  # than an excess, from which a peak in it is tried after all
+    PATIENCE = 3  # steps without a new component, region or tail
+    REFUSALS = 6  # of peaks that are no glitch, after which the noise is not steady
+    REVISITS = 4  # of one place, after which it is passed over
+    SCANS = 40  # of the fast method, at most, as a guard against data unlike the model
+    COMMON = 3  # events of a source in a segment, from which it is scanned for
+    # Patches on something unlike any glitch need never settle, so fits have an allowance.
+    STRETCH_EFFORT = 6e6  # samples of models: a hundred times what a plain glitch takes
+    SEGMENT_EFFORT = 5  # such stretches, and a fifth of one for each component
+    SEGMENT_SAMPLES = 40_000  # that get so much
+    OVERTIME = 3  # times the allowance, up to which crowds are sought and the last fits made
+    EDGE_SLACK = 100.0  # in χ², by which a new bridge alone may change the fit at an edge
+
+
+class Models:
+    """The comparison of shapelets, other sources and excess variance."""
+
+    ERROR = 0.02  # of a model's SNR. It is twice what lies outside the band of its fit.
+    MAX_JOINT = 8  # components in one fit, as its cost grows with the square of their number
+    MOST_LOBES = 5  # in a good event. A double exponential of SNR 1,000 takes up to five.
+    FRAMES = (1, 4, 16, 64)  # samples in the frames of each tiling of time and frequency
+    CANCELLING = 5  # times the power of their sum. A crowd of alternating signs has up to three.
+    DENSE = 3.5  # samples for each shapelet, which has three parameters
+    NEIGHBOURHOOD = 16  # correlation times to each side of a peak, in which its fit may grow
+    TONE = 0.99  # of the power. A crowd of alternating signs has a few per cent in harmonics.
+    OWN_MISFIT = 3  # times fainter than a glitch that it was fitted with, an excess is its misfit
+    NEAR_MISFIT = 30  # likewise, for a glitch that only lies nearby
+    BRIEF = 200  # correlation times, from which an excess lasts
+    KICKS = 100  # times the threshold squared, from which the errors of holes and bridges show
+    THIRD_CHANNEL = 1 / 4  # of a misfit. Wrong samples put a third there, and glitches a fifth.
+    TELLING = 10  # times the penalty, from which one shapelet says something of its source
+    DECISIVE = 9.0  # in χ², or 3σ, by which another source must beat the usual ones
+    UNEXPLAINED = 0.05  # of its SNR², at most. Where more is left, a better fit proves nothing.
+    LOUD = 100.0  # SNR from which a net impulse of a few per cent of a lobe's would show
+    ALIKE = 0.7  # A source that matches less loses half of SNR², or 18 in χ² at the threshold.
+    STEP_LENGTH = 8  # times as long as a step's rise is the force that starts like it
+    # Of the excess power round it, which a glitch under a wave must explain. One as loud as the
+    # wave has a half, give or take their overlap.
+    UNDER_WAVE = 1 / 3
+
+
+class Crowds:
+    """Glitches that are counted as shot noise until they are fitted."""
+
+    FADE = 8  # correlation times in which a window's weight falls to zero: 100 s in Δg
+    PATIENCE = 3  # rounds without a better likelihood
+    WAVE = 4.0  # times the shot noise, from which a band has a variance of its own
+    WAVE_PRICE = 10.0  # in χ², of such a variance
+    ON_TRIAL = 1 / 7  # of the penalty. In its neighbours' shot noise no glitch gains much more.
+
+
+class Verdicts:
+    """Whether an event is good, poor, or a part of a wave."""
+
+    CHANCE = 1e-3  # that noise alone fails the test of fit
+    MISMATCH = 0.02  # of its amplitude, by which a real glitch may differ from its fit
+    BAND = 0.99  # of an event's SNR², in the band that is tested
+    FLANK = 12  # correlation times to each side, which measure the noise there to about 15%
+    SMOOTHING = 6  # correlation times over which a disturbance's power is averaged
+    EXCESS = 2.7  # times the noise's power, or 3σ over that time, in a disturbance
+    WINGS = 30  # in power, by which a matched filter has fallen outside that time
+    UNSTEADY_CHANCE = 0.05  # below which louder noise round an event counts, if noise is unsteady
+    UNDER_PIXELS = 1.2  # by which loud pixels may lower the SNR of a good event
+    DOMINANT = 3  # times as loud as a neighbour, an event does not feel that one's misfit
+    SWINGS = 5  # in length, by which neighbouring swings of a wave differ at most
+    KINK = 3.5  # times A/ω, at most, as a wave may lie between two bins, and may die away
+    CYCLES = (3, 7, 33)  # in a window: the fewest, and the limits for a loud wave and a faint one
+    WAVE = 14.0  # times the noise's power, which one bin in a million reaches
+    CONTRAST = 30.0  # in power, between the sides of a switch, if neither is plain noise
+
+
+class Groups:
+    """Which components make one event. The validation chapter measures how often they are right."""
+
+    COARSEST = 15.0  # s. However narrow the band, components that lie further apart are resolved.
+    DWARFED = 20  # times as long and as large as another, a component is no correction to it
+    MINOR_LOBE = 0.2  # of the major lobe's area, from which an event is two-sided
+
+
+class Alarms:
+    """The chance of a false alarm, in Gaussian noise and in a record's own."""
+
+    # Each e-fold of trials among the long templates may add this part to the false alarms. A
+    # smaller one would raise their threshold further.
+    LONG_SHARE = 0.1
+    LOWEST_PEAK = 4.5  # SNR from which peaks are counted. Gaussian noise has one in a segment.
+    CHANCE = 1e-4  # that Gaussian noise is called heavy-tailed
+    FACTOR = 3  # A smaller excess of peaks would change the threshold by under 3%.
+    PERIODS = 100  # of the band's top. The SNR of a longer template has an error from the PSD.
+    # Peaks whose number falls more slowly than this power of the SNR are the faint end of the
+    # glitches. The published ones give about 1, and so does any population that spans decades.
+    GLITCH_SLOPE = 3.0
+    SELDOM = 0.02  # `good` rows that a record's own background may give
+
+
+class WholeRun:
+    """The search for long glitches."""
+
+    STEP = 50.0  # s between samples. The band then holds 99.9% of a long glitch's SNR².
+    BLOCK = 30 * DAY  # at a time, at most, which is fifty times the longest damping time
+    OUTLIER = 8.0  # times the PSD, which one bin of noise in 3,000 passes
+    # What one bin counts for in the spline, as a part of a median of eight. Its variance gives a
+    # fifth. A quarter of that keeps the spline straighter among the few lowest bins.
+    BIN_WEIGHT = 0.05
+    FEWEST_CYCLES = 5  # of a steady cycle in the run. Fewer go with the drift.
+    MOST_CYCLES = 256  # More are lines to the noise estimate's parts.
+    CYCLE = 30.0  # times its neighbours. Taking out a peak of noise costs under 2% of an SNR².
+    SINUSOIDS = 8  # at most: a cycle's harmonics, or the sidebands of one that varies
+
+
+class Signals:
+    """The fit of a user's signal together with the glitches."""
+
+    UNSEEN = 5.0  # SNR of a change of the signal that neither makes nor hides a glitch
+    SETTLED = 0.5  # SNR by which such a change may still move the glitches' fits
+    TELLING = 100.0  # SNR from which a glitch feels the error of measured arms
+    # Of a glitch's SNR², or of that of its derivatives. One that shares less with the signal widens
+    # its errors by under half as much, and is held fixed.
+    COUPLED = 0.01
+    # Of all that the run knows of a change of the signal. A segment with less ignores that change.
+    # The rest of the run is taken to hold as much, which is about the error of the segment's share.
+    SHARE = 1e-3
