@@ -114,7 +114,7 @@ class Stretch:
             # Many holes take the same share of any long glitch as they take of the time.
             visible = math.exp(-residual.holes.cost * len(holes) / (2 * duration))
             self._filter *= visible
-        self._at_edge = not whole and weight.min() == 0
+        self._at_edge = weight.min() == 0 and (bool(residual.tails) or not whole)
         self._weight: FloatArray | None = None
         self._shared = self._kicks = np.empty((0, 0))  # unknowns of each channel, and of all
         self._signal, self._kept = np.empty((0, 0)), np.empty(0)

@@ -234,13 +234,15 @@ class Residual:
     def tail_spans(self, least: float) -> list[tuple[float, float, float]]:
         """The start, stop [s] and SNR of each tail, if the usual unknowns take the `least` SNR."""
         self.whiten()
-        shown = whole = list(self.edges.tails(self.taken))
-        if self.tails or self.pixels:
+        rows = list(self.edges.tails(self.taken))
+        if self.tails:
+            # Those that were taken out of the samples are measured with the samples as they were.
             spectrum = mix(self._filter, self._transformed(self.segment.bridged(self.values)))
-            spectrum = weighted(spectrum, self._brief)  # A loud wave bends the drift.
             usual = replace(self.model, edges=Edges(self.segment, self.knee_time, {}))
             shown, whole = (list(x.edges.tails(x.weigh(spectrum)[1])) for x in (usual, self.model))
-        return [x for x, (_, _, snr) in zip(whole, shown, strict=True) if min(snr, x[2]) > least]
+            for k in np.flatnonzero(np.isin(self.edges.times, list(self.tails))):
+                rows[k] = whole[k] if shown[k][2] > least else shown[k]
+        return [x for x in rows if x[2] > least]
 
     def allow_for(self, changes: ComplexArray) -> None:
         """From now on, marginalise over these changes of a signal whose best fit is out."""
@@ -333,9 +335,8 @@ class Residual:
 
     def _spectrum(self) -> ComplexArray:
         if self._transform is None:
-            self._transform = self._transformed(
-                self.segment.bridged(self.values, self.edges.subtract_tails)
-            )
+            edit = self.edges.subtract_tails if self.tails else None
+            self._transform = self._transformed(self.segment.bridged(self.values, edit))
         return mix(self._filter, self._transform)
 
     def _transformed(self, values: FloatArray) -> ComplexArray:
