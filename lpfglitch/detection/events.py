@@ -1,6 +1,6 @@
 """Describe each event of a finished pursuit as a whole."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import gammaincinv, softmax
@@ -82,7 +82,11 @@ def group_events(pursuit: Pursuit) -> tuple[list[Event], list[Disturbance]]:
         whole = np.diff(velocity(clear, tau=tau, beta=length, impulse=1)).sum() > 0.5
         seen = onset_was_seen(tau, beta, segment.searched) and verdict.visible and whole
         if seen and not completes:
-            events.append(event)
+            # A tail's unknowns are ever smoother, and so resemble ever slower glitches.
+            on_tail = any(
+                x.start < tau < min(x.stop, x.start + AtGaps.SMOOTHNESS * beta) for x in tails
+            )
+            events.append(replace(event, quality="poor") if on_tail else event)
         elif event.snr > least or completes:
             seen = min([tau + event.duration, *starts[starts > tau]])
             seen = tau if inside(tau, segment.searched) else seen

@@ -36,6 +36,7 @@ class Stretch:
         freedom: The χ² that noise would give, but for gaps.
         effort: The part of the allowed work that fits have spent on it.
         has_unknowns: Whether it has any for an edge, holes or the drift.
+        at_edge: Whether it holds an edge, beside which its model is only rough.
         scale: How far the local noise may have lowered a template's SNR.
         tau_range: The onsets that the stretch can hold [s].
     """
@@ -114,7 +115,7 @@ class Stretch:
             # Many holes take the same share of any long glitch as they take of the time.
             visible = math.exp(-residual.holes.cost * len(holes) / (2 * duration))
             self._filter *= visible
-        self._at_edge = weight.min() == 0 and (bool(residual.tails) or not whole)
+        self.at_edge = weight.min() == 0 and (bool(residual.tails) or near.any() or not whole)
         self._weight: FloatArray | None = None
         self._shared = self._kicks = np.empty((0, 0))  # unknowns of each channel, and of all
         self._signal, self._kept = np.empty((0, 0)), np.empty(0)
@@ -269,7 +270,7 @@ class Stretch:
         since the bridge changes too, and a fit could run away. So there the true χ² must not rise.
         """
         residual = self._residual
-        if self._at_edge:
+        if self.at_edge:
             rise = max(float(model @ (model - 2 * self.data)), 0)
             limit = residual.chi2() + 2 * rise + Steps.EDGE_SLACK
             residual.subtract(glitches)

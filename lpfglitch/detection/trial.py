@@ -12,7 +12,7 @@ from lpfglitch.detection.lines import is_tone
 from lpfglitch.detection.quality import Disturbance
 from lpfglitch.detection.stretch import Stretch
 from lpfglitch.detection.subtraction import Subtraction
-from lpfglitch.detection.tuning import Models, Steps, Verdicts
+from lpfglitch.detection.tuning import AtGaps, Models, Steps, Verdicts
 from lpfglitch.detection.vetoes import switched_wave
 from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.arrays import FloatArray, IntArray
@@ -82,6 +82,8 @@ class Trial:
         near = peak.tau + 2 * _reach(residual, peak.beta[0]) * np.array([-1, 1])
         if not clean and is_tone(residual.white[:, residual.segment.samples(near)]):
             return self._refusal(peak)
+        if not clean and stretch.at_edge and self._take_longer(peak, members, gain):
+            return Outcome(taken=True)
         if not clean:
             loud = gain > max(Models.KICKS * penalty, (fit.cost - stretch.freedom) / 10)
             holes = self._holes_under(peak) if loud else None
@@ -89,6 +91,24 @@ class Trial:
             return missing or self._compare(peak, members, fit.glitches)
         taken = found.take(stretch, members, before, fit)
         return Outcome(taken=True) if taken else self._refusal(peak)
+
+    def _take_longer(self, peak: Components, members: IntArray, gain: float) -> bool:
+        """Take a far longer glitch at a peak, if it lowers χ² by more than the `gain` of a fit.
+
+        An edge's unknowns take most of a slow glitch, so the scan sees only its sharp onset.
+        """
+        found, residual, old = self._found, self._found.residual, self._found.glitches[members]
+        betas = np.minimum(peak.beta * AtGaps.LONGER, residual.bank.betas[-1])
+        starts = Components.of(peak.tau + peak.beta, betas, 1, peak.source[0])
+        stretch = Stretch(residual, old.join(peak, starts))
+        target = stretch.data + (before := stretch.model(old))
+        fits = (fitting.polish(stretch, target, old.join(starts[k])) for k in range(len(starts)))
+        fit = comparison.with_best_sources(
+            stretch, target, min(fits, key=lambda x: x.cost), found.usual, len(old)
+        )
+        better = stretch.data @ stretch.data - fit.cost > gain + found.threshold**2
+        better = better and fit.glitches.beta[-1] > 2 * peak.beta[0]
+        return bool(better and found.take(stretch, members, before, fit))
 
     def _visits(self, peak: Components) -> int:
         """How often a peak like this has been tried, with this time."""

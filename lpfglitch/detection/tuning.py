@@ -62,6 +62,8 @@ class AtGaps:
     # and alone reaches twice the threshold in TDI.
     UNMEASURED = 3
     FAINT_TAIL = 30  # times fainter than an event, a tail is only the error of that one's fit
+    LONGER = (4, 16)  # times a peak's damping time, from which a fit beside an edge starts too
+    SMOOTHNESS = 20  # damping times from a tail's start, within which a glitch on it is poor
     VISIBLE = 0.3  # of its SNR, which holes and tails must leave of a glitch
     BRIEF_GAP = 0.2  # of a glitch's damping time. An onset in a shorter gap counts as seen.
     LEAD = 0.1  # of its damping time, in data before a glitch, without which it may be drift

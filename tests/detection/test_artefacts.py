@@ -97,7 +97,7 @@ def test_a_sine_is_one_disturbance_which_stays_in_the_data_and_is_searched(searc
     assert 0 <= ONSET - row.tau_s < 1000
     assert 0 <= row.tau_s + row.duration_s - (ONSET + 10_000) < 1000
     assert row.event not in set(result.components["event"])
-    assert result.searched_s > result.series.duration - 3000  # Its two kinks are cut out.
+    assert result.searched_s > result.series.duration - 3000  # Its kinks may not count.
     during = (round(10 * ONSET), round(10 * ONSET) + 100_000)
     assert abs(result.residual.read(*during) - result.series.read(*during)).max() < 1e-16
     noise = result.noise[result.noise["frequency_hz"].between(0.008, 0.012)]

@@ -85,7 +85,6 @@ def test_a_loud_line_of_few_cycles_is_subtracted(inject):
     values = inject((12_000.3, 10, 30), (3e4, 200, -40), days=0.5)
     line = 5e-12 * np.sin(2 * np.pi * 1.83e-3 * TIME[: len(values)] + 1)
     events, alone = (search(x, fs=1).events for x in (values + line, values))
-    events = events.query("kind != 'lasting'")  # So loud a line still rings at the record's ends.
     assert events["quality"].tolist() == ["good", "good"]
     assert events["snr"].tolist() == pytest.approx(alone["snr"].tolist(), rel=0.1)
 

@@ -198,3 +198,32 @@ def test_such_a_fill_in_tdi_costs_only_its_own_time():
     result = search(values, fs=0.2, instrument=LISA)
     assert_good(result.events, glitches)
     assert result.searched_s > 0.9 * result.series.duration
+
+
+@pytest.mark.parametrize("beta", [80, 250])
+def test_a_clipped_glitch_in_tdi_leaves_the_next_ones_alone(beta):
+    glitches = [(9000, 5, 50, "tm_12"), (30_000, 9, -100, "tm_31"), (42_000, 120, 60, "tm_23")]
+    values = tdi([*glitches, (20_000, beta, 5e4, "tm_12")]).series.read().T
+    rail = 0.5 * np.abs(values).max()
+    events = search(values.clip(-rail, rail), fs=0.2, instrument=LISA).events
+    assert len(assert_good(events, glitches)) == len(events) - 1
+    (row,) = events.query("kind == 'unmeasured'").itertuples()
+    assert row.tau_s < 20_000 + beta < row.tau_s + row.duration_s
+
+
+def test_a_very_loud_tail_makes_no_other_edge_a_tail(inject):
+    values = inject(*TWO, days=0.25, fs=10)
+    glitch = lpfglitch.waveform(np.arange(len(values)) / 10, tau=11_000, beta=30, amplitude=2e-8)
+    result = search(np.minimum(values + glitch, 0.6 * glitch.max()), fs=10)
+    assert np.isfinite(result.residual.read(0, 100_000)).all()
+
+
+@pytest.mark.parametrize("slow", [(300, 850, 5000), (570, 800, 200), (200, 2000, 1300)])
+def test_a_slow_glitch_soon_after_the_start_has_a_row_and_no_wrong_good_one(inject, slow):
+    events = search(inject(slow, (40_000, 5, 50), days=0.8), fs=1).events
+    early = events[events["tau_s"] < 30_000]
+    assert len(early)
+    assert early.query("quality == 'good'")["beta_s"].tolist() in (
+        [],
+        [pytest.approx(slow[1], 0.1)],
+    )
