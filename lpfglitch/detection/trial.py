@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lpfglitch.detection import comparison, crowds, fitting, grouping, quality
+from lpfglitch.detection.fitting import Fit
 from lpfglitch.detection.gaps import inside, union
 from lpfglitch.detection.lines import is_tone
 from lpfglitch.detection.quality import Disturbance
@@ -79,17 +80,23 @@ class Trial:
             return Outcome()
         allowed = penalty / 2 + Models.ERROR**2 * gain / 4
         clean = not polish or comparison.leaves_noise(stretch, target, fit, allowed)
+        if clean:
+            return self._take(peak, stretch, members, before, fit)
         near = peak.tau + 2 * _reach(residual, peak.beta[0]) * np.array([-1, 1])
-        if not clean and is_tone(residual.white[:, residual.segment.samples(near)]):
+        if is_tone(residual.white[:, residual.segment.samples(near)]):
             return self._refusal(peak)
-        if not clean and stretch.at_edge and self._take_longer(peak, members, gain):
+        if stretch.at_edge and self._take_longer(peak, members, gain):
             return Outcome(taken=True)
-        if not clean:
-            loud = gain > max(Models.KICKS * penalty, (fit.cost - stretch.freedom) / 10)
-            holes = self._holes_under(peak) if loud else None
-            missing = holes or self._kicks_under(peak, stretch, target, fit.glitches)
-            return missing or self._compare(peak, members, fit.glitches)
-        taken = found.take(stretch, members, before, fit)
+        loud = gain > max(Models.KICKS * penalty, (fit.cost - stretch.freedom) / 10)
+        holes = self._holes_under(peak) if loud else None
+        missing = holes or self._kicks_under(peak, stretch, target, fit.glitches)
+        return missing or self._compare(peak, members, fit.glitches)
+
+    def _take(
+        self, peak: Components, stretch: Stretch, members: IntArray, before: FloatArray, fit: Fit
+    ) -> Outcome:
+        """Subtract a peak's fit. If that does not work out, the peak is excess power."""
+        taken = self._found.take(stretch, members, before, fit)
         return Outcome(taken=True) if taken else self._refusal(peak)
 
     def _take_longer(self, peak: Components, members: IntArray, gain: float) -> bool:
@@ -103,9 +110,8 @@ class Trial:
         stretch = Stretch(residual, old.join(peak, starts))
         target = stretch.data + (before := stretch.model(old))
         fits = (fitting.polish(stretch, target, old.join(starts[k])) for k in range(len(starts)))
-        fit = comparison.with_best_sources(
-            stretch, target, min(fits, key=lambda x: x.cost), found.usual, len(old)
-        )
+        fit = min(fits, key=lambda each: each.cost)
+        fit = comparison.with_best_sources(stretch, target, fit, found.usual, len(old))
         better = stretch.data @ stretch.data - fit.cost > gain + found.threshold**2
         better = better and fit.glitches.beta[-1] > 2 * peak.beta[0]
         return bool(better and found.take(stretch, members, before, fit))
@@ -196,8 +202,7 @@ class Trial:
         fit = comparison.best_explanation(stretch, target, known, fits, others, penalty)
 
         if fit is not known and len(fit.glitches):
-            taken = found.take(stretch, members, before, fit)
-            return Outcome(taken=True) if taken else self._refusal(peak)
+            return self._take(peak, stretch, members, before, fit)
         near = inside(found.glitches.tau, np.array([stretch.origin, tau + reach[2]]))
         louder = Models.OWN_MISFIT if fit is known and len(old) else Models.NEAR_MISFIT
         if np.linalg.norm(stretch.model(found.glitches[near])) > louder * snr:

@@ -45,14 +45,9 @@ class Vetoes:
         snr = np.array([each.whole_snr for each in events])
         links = grouping.coupled(templates, templates, self.found.residual.segment.band)
         links &= Verdicts.DOMINANT * snr > snr[:, None]
-        vetoed, misfit = (
-            np.array(
-                [[not x, y.quality == "poor"] for x, y in zip(vetted, events, strict=True)], bool
-            )
-            .reshape(-1, 2)
-            .T
-        )
-        misfit |= np.array([bool(x and x.quality == "poor") for x in vetted], bool)
+        vetoed = np.array([each is None for each in vetted], bool)
+        judged = (x or each for x, each in zip(vetted, events, strict=True))
+        misfit = np.array([each.quality == "poor" for each in judged], bool)
         doubtful, vetoed = links @ (vetoed | misfit), vetoed | (misfit & (links @ vetoed))
         kept = [
             replace(each, quality="poor") if poor else each
@@ -106,9 +101,8 @@ class Vetoes:
         ends = (replace(template, tau=x - template.beta) for x in event.span)
         factors = [residual.local_noise(x)[0] for x in (template, *ends)]
         least = event.whole_snr * min(factors) / max(factors)
-        return residual.pixel_factor(template) > Verdicts.UNDER_PIXELS or not self.found.passes(
-            template, least
-        )
+        under = residual.pixel_factor(template) > Verdicts.UNDER_PIXELS
+        return under or not self.found.passes(template, least)
 
 
 def switched_wave(
@@ -138,10 +132,9 @@ def switched_wave(
         beyond = power[::-1, 1:].take(k + np.array([[-1], [0], [1]]), -1, mode="clip")
         # What is as loud at twice the frequency is no wave.
         quiet = np.maximum(beyond.max(axis=(1, 2)), power[:, 0].take(2 * k + 1, -1, mode="clip"))
-        noise = len(sides)
-        found = loud > np.where(
-            quiet < 4 * noise, Verdicts.WAVE + 2 * noise, Verdicts.CONTRAST * quiet
-        )
+        # A side that holds only noise has a level that is known well.
+        known, least = quiet < 4 * len(sides), Verdicts.WAVE + 2 * len(sides)
+        found = loud > np.where(known, least, Verdicts.CONTRAST * quiet)
         found &= within | (k < Verdicts.CYCLES[1]) | (loud < 4 * Verdicts.WAVE)
         if found.any():
             gain = mix(residual.noise.whitening_filter(frequency), source.transfer(frequency))
@@ -155,9 +148,9 @@ def switched_wave(
 def _level_around(residual: Residual, template: Components) -> tuple[float, float, float]:
     """The variance of a template's filter near it, its degrees of freedom, and how near [s].
 
-    The map of the variance needs many cycles, so it misses a wave's last few before a cut. Those
-    swing on beside the one that was fitted. In TDI they also show in the channel that a kick on
-    that arm leaves quiet, so the filter is applied to each of the two that feel a wave.
+    The map of the variance needs many cycles, so it misses a faint wave of few. Those swing on
+    beside the one that was fitted. In TDI they also show in the channel that a kick on that arm
+    leaves quiet, so the filter is applied to each of the two that feel a wave.
     """
     segment, noise, ((tau, beta, _, source),) = residual.segment, residual.noise, template
     shape = mix(noise.whitening_filter(noise.frequency), template.spectra(noise.frequency)[0])
@@ -170,5 +163,5 @@ def _level_around(residual: Residual, template: Components) -> tuple[float, floa
     size = fft.next_fast_len(2 * white.shape[1] + 2, real=True)
     weights = np.interp(fft.rfftfreq(size, 1 / segment.rate), noise.frequency, density, 0, 0)
     power = (np.abs(fft.rfft(white, size)) ** 2).mean(axis=0) / live
-    level = float(power @ weights / weights.sum())
+    level = float(power @ weights / (weights.sum() or 1))
     return level, max(len(white) * live / segment.rate / time, 1), reach
