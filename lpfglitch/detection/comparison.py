@@ -194,7 +194,7 @@ def pruned(stretch: Stretch, target: FloatArray, fit: Fit, penalty: float) -> Fi
 def with_one_usual(
     stretch: Stretch, target: FloatArray, fit: Fit, usual: Sequence[Source], penalty: float
 ) -> Fit:
-    """An event's fit by other sources, or one shapelet of the `usual` ones if that does as well."""
+    """An event's fit, or one shapelet of the `usual` ones if that does as well."""
     starts = [stretch.best_template(target, source) for source in usual]
     start = max(starts, key=lambda each: fitting.gain(stretch, target, each))
     plain = fitting.polish(stretch, target, start, goal=fit.cost + penalty)

@@ -181,7 +181,8 @@ class Subtraction:
         stretch = Stretch(self.residual, old.join(room) if unusual else old)
         best = fit = Fit(old, stretch.model(old), float(stretch.data @ stretch.data))
         target, penalty = stretch.data + fit.model, self.threshold**2
-        if unusual:
+        # So may two of LISA's arms, whose sum is much like a kick on the third.
+        if unusual or len(set(old.source)) > 1:
             best = comparison.with_one_usual(stretch, target, fit, self.usual, penalty)
         if (
             best is fit

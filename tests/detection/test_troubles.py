@@ -9,6 +9,11 @@ import lpfglitch
 from lpfglitch import search
 from lpfglitch.detection import comparison
 from lpfglitch.detection.bridging import bridge
+from lpfglitch.detection.pursuit import Pursuit
+from lpfglitch.detection.run import load_segment
+from lpfglitch.detection.settings import Settings
+from lpfglitch.detection.whitening import Residual
+from lpfglitch.model.components import Components
 
 TWO = [(5000, 2, 40), (17_000, 60, -80)]
 LISA = lpfglitch.Lisa(arms=(8.35, 8.24, 8.3))
@@ -121,6 +126,16 @@ def test_two_close_kicks_keep_their_own_arms(second):
     events = search(run.series, instrument=LISA).events
     assert events["arm"].tolist() == run.truth["arm"].tolist()
     np.testing.assert_allclose(events["impulse_m_s"], run.truth["impulse_m_s"], rtol=0.2)
+
+
+def test_two_arms_that_only_imitate_the_third_become_one_kick_on_it():
+    run = tdi([(20_000, 57, 38, "tm_12")])
+    segment, _ = load_segment(run.series, np.array([0, len(run.series)]), instrument=LISA)
+    sources = [LISA.sources[name] for name in ("tm_31", "tm_32")]
+    pair = Components.of([20_004, 20_000], 57, run.truth["impulse_m_s"].item(), sources)
+    pursuit = Pursuit(Residual(segment, glitches=pair), Settings(), glitches=pair)
+    pursuit.run()
+    assert [source.arm for source in pursuit.glitches.source] == ["12"]
 
 
 def test_bright_binaries_hide_no_glitch():
