@@ -144,6 +144,8 @@ class Trial:
         excess = float(misfit @ misfit) - stretch.freedom
         third = 2 * np.sum(np.abs(stretch.spectrum(misfit)[2:]) ** 2) - stretch.freedom / 3
         least = self._found.threshold**2 * (Models.KICKS if stretch.has_unknowns else 10)
+        # A glitch that explains nearly all is one. An error of the arms leaves the rest there.
+        least = max(least, Models.UNEXPLAINED * float(np.sum((target - misfit) ** 2)))
         if third < max(Models.THIRD_CHANNEL * excess, least):
             return None
         times = peak.tau + np.linspace(-4, 4, 21) / self._found.residual.segment.band

@@ -73,6 +73,11 @@ def test_the_fit_returns_from_a_guess_that_a_glitch_has_pushed_to_the_largest_sp
     assert all(abs(value) < 4 for name, value in trial.items() if name.startswith("pull_"))
 
 
+def test_an_error_of_the_arms_does_not_make_a_loud_glitch_wrong_samples(challenge):
+    (trial,) = challenge.joint_trial(trial_rng(2, 1))
+    assert (trial["found"], trial["other_rows"]) == (True, 0)
+
+
 def test_a_loud_glitch_that_the_model_fits_only_to_half_a_per_cent_still_gives_the_arms(challenge):
     rng = trial_rng(0, 146)
     true = lpfglitch.Lisa(arms=challenge.constellation()[1](challenge.START + 64_800))
