@@ -160,7 +160,8 @@ class Pursuit(Subtraction):
                 peaks = peaks[~candidates.explained(peaks, [excess])]
                 if weigh:
                     regions.append(region := self.region(peak))
-                    self.disturbances += [excess] * (excess.chi2 > Verdicts.EXCESS)
+                    if excess.chi2 > Verdicts.EXCESS:
+                        self.disturbances.append(excess)
                     excess = replace(excess, start=region.start, stop=region.stop)
                 self._passed_over.append(excess)
         self.weigh_down(regions)

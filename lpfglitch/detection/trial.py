@@ -140,12 +140,12 @@ class Trial:
         TDI's third channel has about a third of what the fitted `glitches` leave of them. Other
         glitches put a fifth there at most, and waves none. Kicks must then fit far better.
         """
-        misfit = target - stretch.model(glitches)
+        misfit = target - (model := stretch.model(glitches))
         excess = float(misfit @ misfit) - stretch.freedom
         third = 2 * np.sum(np.abs(stretch.spectrum(misfit)[2:]) ** 2) - stretch.freedom / 3
         least = self._found.threshold**2 * (Models.KICKS if stretch.has_unknowns else 10)
         # A glitch that explains nearly all is one. An error of the arms leaves the rest there.
-        least = max(least, Models.UNEXPLAINED * float(np.sum((target - misfit) ** 2)))
+        least = max(least, Models.UNEXPLAINED * float(model @ model))
         if third < max(Models.THIRD_CHANNEL * excess, least):
             return None
         times = peak.tau + np.linspace(-4, 4, 21) / self._found.residual.segment.band

@@ -1,4 +1,4 @@
-"""Every choice that decides what the search finds, each with its reason.
+"""The main choices that decide what the search finds, each with its reason.
 
 A `CHANCE` is a probability, and the level of its test is worked out from that. A value with no
 other reason was chosen on simulated data: the validation chapter's random records and artefacts,

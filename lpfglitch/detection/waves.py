@@ -27,7 +27,8 @@ def put_back_swings(found: Subtraction) -> list[Verdict]:
             under = residual.pixels.ringing(own.tau.min(), own.tau.max())
             stretch = Stretch(residual.unweighted() if under else residual, own)
             swings = chain[comparison.swings(stretch, own, found.threshold**2)]
-            waves += [quality.judge(residual, glitches, swings)] if len(swings) else []
+            if len(swings):
+                waves.append(quality.judge(residual, glitches, swings))
     if waves:
         found.put_back(np.concatenate([x.members for x in waves]))
         found.weigh_down([found.region(glitches[x.members]) for x in waves])
@@ -56,8 +57,9 @@ def look_under(found: Subtraction, waves: Sequence[Disturbance], shortest: float
         known, found.glitches = found.glitches, found.glitches.join(glitch)
         residual.subtract(glitch)
         found.weigh_down([found.region(glitch)])
-        if residual.unweighted().excess(span) > (1 - Models.UNDER_WAVE) * before:
+        plain = residual.unweighted()
+        if plain.excess(span) > (1 - Models.UNDER_WAVE) * before:
             residual.subtract(known.join(-found.glitches))
             found.glitches = known
             residual.remap()
-        plain = residual.unweighted()
+            plain = residual.unweighted()

@@ -335,8 +335,9 @@ class Residual:
 
     def _spectrum(self) -> ComplexArray:
         if self._transform is None:
-            edit = self.edges.subtract_tails if self.tails else None
-            self._transform = self._transformed(self.segment.bridged(self.values, edit))
+            self._transform = self._transformed(
+                self.segment.bridged(self.values, self.edges.subtract_tails)
+            )
         return mix(self._filter, self._transform)
 
     def _transformed(self, values: FloatArray) -> ComplexArray:
