@@ -11,8 +11,8 @@ from threadpoolctl import threadpool_limits
 
 from lpfglitch.detection import given_psd, long_glitches, tables
 from lpfglitch.detection.background import measure_background
-from lpfglitch.detection.bad_samples import lacks_noise
 from lpfglitch.detection.events import Event
+from lpfglitch.detection.fills import looks_filled
 from lpfglitch.detection.findings import Findings
 from lpfglitch.detection.gaps import inside, union
 from lpfglitch.detection.instruments import as_searched, for_series, instrument_of, tdi_of
@@ -29,8 +29,6 @@ from lpfglitch.io.readers import as_series
 from lpfglitch.lisa.user_signal import Signal
 from lpfglitch.model.sources import Instrument, Pathfinder, source_named
 from lpfglitch.series import Series
-
-_AROUND = 516  # samples, whose noise is compared with that in the first twenty of an event
 
 
 def search(
@@ -200,11 +198,7 @@ def _unless_filled(event: Event, series: Series, *, likely: bool) -> Event:
     Noise looks so too often to ask it of every event. So it must take several shapelets, unless
     longer fills in the record have made brief ones `likely`.
     """
-    first = round(event.components.tau.min() * series.fs) - _AROUND // 2 + 10
-    if not (likely or len(event.components) > 1) or not 0 <= first <= len(series) - _AROUND:
-        return event
-    values = np.atleast_2d(series.read(first, first + _AROUND))
-    filled = np.isfinite(values).all() and lacks_noise(values)
+    filled = (likely or len(event.components) > 1) and looks_filled(series, event.tau)
     return replace(event, quality="poor") if filled else event
 
 

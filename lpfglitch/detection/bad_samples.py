@@ -8,8 +8,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import fft
-from scipy.special import chdtr, pdtrc
+from scipy.special import pdtrc
 
 from lpfglitch.detection.gaps import inside, spans, union, without
 from lpfglitch.detection.tuning import Screening
@@ -141,33 +140,6 @@ def clipped_signals(values: FloatArray, repeated: IntArray) -> FloatArray:
             if sigma and (snr := np.abs(beside - centre).min() / sigma) > Screening.NOISE:
                 found.append((first, stop, snr))
     return np.array(found, dtype=float).reshape(-1, 3)
-
-
-def lacks_noise(values: FloatArray) -> bool:
-    """Whether a few samples at the middle of these are far smoother than the rest.
-
-    A brief fill that was filtered afterwards is. The rest is whitened first, which undoes most of
-    the filter. Noise passes this test too often for it to be put to every sample.
-    """
-    size = values.shape[1] - 4
-    window = np.kaiser(size, 12)
-    spectrum = fft.rfft(np.diff(values, 4) * window)
-    level = _running_mean(np.log((np.abs(spectrum) ** 2).mean(axis=0) + 1e-300), 15)
-    # Where the filter has left e⁻²⁰ of the power, the window's own leakage begins.
-    share = np.arange(len(level)) / np.flatnonzero(level > level.max() - 20)[-1]
-    gain = np.sin(0.7 * np.pi * share) ** 2 * (share <= 1)
-    white = fft.irfft(spectrum * np.exp(-level / 2) * gain, size) / window
-    power = (white[:, size // 4 : -size // 4] ** 2).mean(axis=0)
-    power /= np.median(_running_mean(power, Screening.NEIGHBOURS))
-    worth = len(values) * (gain @ gain) ** 2 / (gain**4).sum() / len(gain)
-    middle = slice(len(power) // 2 - Screening.NEIGHBOURS, len(power) // 2 + Screening.NEIGHBOURS)
-    lowest = [(n * worth, _running_mean(power, n)[middle].min()) for n in (6, 9, 14, 22)]
-    return any(chdtr(freedom, freedom * mean) < Screening.FILL_CHANCE for freedom, mean in lowest)
-
-
-def _running_mean(values: FloatArray, size: int) -> FloatArray:
-    padded = np.pad(values, (size // 2, (size - 1) // 2), "symmetric")
-    return np.convolve(padded, np.ones(size) / size, "valid")
 
 
 def _sigma(differences: FloatArray) -> float:

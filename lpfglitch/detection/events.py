@@ -65,6 +65,8 @@ def group_events(pursuit: Pursuit) -> tuple[list[Event], list[Disturbance]]:
         test = snr, float(pursuit.trials.false_alarm(snr)), np.nan
         unmeasured.append(Disturbance(start - 2 * margin, stop, *test, kind="unmeasured"))
     tails, starts = list(unmeasured), segment.searched[:, 0]
+    runs = segment.hole_runs
+    measured = without(segment.searched, runs[np.diff(runs)[:, 0] * segment.band > AtGaps.HOLE_RUN])
     for verdict in pursuit.verdicts:
         event = describe(pursuit, verdict)
         if not pursuit.settings.passes(event.snr, event.false_alarm):
@@ -80,7 +82,7 @@ def group_events(pursuit: Pursuit) -> tuple[list[Event], list[Disturbance]]:
         # The data must hold most of its impulse, or of that of a force which starts like its step.
         length = beta * (Models.STEP_LENGTH if event.template.source[0].order < 0 else 1)
         whole = np.diff(velocity(clear, tau=tau, beta=length, impulse=1)).sum() > 0.5
-        seen = onset_was_seen(tau, beta, segment.searched) and verdict.visible and whole
+        seen = onset_was_seen(tau, beta, measured) and verdict.visible and whole
         if seen and not completes:
             # A tail's unknowns are ever smoother, and so resemble ever slower glitches.
             on_tail = any(

@@ -97,6 +97,10 @@ def judge(residual: Residual, glitches: Components, members: IntArray) -> Verdic
     # An event's neighbours may cancel it too.
     near = glitches[np.union1d(members, np.flatnonzero(inside(glitches.tau, span)))]
     contrived = len(own) > Models.MOST_LOBES or is_contrived(stretch, near)
+    # A glitch has one source, and so one arm. A wave's start, or two glitches, may take two.
+    arm = getattr(template.source[0], "arm", "")
+    stray = stretch.model(own[[getattr(x, "arm", "") not in (arm, "") for x in own.source]])
+    contrived |= bool(arm and stray @ stray > Models.UNEXPLAINED * square)
     quality = "good" if chance > Verdicts.CHANCE and not contrived else "poor"
     kick = stretch.whitened(Components.of(template.tau, template.beta, 1, residual.bank.source))
     hidden = False

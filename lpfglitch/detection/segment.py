@@ -100,6 +100,11 @@ class Segment:
         """Time under the mask [s]."""
         return float((np.diff(self.pieces) - 2 * self.ramp).sum() / self.rate)
 
+    @property
+    def hole_runs(self) -> FloatArray:
+        """The spans of time [s] that holes fill, as far as the band resolves them."""
+        return union(self.holes[:, None] + np.array([0, 1 / self.fs]), slack=1 / (8 * self.band))
+
     @cached_property
     def hole_kicks(self) -> tuple[IntArray, FloatArray]:
         """For a kick in each hole, the samples of `values` that it reaches, and their shares."""

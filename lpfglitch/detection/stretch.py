@@ -93,10 +93,12 @@ class Stretch:
             slice(*np.searchsorted(segment.holes, [self.origin, self.origin + duration]))
         ]
         # A band that is asked for may be far wider than the glitches', and holes then show in it.
+        # A long glitch hardly feels a hole, but at its onset, which is all that TDI shows of it.
+        struck = (np.abs(holes[:, None] - tau) < segment.margin).any() and len(holes) <= _HOLES
         explicit = len(holes) > 0 and not whole and (len(holes) <= _HOLES or band is not None)
         if band is None:
             band = np.interp(beta.min() / 2, residual.bank.betas, residual.fit_bands)
-            explicit &= 8 * band > segment.band  # A long glitch hardly feels a hole.
+            explicit = struck or (explicit and 8 * band > segment.band)
             sharp = explicit or any(source.order > 0 for source in glitches.source)
             band = segment.band if sharp else min(band, segment.band)
         self._step = 1 / duration

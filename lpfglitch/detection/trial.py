@@ -8,7 +8,7 @@ import numpy as np
 
 from lpfglitch.detection import comparison, crowds, fitting, grouping, quality
 from lpfglitch.detection.fitting import Fit
-from lpfglitch.detection.gaps import inside, union
+from lpfglitch.detection.gaps import inside
 from lpfglitch.detection.lines import is_tone
 from lpfglitch.detection.quality import Disturbance
 from lpfglitch.detection.stretch import Stretch
@@ -126,10 +126,9 @@ class Trial:
     def _holes_under(self, peak: Components) -> Outcome | None:
         """The cut of a run of holes under a peak, which are solved for only to a part in 1,000."""
         segment, ((tau, beta, _, _),) = self._found.residual.segment, peak
-        period, margin = 1 / segment.band, segment.margin
-        runs = union(segment.holes[:, None] + np.array([0, 1 / segment.fs]), slack=period / 8)
+        period, margin, runs = 1 / segment.band, segment.margin, segment.hole_runs
         near = (runs[:, 1] > tau - beta - margin) & (runs[:, 0] < tau + 2 * beta + margin)
-        runs = runs[near & (np.diff(runs)[:, 0] > period / 3)]
+        runs = runs[near & (np.diff(runs)[:, 0] > AtGaps.HOLE_RUN * period)]
         return self._gap(peak, *runs[0]) if len(runs) else None
 
     def _kicks_under(

@@ -20,7 +20,7 @@ class Screening:
     NEIGHBOURS = 16  # samples to each side of an outlier
     SMOOTH = 1e-2  # of the usual fourth difference, below which a sample lacks its noise
     SMOOTH_RUN = 6  # such samples in a row, at least, which noise gives with a chance of 10⁻¹²
-    FILL_CHANCE = 1e-3  # that noise is as smooth as a filtered fill, at one place and length
+    FILL_CHANCE = 2e-3  # that noise is as smooth as a filtered fill, at one place and length
     # The quietest noise of a plausible Δg [m s⁻²/√Hz]: from a thousandth of Pathfinder's floor, to
     # the ground's own motion.
     PLAUSIBLE = (2e-18, 1e-7)
@@ -44,6 +44,7 @@ class AtGaps:
     HOLE_LENGTH = 16  # missing samples together, up to which they are solved for
     HOLE_COUNT = 8000  # in a segment, at most, which bounds the solver's time
     HOLE_SHARE = 0.005  # At a hundredth, holes would take most of Pathfinder's quiet band.
+    HOLE_RUN = 1 / 3  # periods of the band's top, from which holes in a row can hide an onset
     HOLE_ROW = 32  # holes, whose mean spacing is within a factor of two of the true one
     BRIDGE_ORDER = 2  # margins of the past that a prediction draws on
     BRIDGE_REACH = 256  # margins that it is learnt from at each end, and over which it fades

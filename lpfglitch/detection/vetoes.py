@@ -95,12 +95,14 @@ class Vetoes:
     def _is_unsure(self, event: Verdict) -> bool:
         """Whether the noise under an event is known too roughly to vouch for it.
 
-        Loud pixels hide a misfit. A level that changes under it may be off by as much.
+        Loud pixels hide a misfit. A level that changes under it may be off by as much. And the
+        lowest bands have too few cycles to show what those above them do.
         """
         residual, template = self.found.residual, event.template
         ends = (replace(template, tau=x - template.beta) for x in event.span)
         factors = [residual.local_noise(x)[0] for x in (template, *ends)]
-        least = event.whole_snr * min(factors) / max(factors)
+        above = replace(template, tau=template.tau + template.beta, beta=template.beta / 8)
+        least = event.whole_snr * min(factors) / max(*factors, residual.local_noise(above)[0])
         under = residual.pixel_factor(template) > Verdicts.UNDER_PIXELS
         return under or not self.found.passes(template, least)
 
