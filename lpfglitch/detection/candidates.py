@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lpfglitch.detection.quality import Disturbance
+from lpfglitch.detection.disturbance import Disturbance
+from lpfglitch.detection.residual import Residual
 from lpfglitch.detection.tuning import AtGaps, Steps
-from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.arrays import BoolArray, FloatArray
 from lpfglitch.model.components import Components
 

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import fft
 
 from lpfglitch.detection.noise_model import NoiseModel
+from lpfglitch.detection.residual import Residual
 from lpfglitch.detection.stretch import Stretch
 from lpfglitch.detection.tuning import Signals
-from lpfglitch.detection.whitening import Residual
 from lpfglitch.model import shapelet
 from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.components import Components

@@ -30,11 +30,19 @@ def first_guess(segment: Segment, transform: ComplexArray) -> Noise:
     return fit_spline(frequency, median, segment.top, segment.instrument)
 
 
-def improved(segment: Segment, white: FloatArray, noise: Noise, variance: VarianceMap) -> Noise:
+def improved(
+    segment: Segment,
+    white: FloatArray,
+    noise: Noise,
+    variance: VarianceMap,
+    notches: list[FloatArray],
+) -> Noise:
     """The spectrum of the live samples `white`, which `noise` and the `variance` have whitened."""
     frequency, ratio = subsegment_median(white, segment.rate, segment.top, segment.stride)
     power = ratio * noise(frequency)
     weights = np.tile(variance.gain(frequency) > Spectrum.MAPPED, (len(power), 1)).astype(float)
+    for low, high in notches:
+        weights[:, (low < frequency) & (frequency < high)] = 0
     fitted = fit_spline(frequency, power, segment.top, segment.instrument, weights)
     excess = power / fitted(frequency)
     found = np.array([lines.line_bins(row) for row in excess])

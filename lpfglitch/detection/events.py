@@ -7,10 +7,11 @@ from scipy.special import gammaincinv, softmax
 
 from lpfglitch.detection import fitting, grouping
 from lpfglitch.detection.candidates import onset_was_seen
+from lpfglitch.detection.disturbance import Disturbance
 from lpfglitch.detection.fitting import Fit
 from lpfglitch.detection.gaps import inside, without
 from lpfglitch.detection.pursuit import Pursuit
-from lpfglitch.detection.quality import Disturbance, Verdict
+from lpfglitch.detection.quality import Verdict
 from lpfglitch.detection.stretch import Stretch
 from lpfglitch.detection.tuning import AtGaps, Models
 from lpfglitch.model.arrays import FloatArray

@@ -7,16 +7,16 @@ import numpy as np
 from lpfglitch.detection import long_glitches
 from lpfglitch.detection.background import Peaks, is_brief, separate_peaks
 from lpfglitch.detection.cleaned import Cleaned
+from lpfglitch.detection.disturbance import Disturbance
 from lpfglitch.detection.events import Event, group_events
 from lpfglitch.detection.gaps import union, without
 from lpfglitch.detection.noise import Psd
 from lpfglitch.detection.pursuit import Pursuit
-from lpfglitch.detection.quality import Disturbance
+from lpfglitch.detection.residual import Residual
 from lpfglitch.detection.segment import SEGMENT_LENGTH, Segment
 from lpfglitch.detection.settings import Settings
 from lpfglitch.detection.signal_terms import SignalTerms
 from lpfglitch.detection.tuning import Alarms
-from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.components import Components
 

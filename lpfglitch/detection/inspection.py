@@ -4,10 +4,10 @@ import numpy as np
 
 from lpfglitch.detection import scan
 from lpfglitch.detection.noise import subsegment_median
+from lpfglitch.detection.residual import Residual
 from lpfglitch.detection.result import SearchResult
 from lpfglitch.detection.run import load_segment
 from lpfglitch.detection.segment import Segment
-from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.components import Components
 

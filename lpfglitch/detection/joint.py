@@ -16,11 +16,11 @@ from lpfglitch.detection.cleaned import Cleaned
 from lpfglitch.detection.findings import Findings
 from lpfglitch.detection.gaps import inside, union
 from lpfglitch.detection.instruments import as_searched
+from lpfglitch.detection.residual import Residual
 from lpfglitch.detection.run import Gaps, Run, Searched
 from lpfglitch.detection.signal_fit import LinearSignal, Parts, Tangent, fit_signal
 from lpfglitch.detection.signal_model import FittedSignal, SignalModel, parameter_table
 from lpfglitch.detection.tuning import Signals
-from lpfglitch.detection.whitening import Residual
 from lpfglitch.errors import InputError
 from lpfglitch.model.arrays import ComplexArray, FloatArray
 from lpfglitch.model.components import Components

@@ -13,15 +13,15 @@ import numpy as np
 from scipy import fft
 
 from lpfglitch.detection.cycles import steady_cycles
+from lpfglitch.detection.disturbance import Disturbance
 from lpfglitch.detection.events import Event, describe, group_events
 from lpfglitch.detection.gaps import inside, spans
 from lpfglitch.detection.noise import Psd, fit_spline
 from lpfglitch.detection.pursuit import Pursuit
-from lpfglitch.detection.quality import Disturbance
+from lpfglitch.detection.residual import Residual
 from lpfglitch.detection.segment import layout, prepare
 from lpfglitch.detection.settings import Settings
 from lpfglitch.detection.tuning import WholeRun
-from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.components import Components
 from lpfglitch.model.sampling import add_glitches, roll_off

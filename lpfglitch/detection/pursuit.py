@@ -13,15 +13,16 @@ from functools import partial
 import numpy as np
 
 from lpfglitch.detection import candidates, fitting, quality, scan, waves
+from lpfglitch.detection.disturbance import Disturbance
 from lpfglitch.detection.gaps import inside
-from lpfglitch.detection.quality import Disturbance, Verdict
+from lpfglitch.detection.quality import Verdict
+from lpfglitch.detection.residual import Residual
 from lpfglitch.detection.settings import Settings
 from lpfglitch.detection.subtraction import Subtraction
 from lpfglitch.detection.tails import new_tails
 from lpfglitch.detection.trial import Trial, is_brief
 from lpfglitch.detection.tuning import Alarms, Steps, Verdicts
 from lpfglitch.detection.vetoes import Vetoes
-from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.components import Components
 
@@ -219,6 +220,7 @@ class Pursuit(Subtraction):
             self.verdicts, vetoed = Vetoes(self, self.disturbances, troubled)(self.verdicts)
             loud = [x for x in vetoed if self.passes(x.template, x.snr)]
             self.disturbances += map(self._as_disturbance, loud)
+        self.disturbances += residual.tonal.disturbances()
 
     def _lasting(self) -> list[Disturbance]:
         """The loud parts of the map."""

@@ -1,7 +1,7 @@
 """Test each event's fit (Allen 2005, gr-qc/0405045), and find how far a disturbance reaches."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
@@ -11,33 +11,11 @@ from lpfglitch.detection import fitting
 from lpfglitch.detection.comparison import is_contrived
 from lpfglitch.detection.gaps import inside, spans, union
 from lpfglitch.detection.noise import mix
+from lpfglitch.detection.residual import Residual
 from lpfglitch.detection.stretch import Stretch
 from lpfglitch.detection.tuning import AtGaps, Models, Verdicts
-from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.components import Components
-
-
-@dataclass(frozen=True)
-class Disturbance:
-    """A stretch of excess power, with its SNR, and its mean power `chi2`.
-
-    Attributes:
-        beta: The damping time of its loudest template, or one over its angular frequency [s].
-        kind: `transient` if it is cut out, `lasting` if it is searched as louder noise, and
-            `unmeasured` if it is a glitch of which too much is missing.
-        components, snrs: What is subtracted for an unmeasured one.
-    """
-
-    start: float
-    stop: float
-    snr: float
-    false_alarm: float
-    chi2: float
-    beta: float = 0.0
-    kind: str = "transient"
-    components: Components = field(default_factory=Components.of)
-    snrs: FloatArray = field(default_factory=lambda: np.empty(0))
 
 
 @dataclass(frozen=True, eq=False)

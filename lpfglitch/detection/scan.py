@@ -10,7 +10,7 @@ from scipy import fft
 
 from lpfglitch.detection.bank import Bank, likeness
 from lpfglitch.detection.noise import mix
-from lpfglitch.detection.whitening import Residual
+from lpfglitch.detection.residual import Residual
 from lpfglitch.model.arrays import ComplexArray, FloatArray
 from lpfglitch.model.components import Components
 from lpfglitch.model.shapelet import profile

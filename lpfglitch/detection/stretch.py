@@ -8,9 +8,9 @@ from scipy import fft
 from lpfglitch.detection.bank import longest_beta
 from lpfglitch.detection.drift import orthonormal_polynomials
 from lpfglitch.detection.noise import mix, without_pole
+from lpfglitch.detection.residual import Residual
 from lpfglitch.detection.tuning import Models, Steps
 from lpfglitch.detection.variance import weighted
-from lpfglitch.detection.whitening import Residual
 from lpfglitch.model import shapelet
 from lpfglitch.model.arrays import ComplexArray, FloatArray
 from lpfglitch.model.components import Components

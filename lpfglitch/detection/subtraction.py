@@ -9,11 +9,11 @@ from lpfglitch.detection import comparison, fitting, grouping
 from lpfglitch.detection.fitting import Fit
 from lpfglitch.detection.gaps import inside, union
 from lpfglitch.detection.pixels import Region
+from lpfglitch.detection.residual import Residual
 from lpfglitch.detection.settings import DEFAULT_FALSE_ALARM, Settings
 from lpfglitch.detection.stretch import Stretch
 from lpfglitch.detection.threshold import count_all_trials
 from lpfglitch.detection.tuning import Map, Models, Steps
-from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.components import Components
 from lpfglitch.model.sources import Source

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lpfglitch.detection.disturbance import Disturbance
 from lpfglitch.detection.events import Event
 from lpfglitch.detection.findings import Findings
 from lpfglitch.detection.gaps import without
-from lpfglitch.detection.quality import Disturbance
 from lpfglitch.detection.result import COLUMNS
 from lpfglitch.io.readers.times import utc_after
 from lpfglitch.model.arrays import FloatArray, IntArray

@@ -10,8 +10,8 @@ import numpy as np
 
 from lpfglitch.detection.edges import Tail
 from lpfglitch.detection.lines import is_tone
+from lpfglitch.detection.residual import Residual
 from lpfglitch.detection.tuning import AtGaps
-from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.arrays import BoolArray
 from lpfglitch.model.components import Components
 

@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lpfglitch.detection import comparison, crowds, fitting, grouping, quality
+from lpfglitch.detection.disturbance import Disturbance
 from lpfglitch.detection.fitting import Fit
 from lpfglitch.detection.gaps import inside
 from lpfglitch.detection.lines import is_tone
-from lpfglitch.detection.quality import Disturbance
+from lpfglitch.detection.residual import Residual
 from lpfglitch.detection.stretch import Stretch
 from lpfglitch.detection.subtraction import Subtraction
 from lpfglitch.detection.tuning import AtGaps, Models, Steps, Verdicts
 from lpfglitch.detection.vetoes import switched_wave
-from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.components import Components
 

@@ -96,6 +96,22 @@ class Spectrum:
     USABLE = (1e-8, 3.0)
 
 
+class Tones:
+    """Loud waves that wander or are switched, and are fitted."""
+
+    CYCLES = 12  # in a frame, at least, which tell a tone from a burst of noise an octave wide
+    CONTRAST = 100.0  # in power, over all else from half its frequency to its third harmonic
+    FEWEST = 12  # cycles in one stretch of it
+    WANDER = 0.2  # of its frequency. What sweeps further is a chirp, and is left to the map.
+    OFF = 0.1  # of its amplitude, at most, two cycles after it was switched off
+    DOUBT = 1.5  # cycles, to within which its amplitude shows when it was switched
+    BLOCKS = 4  # of a cycle or more, for each coefficient of a spline. Fewer could fit a glitch.
+    USUAL = 3  # times the median power of the residual, up to which a block has its full weight
+    SEEN = 1e-3  # of that weight, below which it says nothing
+    SETTLED = 2.0  # SNR of a change that is not worth making. It is spread over many cycles.
+    MOST = 6  # in a segment
+
+
 class Map:
     """The variance in time and frequency: power that lasts, and loud pixels."""
 

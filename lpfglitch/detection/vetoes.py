@@ -16,11 +16,12 @@ from scipy.special import chdtrc
 
 from lpfglitch.detection import grouping
 from lpfglitch.detection.bank import correlation_time
+from lpfglitch.detection.disturbance import Disturbance
 from lpfglitch.detection.noise import mix
-from lpfglitch.detection.quality import Disturbance, Verdict
+from lpfglitch.detection.quality import Verdict
+from lpfglitch.detection.residual import Residual
 from lpfglitch.detection.subtraction import Subtraction
 from lpfglitch.detection.tuning import Verdicts
-from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.components import Components
 

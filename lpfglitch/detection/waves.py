@@ -9,8 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from lpfglitch.detection import comparison, fitting, grouping, quality, scan
+from lpfglitch.detection.disturbance import Disturbance
 from lpfglitch.detection.gaps import inside, union
-from lpfglitch.detection.quality import Disturbance, Verdict
+from lpfglitch.detection.quality import Verdict
 from lpfglitch.detection.stretch import Stretch
 from lpfglitch.detection.subtraction import Subtraction
 from lpfglitch.detection.tuning import Models

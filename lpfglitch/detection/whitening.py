@@ -1,50 +1,42 @@
-"""A segment's residual, whitened by a noise model that is learnt from that same residual."""
+"""A segment's residual, and its whitened form, which follows each subtraction."""
 
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import replace
-from functools import cached_property
+from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import fft
 
-from lpfglitch.detection import lines
 from lpfglitch.detection.bank import Bank, build_bank, fitting_betas
 from lpfglitch.detection.edges import Edges, Tail, damping_time
-from lpfglitch.detection.estimate import first_guess, improved
-from lpfglitch.detection.given_psd import GivenPsd
 from lpfglitch.detection.holes import Holes
-from lpfglitch.detection.noise import Noise, Psd, mix
+from lpfglitch.detection.noise import Noise, mix
 from lpfglitch.detection.noise_model import NoiseModel
-from lpfglitch.detection.pixels import LoudPixels, Region
+from lpfglitch.detection.pixels import LoudPixels
 from lpfglitch.detection.segment import Segment
 from lpfglitch.detection.signal_terms import SignalTerms
-from lpfglitch.detection.tuning import Map, Spectrum
-from lpfglitch.detection.variance import VarianceMap, weighted
+from lpfglitch.detection.tuning import Map
+from lpfglitch.detection.variance import Filter, VarianceMap
 from lpfglitch.model.arrays import ComplexArray, FloatArray
 from lpfglitch.model.components import Components
 from lpfglitch.model.sampling import add_glitches
 from lpfglitch.model.sources import Source
 
-_UPDATES = 12  # at most, as a guard against an estimate that never settles
-_SETTLED = 1.0  # an update barely depends on the estimate before it, if that was within a factor e
-_STILL = 1e-3  # relative change of an SNR, a tenth of the 1% to which the two methods must agree
 _HOLE_PASSES = 2  # Each is exact but for distant holes, and the next whitening goes on from it.
-_UNFELT = 1.0  # SNR of an error in `white` that the noise estimate does not feel
 
 
-class Residual:
-    """A segment less the glitches found so far.
+class Whitened:
+    """A segment less the glitches found so far, in one model of its noise.
 
     Attributes:
         segment: The data.
         plain: The residual, whitened by the spectrum alone.
         white: The same, weighted by the `variance`. A signal's SNR² is its sum of squares here.
-        variance: The map of the noise's variance. It is empty until the residual `track`s it.
-        pixels: The loud ones in the `regions` where something brief is no glitch.
+        variance: The map of the noise's variance.
+        pixels: The loud ones where something brief is no glitch.
         weight: The factor in `white` that all bands share: zero in gaps, and otherwise one over
             the noise's relative amplitude.
         banks: The templates of each source that is scanned for, under the present noise estimate.
@@ -62,45 +54,23 @@ class Residual:
     """
 
     def __init__(
-        self,
-        segment: Segment,
-        *,
-        glitches: Components | ArrayLike,
-        fs: float | None = None,
-        psd: Psd | None = None,
-        track: bool = False,
-        sources: Sequence[str] | None = None,
-        terms: SignalTerms | None = None,
+        self, segment: Segment, fs: float, sources: Sequence[str], terms: SignalTerms | None
     ) -> None:
-        """Subtract `glitches`, estimate the noise unless `psd` gives it, and perhaps `track` it.
-
-        `fs` is the rate [Hz] before decimation. `sources` default to the instrument's usual ones.
-        """
+        """`fs` is the rate [Hz] before decimation. Nothing is whitened until a call of `adopt`."""
         self.segment, self.weight, self.variance = segment, segment.mask, VarianceMap(None, {})
         self.transfers: dict[tuple[Source, int], ComplexArray] = {}
         self.stale, self.effort, self.terms = math.inf, 0.0, terms
-        self._model: NoiseModel | None = None  # until any part of it changes
         self.frequency = np.arange(int(segment.top * segment.duration) + 1) / segment.duration
+        self.tails: dict[float, Tail] = {}
+        self.pixels = LoudPixels()
+        self._bands: list[Filter] = []
+        self._brief: list[Filter] = []
+        self._model: NoiseModel | None = None  # until any part of it changes
         self._values = segment.values.copy()
         self._waiting: defaultdict[tuple[float, float, Source], float] = defaultdict(float)
         self._transform: ComplexArray | None = None  # of `values`, until they change
-        self._betas = fitting_betas(fs or segment.fs, segment.live_time)
-        self._given = given = None if psd is None else GivenPsd.of(psd, segment)
-        self._tracking = False
-        self._across = np.empty((0, 2))
-        self.tails: dict[float, Tail] = {}
-        self._lines: list[float] = []
-        self.pixels, self._brief = LoudPixels(), self.variance.filters(0, 1, 0)
-        self.regions: list[Region] = []
-        self._bands = self.variance.filters(0, 1, 0)
-        known = segment.instrument.sources
-        self._sources = [known[name] for name in sources or segment.instrument.usual_sources]
-        self.subtract(Components.cast(glitches))
-        self._transform = self._transformed(segment.bridged(self.values))
-        self.adopt(given.noise if given and given.whole else first_guess(segment, self._transform))
-        self.update_noise(seek=True)
-        if track:
-            self.track()
+        self._betas = fitting_betas(fs, segment.live_time)
+        self._sources = [segment.instrument.sources[name] for name in sources]
 
     @property
     def values(self) -> FloatArray:
@@ -162,26 +132,6 @@ class Residual:
         noise = len(self.white) * self.segment.mask[part].sum() * self.segment.noise_power
         return float(np.sum(self.white[:, part] ** 2) - noise)
 
-    def track(self) -> bool:
-        """From now on, take all lasting power for noise. Returns whether there is any.
-
-        A row of glitches lasts too, and a regular one has a comb for a spectrum. So this is for
-        when the plain glitches are out.
-        """
-        self._tracking = True
-        known = len(self._lines)
-        if self._add_lines():
-            self.update_noise(remap=False, seek=True)
-        self._map()
-        if self.variance and self.update_noise(remap=False) > _SETTLED / 4:
-            self.update_noise()
-        return bool(self.variance) or len(self._lines) > known
-
-    def map_across(self, spans: FloatArray) -> None:
-        """From now on, take the variance in these spans of time [s] from either side of them."""
-        self._across = spans
-        self.remap()
-
     def cut(self, segment: Segment) -> None:
         """Go on with this part of the segment alone."""
         # An edge that has moved on keeps its tail.
@@ -193,12 +143,7 @@ class Residual:
         self._redraw()
         self.adopt(self.noise)
 
-    def remap(self) -> None:
-        """Measure the map of the variance and the loud pixels anew."""
-        self._map()
-        self.whiten()
-
-    def unweighted(self) -> "Residual":
+    def unweighted(self) -> Self:
         """The residual as it is now, without the map and the loud pixels, only for reading."""
         view = copy(self)
         view.white, view.weight, view._model = self.plain, self.segment.mask, None
@@ -259,13 +204,18 @@ class Residual:
             self._waiting[tau, beta, source] += amplitude
         self.stale, self._transform = math.hypot(self.stale, error), None
 
+    def take(self, signal: FloatArray, error: float = math.inf, part: slice = slice(None)) -> None:
+        """Take other samples out of the data, or out of a `part`. Their SNR is the `error`."""
+        self.values[:, part] -= signal
+        self.stale, self._transform = math.hypot(self.stale, error), None
+
     def whiten(self, error: float = 0.0) -> None:
         """Bring `white` up to date, unless it is within an `error` in SNR."""
         if self.stale <= error:
             return
         self.stale = 0.0
         for _ in range(_HOLE_PASSES if self.holes else 0):
-            self._take(self._kicks(self._spectrum()))
+            self.take(self._kicks(self._spectrum()), error=0)
         self.white, self.taken = self.model.weigh(self._spectrum())
         if self.terms:
             change = self.terms.absorb(self.model, self.white)
@@ -277,62 +227,6 @@ class Residual:
         self.edges.remove(plain := fft.irfft(self._spectrum(), len(self.weight)))
         return plain
 
-    def update_noise(self, *, remap: bool = True, seek: bool = False) -> float:
-        """Estimate the noise again until it has settled, and perhaps `seek` new lines in it.
-
-        Returns how far its ln has moved.
-        """
-        moved, earlier = 0.0, []
-        if self._transform is None:
-            self._redraw()
-        for _ in range(_UPDATES):
-            self._fit_lines()
-            if self._tracking and remap:
-                self._map()
-            self.whiten(_UNFELT)
-            earlier.append(self.noise.psd)
-            moved += (change := self._update(earlier))
-            if seek and self._add_lines():
-                moved = math.inf
-            elif change < _SETTLED:
-                break
-        self.whiten()
-        return moved
-
-    def converge(self, beta: float) -> bool:
-        """Update until the SNR at damping time `beta` [s] stands still. Returns whether it moved.
-
-        An update keeps a trace of the estimate before it. That is far below its error, but would
-        make a long glitch's SNR depend, by a few per cent, on the order of the subtractions.
-        """
-        for count in range(_UPDATES // 3):
-            before = np.interp(beta, self.bank.betas, self.bank.sensitivity)
-            self.update_noise(remap=False)
-            if abs(np.interp(beta, self.bank.betas, self.bank.sensitivity) / before - 1) < _STILL:
-                return count > 0
-        return True
-
-    def filled(self) -> FloatArray:
-        """`white`, with a fixed draw for the noise that holes, edges and weights took from it.
-
-        Otherwise the noise estimate would come out low, and every SNR high.
-        """
-        white, size = self.white, len(self.weight)
-        if len(self.edges.times) > 1 or self.tails:
-            self.edges.remove(left := (drawn := fft.irfft(self._draw, size)).copy())
-            white = white + drawn * self.segment.mask - left
-        if not (self.holes or self._bands):
-            return white
-        loud = [(bins, window, 1 - (1 - weight) ** 4) for bins, window, weight in self._bands]
-        lost = self._draw - weighted(self._draw, loud)
-        if self.holes:
-            lost += mix(self._filter, self._transformed(self._kicks(self._draw)))
-        return white + self.segment.mask * fft.irfft(lost, size)
-
-    @cached_property
-    def _draw(self) -> ComplexArray:
-        return self._transformed(np.random.default_rng(0).standard_normal(self.values.shape))
-
     def _spectrum(self) -> ComplexArray:
         if self._transform is None:
             self._transform = self._transformed(
@@ -343,78 +237,9 @@ class Residual:
     def _transformed(self, values: FloatArray) -> ComplexArray:
         return fft.rfft(values)[:, : len(self.frequency)]
 
-    def _take(self, signal: FloatArray) -> None:
-        self.values[:] -= signal
-        self._transform = None
-
     def _kicks(self, spectrum: ComplexArray) -> FloatArray:
         assert self.holes
         return self.holes.fit(spectrum, self._filter)
-
-    def _map(self) -> None:
-        segment, before = self.segment, self.variance
-        if self.holes or self.terms:
-            self.whiten(_UNFELT)
-        self.variance = VarianceMap.measure(
-            segment, self._spectrum(), self.edges, known=bool(before)
-        ).across(self._across)
-        if before or self.variance:
-            self.stale, self.weight, self._model = math.inf, segment.mask, None
-            self._bands = self.variance.filters(
-                segment.origin, segment.duration, len(self.frequency)
-            )
-        if self.variance.level:
-            time = segment.origin + np.arange(len(segment.mask)) / segment.rate
-            self.weight = segment.mask / np.sqrt(self.variance.level(time))
-        if self.regions:
-            white = replace(self.model, pixels=[]).weigh(self._spectrum())[0]
-            self.pixels = LoudPixels.measure(segment, white, self.regions)
-            self._brief = self.pixels.filters(segment.origin, segment.duration, len(self.frequency))
-            self.stale, self._model = math.inf, None
-
-    def _fit_lines(self) -> None:
-        """Fit the lines again if much has changed, which also undoes any that a glitch had made."""
-        if not self._lines or self._transform is not None:
-            return
-        segment = self.segment
-        for _ in range(_UPDATES):
-            left, largest = segment.without_drift(self.values) * segment.mask, 0.0
-            for frequency in self._lines:
-                wave = lines.sinusoid(segment, left, frequency)
-                self._take(wave)
-                left -= wave * segment.mask
-                psd = self.noise.psd[0].min()  # The line itself has raised the estimate beside it.
-                largest = max(largest, math.sqrt(2 * np.vdot(wave, wave) / (segment.rate * psd)))
-            self.stale = math.hypot(self.stale, largest)
-            if largest < 100 * _UNFELT:  # Each pass leaves under a hundredth of what it takes.
-                return
-
-    def _update(self, earlier: list[FloatArray]) -> float:
-        """Estimate the noise from `white`. Returns the largest change in a template's ln PSD.
-
-        That is from the nearest of the `earlier` PSDs, since a bin on the verge of an excess can
-        send the estimate round in a cycle.
-        """
-        if self._given and self._given.whole:
-            return 0.0
-        live = self.filled().compress(self.weight > 0, axis=1)
-        fitted = improved(self.segment, live, self.noise, self.variance)
-        fitted = self._given.completed(fitted) if self._given else fitted
-        change = self.bank.channel_shares * np.log(fitted.psd / np.array(earlier))[:, None]
-        self.adopt(fitted)
-        return float(np.abs(change.sum(axis=(2, 3))).max(1).min())
-
-    def _add_lines(self) -> bool:
-        """Subtract any new steady lines. Returns whether there are some."""
-        segment, count = self.segment, len(self._lines)
-        found = lines.steady_lines(segment, self.plain, self.bank, combs=self._tracking)
-        for frequency in found[: Spectrum.MOST_LINES - count]:
-            # One that comes back is not steady. A signal's tone is for its fit to take.
-            new = all(abs(frequency - x) * segment.duration > 2 for x in self._lines)
-            if new and not (self.terms and self.terms.holds_tone(self.model, frequency)):
-                self._lines.append(frequency)
-                self._transform = None
-        return len(self._lines) > count
 
     def scan_for(self, source: Source) -> None:
         """Give one more source its bank."""

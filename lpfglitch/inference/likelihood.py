@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from lpfglitch.detection import grouping
+from lpfglitch.detection.residual import Residual
 from lpfglitch.detection.result import SearchResult
 from lpfglitch.detection.signal_model import SignalModel
-from lpfglitch.detection.whitening import Residual
 from lpfglitch.errors import InputError
 from lpfglitch.generator.prior import broad_log_prob, tail_log_prob
 from lpfglitch.inference.terms import FullSum, ReducedSum, parts_of

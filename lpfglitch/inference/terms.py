@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lpfglitch.detection.cleaned import Cleaned, flat
+from lpfglitch.detection.residual import Residual
 from lpfglitch.detection.signal_fit import Parts
 from lpfglitch.detection.stretch import Stretch
-from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.arrays import BoolArray, ComplexArray, FloatArray
 from lpfglitch.model.components import Components
 from lpfglitch.refinement.likelihood import Likelihood

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import fft
 
 from lpfglitch.detection.inspection import searched_segment, stored_psd
+from lpfglitch.detection.residual import Residual
 from lpfglitch.detection.result import SearchResult
-from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.arrays import ComplexArray, FloatArray
 
 _BINS = 20  # of a spectrum in each decade

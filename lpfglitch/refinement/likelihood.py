@@ -12,8 +12,8 @@ import numpy as np
 from scipy.linalg.blas import get_blas_funcs
 
 from lpfglitch.detection.noise import Noise, mix
+from lpfglitch.detection.residual import Residual
 from lpfglitch.detection.stretch import Stretch
-from lpfglitch.detection.whitening import Residual
 from lpfglitch.model import shapelet
 from lpfglitch.model.arrays import ComplexArray, FloatArray
 from lpfglitch.model.components import Components

@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 
 from lpfglitch.detection import fitting
+from lpfglitch.detection.residual import Residual
 from lpfglitch.detection.stretch import Stretch
-from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.components import Components
 from lpfglitch.model.sources import FORCE
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from lpfglitch.detection.whitening import Residual
+from lpfglitch.detection.residual import Residual
 from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.auxiliary import AUXILIARY_SOURCES
 from lpfglitch.model.components import Components

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lpfglitch.detection.residual import Residual
 from lpfglitch.detection.stretch import Stretch
-from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.arrays import BoolArray, FloatArray
 from lpfglitch.model.components import Components
 from lpfglitch.model.sources import Source

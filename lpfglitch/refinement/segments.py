@@ -13,10 +13,10 @@ from lpfglitch.detection.inspection import searched_segment, stored_psd
 from lpfglitch.detection.long_glitches import LONG
 from lpfglitch.detection.noise import SUBSEGMENTS, mix, tabulate
 from lpfglitch.detection.pixels import Region
+from lpfglitch.detection.residual import Residual
 from lpfglitch.detection.result import SearchResult
 from lpfglitch.detection.segment import SEGMENT_LENGTH, Segment
 from lpfglitch.detection.stretch import Stretch
-from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.components import Components
 from lpfglitch.model.sampling import add_glitches

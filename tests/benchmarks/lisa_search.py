@@ -20,8 +20,8 @@ from timing import timed
 from lpfglitch import Lisa, search, simulate
 from lpfglitch.book.chapters import Chapter
 from lpfglitch.detection import scan
+from lpfglitch.detection.residual import Residual
 from lpfglitch.detection.run import load_segment
-from lpfglitch.detection.whitening import Residual
 from lpfglitch.lisa.noise_fit import mean_arms
 from lpfglitch.model import shapelet
 from lpfglitch.model.components import Components

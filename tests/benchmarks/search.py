@@ -20,8 +20,8 @@ from timing import timed
 
 from lpfglitch import Series, search, simulate
 from lpfglitch.detection import scan
+from lpfglitch.detection.residual import Residual
 from lpfglitch.detection.run import load_segment
-from lpfglitch.detection.whitening import Residual
 from lpfglitch.model import shapelet
 from lpfglitch.model.components import Components
 from lpfglitch.simulation import run66_psd

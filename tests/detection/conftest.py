@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from lpfglitch import Series, simulate
+from lpfglitch.detection.residual import Residual
 from lpfglitch.detection.run import load_segment
-from lpfglitch.detection.whitening import Residual
 
 
 @pytest.fixture(scope="session")

@@ -6,9 +6,9 @@ import pytest
 
 from lpfglitch import Lisa, refine, search, simulate
 from lpfglitch.detection.cycles import steady_cycles
+from lpfglitch.detection.disturbance import Disturbance
 from lpfglitch.detection.events import Event
 from lpfglitch.detection.long_glitches import explains, is_long
-from lpfglitch.detection.quality import Disturbance
 from lpfglitch.detection.segment import layout
 from lpfglitch.model.components import Components
 from lpfglitch.simulation import gaussian_noise, run66_psd

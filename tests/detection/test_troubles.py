@@ -10,9 +10,9 @@ from lpfglitch import search
 from lpfglitch.detection import comparison
 from lpfglitch.detection.bridging import bridge
 from lpfglitch.detection.pursuit import Pursuit
+from lpfglitch.detection.residual import Residual
 from lpfglitch.detection.run import load_segment
 from lpfglitch.detection.settings import Settings
-from lpfglitch.detection.whitening import Residual
 from lpfglitch.model.components import Components
 
 TWO = [(5000, 2, 40), (17_000, 60, -80)]

@@ -1,0 +1,128 @@
+"""Find where a loud tone is on, and its rough phase."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from lpfglitch.detection.gaps import spans
+from lpfglitch.detection.noise import Noise
+from lpfglitch.detection.segment import Segment
+from lpfglitch.detection.tuning import Tones
+from lpfglitch.model.arrays import ComplexArray, FloatArray, IntArray
+from lpfglitch.model.shapelet import turns
+
+_FRAME = 128  # samples, at a rate that shows a tone and its third harmonic
+_LOBE = 3  # bins to each side, over which Hann's window and some wandering spread a tone
+
+
+def seeds(segment: Segment, plain: FloatArray, noise: Noise) -> list[tuple[float, int]]:
+    """The frequency [Hz] and a sample of each tone in whitened samples, the clearest first."""
+    return [(frequency, at) for _, frequency, at in sorted(_seeds(segment, plain, noise))[::-1]]
+
+
+def _seeds(segment: Segment, plain: FloatArray, noise: Noise) -> Iterator[tuple[float, float, int]]:
+    """For each octave, the contrast, frequency [Hz] and sample of its clearest tone, if any.
+
+    A tone is alone in its frame. A row of glitches has harmonics, and a burst has neighbours.
+    """
+    low, length = Tones.CYCLES, plain.shape[1]
+    spectrum = fft.rfft(rows := plain.astype(np.float32))
+    for octave in range(2, int(math.log2(length / low))):
+        size = min(_FRAME, span := low * 2**octave // 3 * 2)
+        if size < span:
+            rows = fft.irfft(spectrum, 2 * round(length * size / span / 2))
+        step = segment.rate * rows.shape[1] / length / size
+        frames = sliding_window_view(rows, size, axis=1)[:, :: size // 2]
+        bins = fft.rfft(frames * np.hanning(size).astype(np.float32))
+        power = (bins.real**2 + bins.imag**2).sum(axis=0)[:, : int(segment.top / step)]
+        if power.shape[1] <= low + _LOBE + 1:
+            continue
+        own = power[:, low : min(2 * low, power.shape[1] - _LOBE - 1)]
+        loud = np.flatnonzero(
+            own.max(axis=1) > Tones.CONTRAST * power[:, low // 2 :].mean(axis=1) / 30
+        )
+        if not len(loud):
+            continue
+        k, peak = np.arange(power.shape[1]), low + own[loud].argmax(axis=1)[:, None]
+        others = (np.abs(k - peak) > _LOBE) & (k > peak / 2.2) & (k < 3.2 * peak)
+        # The tone may have bent the spline, and then stands out only in the data themselves.
+        psd = noise(np.maximum(k, 1) * step)[0]
+        contrast = np.max(
+            [
+                np.take_along_axis(x, peak, 1)[:, 0] / ((x * others).max(axis=1) + 1e-30)
+                for x in (power[loud], power[loud] * (psd / psd.max()))
+            ],
+            axis=0,
+        )
+        if contrast.max() > Tones.CONTRAST:
+            best = contrast.argmax()
+            at = round((loud[best] + 1) * size / 2 * length / rows.shape[1])
+            yield float(contrast[best]), float(peak[best, 0] * step), at
+
+
+@dataclass(frozen=True, eq=False)
+class Ridge:
+    """The spans of samples in which a tone is `on`, and those to `cut`, where no fit would do.
+
+    Its phase is that of a steady `cycle` of so many samples, plus an `angle` in each of those.
+    """
+
+    on: IntArray
+    cut: IntArray
+    cycle: float
+    angle: FloatArray
+
+    @classmethod
+    def of(cls, segment: Segment, plain: FloatArray, frequency: float, at: int) -> Self | None:
+        """Where a tone is about as loud as at one sample. None if it fades, or leaves its band."""
+        cycle, length = segment.rate / frequency, plain.shape[1]
+        size = round(cycle)
+        turned = (plain * turns(np.array([-1 / cycle]), length))[:, : length // size * size]
+        slow = turned.reshape(len(plain), -1, size).mean(axis=2)
+        slow = np.convolve(slow[np.abs(slow[:, at // size]).argmax()], [0.25, 0.5, 0.25], "same")
+        angle, on, cut = _smooth_angle(slow), [], []
+        height = np.abs(slow) / np.median(np.abs(slow[max(at // size - 4, 0) :][:9]))
+        doubt = round(Tones.DOUBT * cycle) + segment.ramp // 2
+        for first, stop in segment.pieces:
+            low, high = -(-(first + segment.ramp) // size), (stop - segment.ramp) // size
+            own = height[low : max(high, low + 1)]
+            level = _median(own)
+            for a, b in spans(level > 1 / 2):
+                switched = np.array([a > 0, b < len(own)])
+                ends = np.where(switched, (low + np.array([a, b])) * size, [first, stop])
+                if b - a < Tones.FEWEST:  # A scrap beside a gap goes with the gap.
+                    cut += [] if switched.all() else [ends + doubt * switched * [-1, 1]]
+                    continue
+                quiet = max(Tones.OFF, 1.5 * np.median(np.abs(np.diff(own[a:b:3], 2))))
+                fades = any(level[x] > quiet for x in (a - 3, b + 2) if 0 <= x < len(own))
+                drift = np.quantile(np.abs(np.diff(angle[low + a : low + b])), 0.9) / (2 * np.pi)
+                if fades or drift > Tones.WANDER:
+                    return None
+                on.append(ends)
+                cut += [(x - doubt, x + doubt) for x in ends[switched]]
+        found = cls(*(np.reshape(x, (-1, 2)).astype(int) for x in (on, cut)), cycle, angle)
+        return found if np.diff(found.cut).sum() < np.diff(found.on).sum() else None
+
+    def phase(self, first: int, stop: int) -> FloatArray:
+        """Its rough phase between two samples."""
+        index, size = np.arange(first, stop), round(self.cycle)
+        blocks = np.arange(first // size + 1, min(stop // size - 1, len(self.angle)))
+        angle = np.interp(index, (blocks + 0.5) * size, self.angle[blocks]) if len(blocks) else 0
+        return 2 * np.pi * index / self.cycle + angle
+
+
+def _smooth_angle(slow: ComplexArray) -> FloatArray:
+    """The unwrapped angle of a tone's amplitudes, without the turn that a glitch could add."""
+    trend = np.r_[0, np.cumsum(_median(np.angle(slow[1:] * slow[:-1].conj())))]
+    left = slow * np.exp(-1j * trend)
+    return trend + np.unwrap(np.arctan2(_median(left.imag), _median(left.real)))
+
+
+def _median(values: FloatArray) -> FloatArray:
+    """A running median over nine cycles, which keeps a switch sharp, and drops a glitch."""
+    return np.sort(sliding_window_view(np.pad(values, 4, "symmetric"), 9), axis=1)[:, 4]

@@ -1,0 +1,127 @@
+"""The steady lines and the other tones that are out of a residual."""
+
+import math
+import weakref
+
+import numpy as np
+
+from lpfglitch.detection import lines
+from lpfglitch.detection.disturbance import Disturbance
+from lpfglitch.detection.gaps import inside
+from lpfglitch.detection.ridges import Ridge, seeds
+from lpfglitch.detection.tones import Tone
+from lpfglitch.detection.tuning import Spectrum, Tones
+from lpfglitch.detection.whitening import Whitened
+from lpfglitch.model.arrays import FloatArray
+
+_PASSES = 6  # of a fit, at most. Each leaves a few per cent of what it takes.
+
+
+class Tonal:
+    """Finds them, subtracts them, and fits them again as the residual changes.
+
+    Attributes:
+        lines: The samples of each steady line, by its frequency [Hz].
+        tones: Those that wander or are switched, piece by piece.
+    """
+
+    def __init__(self, residual: Whitened) -> None:
+        self._residual: Whitened = weakref.proxy(residual)  # A cycle would keep its arrays alive.
+        self.lines: dict[float, FloatArray] = {}
+        self.tones: list[Tone] = []
+        self._tried: list[float] = []
+        self._found: list[tuple[list[Tone], FloatArray]] = []  # each with the spans that it cut
+
+    def add_lines(self, *, combs: bool) -> bool:
+        """Subtract any new steady lines, perhaps in `combs`. Returns whether there are some."""
+        residual, count = self._residual, len(self.lines)
+        found = lines.steady_lines(residual.segment, residual.plain, residual.bank, combs=combs)
+        for frequency in found[: Spectrum.MOST_LINES - count]:
+            # One that comes back is not steady. A signal's tone is for its fit to take.
+            new = all(abs(frequency - x) * residual.segment.duration > 2 for x in self.lines)
+            if new and not (
+                residual.terms and residual.terms.holds_tone(residual.model, frequency)
+            ):
+                self.lines[frequency] = np.zeros(1)
+                residual.take(self.lines[frequency], error=0)
+        return len(self.lines) > count
+
+    def fit_lines(self) -> None:
+        """Fit the lines again, which also undoes any that a glitch had made."""
+        residual, segment = self._residual, self._residual.segment
+        psd = residual.noise.psd[0].min()  # A line itself has raised the estimate beside it.
+        for _ in range(2 * _PASSES if self.lines else 0):
+            left, largest = segment.without_drift(residual.values) * segment.mask, 0.0
+            for frequency, known in self.lines.items():
+                wave = lines.sinusoid(segment, left, frequency)
+                snr = math.sqrt(2 * np.vdot(wave, wave) / (segment.rate * psd))
+                residual.take(wave, error=snr)
+                left -= wave * segment.mask
+                self.lines[frequency], largest = known + wave, max(largest, snr)
+            if largest < 100:
+                return
+
+    def add_tone(self) -> bool:
+        """Subtract the clearest tone, and cut out its switches. Returns whether there is one."""
+        residual, segment, plain = self._residual, self._residual.segment, self._residual.plain
+        for frequency, at in seeds(segment, plain, residual.noise):
+            if len(self._found) == Tones.MOST or _near(frequency, self._tried):
+                continue
+            self._tried.append(frequency)
+            ridge = Ridge.of(segment, plain, frequency, at)
+            # Parts of one that is mostly on may have passed for steady lines.
+            brief = ridge and np.diff(ridge.on).sum() < segment.mask.sum() / 2
+            if parts := [] if brief else _near(frequency, list(self.lines)):
+                residual.take(-(whole := np.sum([self.lines[x] for x in parts], axis=0)))
+                ridge = Ridge.of(segment, residual.plain, frequency, at)
+            if ridge and self._follow(ridge):
+                self.lines = {x: y for x, y in self.lines.items() if x not in parts}
+                self.fit_tones()
+                return True
+            if parts:
+                residual.take(whole)
+                residual.whiten()
+        return False
+
+    def _follow(self, ridge: Ridge) -> bool:
+        """Give each piece under a ridge its tone, unless its cuts leave too little."""
+        whole = self._residual.segment
+        if not (segment := whole.without(cuts := whole.origin + ridge.cut / whole.rate)):
+            return False
+        pieces = segment.pieces[inside(segment.pieces.mean(axis=1), ridge.on)]
+        pieces = pieces[np.diff(pieces)[:, 0] - 2 * segment.ramp > Tones.BLOCKS * ridge.cycle]
+        tones = [Tone(slice(*x), ridge.phase(*x), segment.ramp) for x in pieces]
+        if tones and len(cuts):
+            self._residual.cut(segment)
+        self.tones += tones
+        self._found += [(tones, cuts)] if tones else []
+        return bool(tones)
+
+    def fit_tones(self) -> None:
+        """Fit the tones again, until they have settled."""
+        residual = self._residual
+        for _ in range(_PASSES if self.tones else 0):
+            if residual.holes:
+                residual.whiten()
+            plain = residual.plain
+            if max(tone.refit(residual, plain) for tone in self.tones) < 10 * Tones.SETTLED:
+                return
+
+    def disturbances(self) -> list[Disturbance]:
+        """What was cut for the tones, and those that are not on for most of the time."""
+        segment, rows = self._residual.segment, []
+        for tones, cuts in self._found:
+            ends = np.array([(x.part.start, x.part.stop) for x in tones])
+            snr, beta = (
+                math.hypot(*(x.snr for x in tones)),
+                tones[0].cycle / segment.rate / math.tau,
+            )
+            rows += [Disturbance(*x, snr, 0.0, math.nan, beta) for x in cuts.clip(0)]
+            if np.diff(ends).sum() < segment.mask.sum() / 2:
+                spans = segment.origin + ends / segment.rate
+                rows += [Disturbance(*x, snr, 0.0, math.nan, beta, "lasting") for x in spans]
+        return rows
+
+
+def _near(frequency: float, others: list[float]) -> list[float]:
+    return [x for x in others if abs(frequency / x - 1) < Tones.WANDER / 2]
