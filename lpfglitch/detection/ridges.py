@@ -21,48 +21,38 @@ _LOBE = 3  # bins to each side, over which Hann's window and some wandering spre
 
 
 def seeds(segment: Segment, plain: FloatArray, noise: Noise) -> list[tuple[float, int]]:
-    """The frequency [Hz] and a sample of each tone in whitened samples, the clearest first."""
-    return [(frequency, at) for _, frequency, at in sorted(_seeds(segment, plain, noise))[::-1]]
-
-
-def _seeds(segment: Segment, plain: FloatArray, noise: Noise) -> Iterator[tuple[float, float, int]]:
-    """For each octave, the contrast, frequency [Hz] and sample of its clearest tone, if any.
+    """The frequency [Hz] and a sample of each octave's clearest tone, the clearest first.
 
     A tone is alone in its frame. A row of glitches has harmonics, and a burst has neighbours.
     """
-    low, length = Tones.CYCLES, plain.shape[1]
-    spectrum = fft.rfft(rows := plain.astype(np.float32))
-    for octave in range(2, int(math.log2(length / low))):
-        size = min(_FRAME, span := low * 2**octave // 3 * 2)
-        if size < span:
-            rows = fft.irfft(spectrum, 2 * round(length * size / span / 2))
-        step = segment.rate * rows.shape[1] / length / size
-        frames = sliding_window_view(rows, size, axis=1)[:, :: size // 2]
-        bins = fft.rfft(frames * np.hanning(size).astype(np.float32))
-        power = (bins.real**2 + bins.imag**2).sum(axis=0)[:, : int(segment.top / step)]
-        if power.shape[1] <= low + _LOBE + 1:
-            continue
-        own = power[:, low : min(2 * low, power.shape[1] - _LOBE - 1)]
-        loud = np.flatnonzero(
-            own.max(axis=1) > Tones.CONTRAST * power[:, low // 2 :].mean(axis=1) / 30
-        )
-        if not len(loud):
-            continue
-        k, peak = np.arange(power.shape[1]), low + own[loud].argmax(axis=1)[:, None]
-        others = (np.abs(k - peak) > _LOBE) & (k > peak / 2.2) & (k < 3.2 * peak)
+    low, found = Tones.CYCLES, []
+    for step, power in _spectrograms(segment, plain):
+        k = np.arange(power.shape[1])
+        peak = low + power[:, low : min(2 * low, len(k) - _LOBE - 1)].argmax(axis=1)[:, None]
         # The tone may have bent the spline, and then stands out only in the data themselves.
         psd = noise(np.maximum(k, 1) * step)[0]
-        contrast = np.max(
-            [
-                np.take_along_axis(x, peak, 1)[:, 0] / ((x * others).max(axis=1) + 1e-30)
-                for x in (power[loud], power[loud] * (psd / psd.max()))
-            ],
-            axis=0,
-        )
-        if contrast.max() > Tones.CONTRAST:
-            best = contrast.argmax()
-            at = round((loud[best] + 1) * size / 2 * length / rows.shape[1])
-            yield float(contrast[best]), float(peak[best, 0] * step), at
+        both = np.array([power, power * (psd / psd.max())], np.float32)
+        others = (np.abs(k - peak) > _LOBE) & (k > peak / 2.2) & (k < 3.2 * peak)
+        own, rest = np.take_along_axis(both, peak[None], 2)[..., 0], both * others + 1e-30
+        contrast = own / rest.max(axis=2)
+        contrast *= own * others.sum(axis=1) > Tones.LOUD * rest.sum(axis=2)
+        frame = int(contrast.max(axis=0).argmax())
+        if (best := contrast[:, frame].max()) > Tones.CONTRAST:
+            found.append((best, peak[frame, 0] * step, round((frame + 1) * segment.rate / step / 2)))
+    return [(frequency, at) for _, frequency, at in sorted(found, reverse=True)]
+
+
+def _spectrograms(segment: Segment, plain: FloatArray) -> Iterator[tuple[float, FloatArray]]:
+    """For frames of doubling length, a bin's width [Hz] and the power by half frame and bin."""
+    length, spectrum = plain.shape[1], fft.rfft(rows := plain.astype(np.float32))
+    for span in 2 ** np.arange(5, int(math.log2(length))):
+        if (size := min(span, _FRAME)) < span:
+            rows = fft.irfft(spectrum, 2 * (length * size // span // 2))
+        step = segment.rate * rows.shape[1] / length / size
+        if (count := int(segment.top / step)) > Tones.CYCLES + _LOBE + 1:
+            frames = sliding_window_view(rows, size, axis=1)[:, :: size // 2]
+            bins = fft.rfft(frames * np.hanning(size).astype(np.float32))[..., :count]
+            yield step, (bins.real**2 + bins.imag**2).sum(axis=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +80,7 @@ class Ridge:
         doubt = round(Tones.DOUBT * cycle) + segment.ramp // 2
         for first, stop in segment.pieces:
             low, high = -(-(first + segment.ramp) // size), (stop - segment.ramp) // size
-            own = height[low : max(high, low + 1)]
+            own = height[low:high] if high - low > 3 else np.ones(1)  # too brief to tell
             level = _median(own)
             for a, b in spans(level > 1 / 2):
                 switched = np.array([a > 0, b < len(own)])

@@ -104,7 +104,7 @@ class Tonal:
             if residual.holes:
                 residual.whiten()
             plain = residual.plain
-            if max(tone.refit(residual, plain) for tone in self.tones) < 10 * Tones.SETTLED:
+            if max(tone.refit(residual, plain) for tone in self.tones) < 3 * Tones.SETTLED:
                 return
 
     def disturbances(self) -> list[Disturbance]:
