@@ -39,9 +39,11 @@ def looks_filled(series: Series, time: float) -> bool:
     top = np.flatnonzero(level > level.max() - _DEPTH)[-1]
     gain = np.sin(angle / len(level)) ** 6 * np.cos(np.minimum(angle / top, np.pi / 2)) ** 2
     white = fft.irfft(own * np.exp(-level / 2) * gain) / window
-    power = (white[:, _FRAME // 4 : -_FRAME // 4] ** 2).mean(axis=0)
+    white = white[:, _FRAME // 4 : -_FRAME // 4]
+    power, covariance = (white**2).mean(axis=0), white @ white.T
+    channels = covariance.trace() ** 2 / np.sum(covariance**2)  # that are independent
     power /= np.median(sliding_window_view(power, max(_LENGTHS)).mean(axis=1))
     near, worth = power[_FRAME // 4 - _NEAR :][: 2 * _NEAR], np.sum(gain**2) ** 2 / np.sum(gain**4)
-    freedom = len(values) * (1 + (np.array(_LENGTHS) - 1) * worth / len(gain))
+    freedom = channels * (1 + (np.array(_LENGTHS) - 1) * worth / len(gain))
     lowest = [sliding_window_view(near, count).mean(axis=1).min() for count in _LENGTHS]
     return bool(chdtr(freedom, freedom * lowest).min() < Screening.FILL_CHANCE)

@@ -90,7 +90,7 @@ class Ridge:
                     continue
                 quiet = max(Tones.OFF, 1.5 * np.median(np.abs(np.diff(own[a:b:3], 2))))
                 fades = any(level[x] > quiet for x in (a - 3, b + 2) if 0 <= x < len(own))
-                drift = np.quantile(np.abs(np.diff(angle[low + a : low + b])), 0.9) / (2 * np.pi)
+                drift = np.ptp(_median(np.diff(angle[low + a : low + b]))) / (2 * np.pi)
                 if fades or drift > Tones.WANDER:
                     return None
                 on.append(ends)
