@@ -40,7 +40,11 @@ def improved(
     """The spectrum of the live samples `white`, which `noise` and the `variance` have whitened."""
     frequency, ratio = subsegment_median(white, segment.rate, segment.top, segment.stride)
     power = ratio * noise(frequency)
-    weights = np.tile(variance.gain(frequency) > Spectrum.MAPPED, (len(power), 1)).astype(float)
+    weights = np.tile(
+        np.interp(frequency, noise.frequency, variance.gain(len(noise.frequency)))
+        > Spectrum.MAPPED,
+        (len(power), 1),
+    ).astype(float)
     for low, high in notches:
         weights[:, (low < frequency) & (frequency < high)] = 0
     fitted = fit_spline(frequency, power, segment.top, segment.instrument, weights)

@@ -129,5 +129,5 @@ def describe(pursuit: Pursuit, verdict: Verdict) -> Event:
         verdict.quality,
         verdict.chi2,
         float(probability),
-        residual.local_noise(template)[0],
+        residual.local_noise(template).factor,
     )

@@ -8,8 +8,8 @@ from scipy import fft
 from lpfglitch.detection.edges import Edges
 from lpfglitch.detection.holes import Holes
 from lpfglitch.detection.noise import mix
+from lpfglitch.detection.octaves import Filter, weighted
 from lpfglitch.detection.segment import Segment
-from lpfglitch.detection.variance import Filter, weighted
 from lpfglitch.model.arrays import ComplexArray, FloatArray
 from lpfglitch.model.components import Components
 from lpfglitch.model.sampling import add_glitches

@@ -6,23 +6,24 @@ has there within a few cycles. No data are cut out, so no new edges ring. A glit
 measured in the bands and channels that the wave leaves quiet.
 """
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Self
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 from scipy.special import chdtri
 
-from lpfglitch.detection.envelopes import PER_CYCLE, Envelope, envelopes
 from lpfglitch.detection.gaps import spans
+from lpfglitch.detection.octaves import SPACING, Variances, band_window
 from lpfglitch.detection.segment import Segment
 from lpfglitch.detection.tuning import Map
-from lpfglitch.detection.variance import SPACING, Filter, band_shape, band_window
 from lpfglitch.model.arrays import FloatArray
 
+_PER_CYCLE = 1.5  # samples in a cycle of a band's centre: twice its width, which its power needs
 # Hann's window is worth two thirds of its length.
-_WINDOW = np.hanning(round(1.5 * Map.PIXEL_CYCLES * PER_CYCLE) + 1)[1:-1]
+_WINDOW = np.hanning(round(1.5 * Map.PIXEL_CYCLES * _PER_CYCLE) + 1)[1:-1]
 
 
 class Region(NamedTuple):
@@ -34,68 +35,44 @@ class Region(NamedTuple):
     high: float = np.inf
 
 
-@dataclass(frozen=True, eq=False)
-class LoudPixels:
-    """The `bands` that have any. Each one's power is its variance, which is 1 elsewhere."""
+def loud_pixels(segment: Segment, white: FloatArray, regions: Sequence[Region]) -> Variances:
+    """Those of whitened samples that lie in the regions, or run on from there in their band.
 
-    bands: list[Envelope] = field(default_factory=list)
+    The bands reach down to four cycles in the segment. Elsewhere the variance is 1.
+    """
+    bands, (start, stop, low, high), duration = {}, np.transpose(regions), segment.duration
+    spectrum = fft.rfft(white, norm="ortho")[:, : int(segment.top * duration) + 1]
+    # The two channels that feel a wave share one variance.
+    freedom = 2 * SPACING * Map.PIXEL_CYCLES * np.array([[2], [2], [1]])[-len(white) :]
+    level = chdtri(freedom, Map.PIXEL_CHANCE) / freedom
+    count = int(math.log(segment.band * duration / 4) / SPACING)
+    for centre in segment.band * np.exp(-SPACING * np.arange(count)):
+        if not (within := (low < centre * 2**0.5) & (centre < high * 2**0.5)).any():
+            continue
+        bins, window = band_window(centre, duration, spectrum.shape[1])
+        size = fft.next_fast_len(math.ceil(_PER_CYCLE * centre * duration))
+        band = fft.ifft(spectrum[:, bins] * window, size, norm="forward")
+        power = np.array([_smoothed(x) for x in np.abs(band) ** 2 / (window @ window)])
+        power[:2] = power[:2].mean(axis=0)
+        variance = above_noise(power, level)
+        time = segment.origin + np.arange(size) * (duration / size)
+        runs = spans(variance.max(axis=0) > 1)
+        first, last = np.searchsorted(time, [start[within], stop[within]])
+        apart = (runs[:, 1:] < first - 1) | (runs[:, :1] > last + 1)
+        for a, b in runs[apart.all(axis=1)]:
+            variance[:, a:b] = 1
+        if not apart.all():
+            bands[centre] = partial(_interpolated, time, variance)
+    return bands
 
-    @classmethod
-    def measure(cls, segment: Segment, white: FloatArray, regions: Sequence[Region]) -> Self:
-        """Those of whitened samples that lie in the regions, or run on from there in their band."""
-        bands, (start, stop, low, high) = [], np.transpose(regions)
-        for band in envelopes(segment, white):
-            within = (low < band.centre * 2**0.5) & (band.centre < high * 2**0.5)
-            if not within.any():
-                continue
-            power = np.array([_smoothed(x) for x in band.power])
-            # The two channels that feel a wave share one variance.
-            power[:2], freedom = power[:2].mean(axis=0), 2 * SPACING * Map.PIXEL_CYCLES
-            freedom *= np.array([band.channels, band.channels, 1])[: len(power), None]
-            # It comes in smoothly, where plain noise would seldom give it.
-            level = chdtri(freedom, Map.PIXEL_CHANCE) / freedom
-            variance = np.maximum(power - level * (level - 1) / np.maximum(power, 1), 1)
-            runs = spans(variance.max(axis=0) > 1)
-            first, last = np.searchsorted(band.time, [start[within], stop[within]])
-            apart = (runs[:, 1:] < first - 1) | (runs[:, :1] > last + 1)
-            for a, b in runs[apart.all(axis=1)]:
-                variance[:, a:b] = 1
-            if not apart.all():
-                bands.append(replace(band, power=variance))
-        return cls(bands)
 
-    def __bool__(self) -> bool:
-        return bool(self.bands)
+def above_noise(power: FloatArray, level: FloatArray | float) -> FloatArray:
+    """A variance that is 1 up to a `level` of the power, and then goes smoothly over to it."""
+    return np.maximum(power - level * (level - 1) / np.maximum(power, 1), 1)
 
-    def filters(self, origin: float, duration: float, count: int) -> list[Filter]:
-        """What `weighted` needs for `count` bins of a transform over a stretch of time [s]."""
-        filters = []
-        for band in self._between(origin, origin + duration):
-            bins, window = band_window(band.centre, duration, count)
-            size = fft.next_fast_len(2 * len(window) + 1)
-            if len(window):
-                time = origin + np.arange(size) * (duration / size)
-                filters.append((bins, window, band.at(time) ** -0.5))
-        return filters
 
-    def ringing(self, start: float, stop: float) -> float:
-        """How long the lowest band that is weighted down between two times rings [s]."""
-        return 1 / (SPACING * min((x.centre for x in self._between(start, stop)), default=np.inf))
-
-    def gain(self, frequency: FloatArray, time: float) -> FloatArray:
-        """The share of a glitch's power that the weights keep at a time [s], by frequency [Hz]."""
-        kept = np.ones(len(frequency))
-        for band in self.bands:
-            variance = band.at(np.array([time]))[0]
-            kept -= band_shape(np.log(frequency / band.centre)) ** 2 * (1 - variance**-0.5)
-        return kept**2
-
-    def _between(self, start: float, stop: float) -> list[Envelope]:
-        def is_loud(band: Envelope) -> bool:
-            first, last = np.searchsorted(band.time, [start, stop])
-            return bool(band.power[:, max(first - 1, 0) : last + 1].max() > 1)
-
-        return list(filter(is_loud, self.bands))
+def _interpolated(known: FloatArray, rows: FloatArray, time: FloatArray) -> FloatArray:
+    return np.array([np.interp(time, known, each) for each in rows])
 
 
 def _smoothed(power: FloatArray) -> FloatArray:

@@ -181,11 +181,7 @@ class Pursuit(Subtraction):
         """A crowd of glitches lasts, and so has passed for noise. Try the noise on either side."""
         residual, bank = self.residual, self.residual.bank
         spans = residual.variance.peaks(bank)
-        effect = partial(
-            residual.variance.across(spans).effect,
-            frequency=bank.noise.frequency,
-            shares=bank.shares[0],
-        )
+        effect = partial(residual.variance.across(spans).effect, shares=bank.shares[0])
         # What was refused in the noise that it has on either side needs no second try.
         new = [effect(x.mean())[0] > 1.1 or not self._refusals(*x) for x in spans]
         spans = spans[np.array(new, bool)]

@@ -83,7 +83,7 @@ def judge(residual: Residual, glitches: Components, members: IntArray) -> Verdic
     kick = stretch.whitened(Components.of(template.tau, template.beta, 1, residual.bank.source))
     hidden = False
     if inside(residual.segment.holes, span).any() or residual.tails:
-        seen = np.linalg.norm(stretch.vectors(kick)) * residual.local_noise(template)[0]
+        seen = np.linalg.norm(stretch.vectors(kick)) * residual.local_noise(template).factor
         hidden = bool(seen < AtGaps.VISIBLE * math.sqrt(2) * np.linalg.norm(kick))
     return Verdict(members, template, snr, math.sqrt(square), chi2, quality, span, time, not hidden)
 

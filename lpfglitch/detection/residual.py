@@ -12,11 +12,12 @@ from scipy import fft
 from lpfglitch.detection.estimate import first_guess, improved
 from lpfglitch.detection.given_psd import GivenPsd
 from lpfglitch.detection.noise import Psd, mix
-from lpfglitch.detection.pixels import LoudPixels, Region
+from lpfglitch.detection.octaves import filters, weighted
+from lpfglitch.detection.pixels import Region, loud_pixels
 from lpfglitch.detection.segment import Segment
 from lpfglitch.detection.signal_terms import SignalTerms
 from lpfglitch.detection.tonal import Tonal
-from lpfglitch.detection.variance import VarianceMap, weighted
+from lpfglitch.detection.variance import VarianceMap
 from lpfglitch.detection.whitening import Whitened
 from lpfglitch.model.arrays import ComplexArray, FloatArray
 from lpfglitch.model.components import Components
@@ -100,7 +101,8 @@ class Residual(Whitened):
 
         Returns how far its ln has moved.
         """
-        moved, earlier = 0.0, []
+        moved = 0.0
+        earlier: list[FloatArray] = []
         if self._transform is None:
             self._redraw()
         for _ in range(_UPDATES):
@@ -165,16 +167,18 @@ class Residual(Whitened):
         ).across(self._across)
         if before or self.variance:
             self.stale, self.weight, self._model = math.inf, segment.mask, None
-            self._bands = self.variance.filters(
-                segment.origin, segment.duration, len(self.frequency)
+            self._bands = filters(
+                self.variance.bands, segment.origin, segment.duration, len(self.frequency)
             )
         if self.variance.level:
             time = segment.origin + np.arange(len(segment.mask)) / segment.rate
             self.weight = segment.mask / np.sqrt(self.variance.level(time))
         if self.regions:
             white = replace(self.model, pixels=[]).weigh(self._spectrum())[0]
-            self.pixels = LoudPixels.measure(segment, white, self.regions)
-            self._brief = self.pixels.filters(segment.origin, segment.duration, len(self.frequency))
+            self.pixels = loud_pixels(segment, white, self.regions)
+            self._brief = filters(
+                self.pixels, segment.origin, segment.duration, len(self.frequency)
+            )
             self.stale, self._model = math.inf, None
 
     def _update(self, earlier: list[FloatArray]) -> float:

@@ -38,7 +38,9 @@ def seeds(segment: Segment, plain: FloatArray, noise: Noise) -> list[tuple[float
         contrast *= own * others.sum(axis=1) > Tones.LOUD * rest.sum(axis=2)
         frame = int(contrast.max(axis=0).argmax())
         if (best := contrast[:, frame].max()) > Tones.CONTRAST:
-            found.append((best, peak[frame, 0] * step, round((frame + 1) * segment.rate / step / 2)))
+            found.append(
+                (best, peak[frame, 0] * step, round((frame + 1) * segment.rate / step / 2))
+            )
     return [(frequency, at) for _, frequency, at in sorted(found, reverse=True)]
 
 
@@ -88,15 +90,16 @@ class Ridge:
                 if b - a < Tones.FEWEST:  # A scrap beside a gap goes with the gap.
                     cut += [] if switched.all() else [ends + doubt * switched * [-1, 1]]
                     continue
-                quiet = max(Tones.OFF, 1.5 * np.median(np.abs(np.diff(own[a:b:3], 2))))
-                fades = any(level[x] > quiet for x in (a - 3, b + 2) if 0 <= x < len(own))
-                drift = np.ptp(_median(np.diff(angle[low + a : low + b]))) / (2 * np.pi)
+                fades = any(level[x] > Tones.OFF for x in (a - 3, b + 2) if 0 <= x < len(own))
+                drift = np.ptp(np.diff(angle[low + a : low + b : 3])) / 3 / (2 * np.pi)
                 if fades or drift > Tones.WANDER:
                     return None
                 on.append(ends)
                 cut += [(x - doubt, x + doubt) for x in ends[switched]]
-        found = cls(*(np.reshape(x, (-1, 2)).astype(int) for x in (on, cut)), cycle, angle)
-        return found if np.diff(found.cut).sum() < np.diff(found.on).sum() else None
+        ridge = cls(
+            np.array(on, int).reshape(-1, 2), np.array(cut, int).reshape(-1, 2), cycle, angle
+        )
+        return ridge if np.diff(ridge.cut).sum() < np.diff(ridge.on).sum() else None
 
     def phase(self, first: int, stop: int) -> FloatArray:
         """Its rough phase between two samples."""

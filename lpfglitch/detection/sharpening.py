@@ -17,6 +17,7 @@ from scipy import fft
 
 from lpfglitch.detection import fitting
 from lpfglitch.detection.comparison import one_for_each_arm
+from lpfglitch.detection.pixels import above_noise
 from lpfglitch.detection.stretch import Stretch
 from lpfglitch.detection.tuning import Crowds, Models
 from lpfglitch.model.arrays import ComplexArray, FloatArray
@@ -98,7 +99,7 @@ def _local_spectrum(
     rates = max((means @ sizes).sum() - power.size, 1) * np.geomspace(1, 1e-4, 9)
     models = 1 + np.multiply.outer(rates, shapes)
     ratios = means / models
-    waves = np.maximum(ratios - Crowds.WAVE * (Crowds.WAVE - 1) / np.maximum(ratios, 1), 1)
+    waves = above_noise(ratios, Crowds.WAVE)
     costs = 2 * live * ((ratios / waves + np.log(models * waves)) @ sizes).sum(axis=-1)
     costs += Crowds.WAVE_PRICE * (waves > 1).sum(axis=(2, 3))
     rate, shot = best = np.unravel_index(costs.argmin(), costs.shape)

@@ -8,9 +8,9 @@ from scipy import fft
 from lpfglitch.detection.bank import longest_beta
 from lpfglitch.detection.drift import orthonormal_polynomials
 from lpfglitch.detection.noise import mix, without_pole
+from lpfglitch.detection.octaves import filters, weighted
 from lpfglitch.detection.residual import Residual
 from lpfglitch.detection.tuning import Models, Steps
-from lpfglitch.detection.variance import weighted
 from lpfglitch.model import shapelet
 from lpfglitch.model.arrays import ComplexArray, FloatArray
 from lpfglitch.model.components import Components
@@ -122,8 +122,8 @@ class Stretch:
         self._shared = self._kicks = np.empty((0, 0))  # unknowns of each channel, and of all
         self._signal, self._kept = np.empty((0, 0)), np.empty(0)
         self._bands, self._pixels = (
-            x.filters(self.origin, duration, len(self.frequency))
-            for x in (residual.variance, residual.pixels)
+            filters(x, self.origin, duration, len(self.frequency))
+            for x in (residual.variance.bands, residual.pixels)
         )
         self.effort, self.scale = (
             0.0,

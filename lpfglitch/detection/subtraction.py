@@ -81,7 +81,7 @@ class Subtraction:
         `doubt` is a further relative error of the noise's amplitude.
         """
         trials = self._trials.get(template.source[0], self.trials)
-        error = math.hypot(self.residual.local_noise(template)[1], doubt)
+        error = math.hypot(self.residual.local_noise(template).error, doubt)
         return float(trials.false_alarm(snr, template.beta[0], error))
 
     def passes(self, template: Components, snr: float) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 import weakref
+from functools import partial
 
 import numpy as np
 
@@ -116,10 +117,10 @@ class Tonal:
                 math.hypot(*(x.snr for x in tones)),
                 tones[0].cycle / segment.rate / math.tau,
             )
-            rows += [Disturbance(*x, snr, 0.0, math.nan, beta) for x in cuts.clip(0)]
+            row = partial(Disturbance, snr=snr, false_alarm=0.0, chi2=math.nan, beta=beta)
+            rows += [row(*x) for x in cuts.clip(0)]
             if np.diff(ends).sum() < segment.mask.sum() / 2:
-                spans = segment.origin + ends / segment.rate
-                rows += [Disturbance(*x, snr, 0.0, math.nan, beta, "lasting") for x in spans]
+                rows += [row(*x, kind="lasting") for x in segment.origin + ends / segment.rate]
         return rows
 
 

@@ -85,7 +85,7 @@ class Tone:
 
     def _splines(self, measured: ComplexArray, gain: ComplexArray, weight: FloatArray) -> _Splines:
         """Those with the number of coefficients that Schwarz's criterion favours."""
-        from scipy.interpolate import make_lsq_spline  # noqa: PLC0415  Few searches need it.
+        from scipy.interpolate import make_lsq_spline  # Few searches need it.
 
         centres, seen = self._centres, weight > Tones.SEEN
         own = measured[np.argmax(np.abs(measured) ** 2 @ weight), seen]
@@ -100,7 +100,7 @@ class Tone:
 
         def fit(size: int) -> _Splines:
             degree = min(size - 1, _DEGREE)
-            inner = np.linspace(*centres[seen][[0, -1]], size - degree + 1)[1:-1]
+            inner = np.linspace(centres[seen][0], centres[seen][-1], size - degree + 1)[1:-1]
             knots = np.r_[[centres[0]] * (degree + 1), inner, [centres[-1]] * (degree + 1)]
             spline = partial(make_lsq_spline, centres, t=knots, k=degree, w=weight**0.5, axis=-1)
             phase = spline(rough)

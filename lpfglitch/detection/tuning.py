@@ -103,8 +103,12 @@ class Tones:
     CONTRAST = 100.0  # in power, over all else from half its frequency to its third harmonic
     LOUD = 1000.0  # times the mean of all that. A fainter one costs little as noise.
     FEWEST = 12  # cycles in one stretch of it
-    WANDER = 0.2  # of its frequency, in all. What sweeps further is a chirp, and is left to the map.
-    OFF = 0.1  # of its amplitude, at most, two cycles after it was switched off
+    WANDER = (
+        0.2  # of its frequency, in all. What sweeps further is a chirp, and is left to the map.
+    )
+    OFF = (
+        0.15  # of its amplitude, two cycles after it is switched off. Noise gives up to half that.
+    )
     DOUBT = 1.5  # cycles, to within which its amplitude shows when it was switched
     BLOCKS = 4  # of a cycle or more, for each coefficient of a spline. Fewer could fit a glitch.
     USUAL = 3  # times the median power of the residual, up to which a block has its full weight

@@ -8,7 +8,7 @@ weight. The map is a level that all bands share, times a factor for each half oc
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from typing import Self
 
 import numpy as np
@@ -16,20 +16,17 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 from scipy.special import chdtri
 
+from lpfglitch.detection import octaves
 from lpfglitch.detection.bank import Bank
 from lpfglitch.detection.edges import Edges
 from lpfglitch.detection.gaps import inside, spans, union
+from lpfglitch.detection.octaves import SPACING, band_window
 from lpfglitch.detection.segment import Segment
 from lpfglitch.detection.tuning import Map
 from lpfglitch.model.arrays import BoolArray, ComplexArray, FloatArray
 
-#: The step between bands, in ln f.
-SPACING = math.log(2) / 2
 # A median of three blocks is worth 2.2 of them, and so a run of medians has half its freedom.
 _MEDIAN_WORTH = 2.2
-
-#: A band's bins, its window over them, and its weight at even times.
-Filter = tuple[slice, FloatArray, FloatArray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +38,11 @@ class Track:
     error: FloatArray
 
     def __call__(self, time: FloatArray) -> FloatArray:
-        return np.exp(np.interp(time, self.time, np.log(self.variance)))
+        return np.exp(np.interp(time, self.time, self._log))
+
+    @cached_property
+    def _log(self) -> FloatArray:
+        return np.log(self.variance)
 
     def across(self, spans: FloatArray) -> Self:
         """The track with no more variance in these spans of time [s] than on either side."""
@@ -129,52 +130,36 @@ class VarianceMap:
             return np.empty((0, 2))
         time, lost = max((x.time for x in self.bands.values()), key=len), 0.0
         for centre, track in self.bands.items():
-            share = bank.shares[0] @ band_shape(np.log(bank.noise.frequency / centre)) ** 2
+            share = bank.shares[0] @ octaves.shares(centre, bank.shares.shape[1])
             lost = lost + share * (1 - 1 / track(time))
         loss = 1 / np.maximum(1 - lost, 1e-6)
         found = spans(loss > Map.CROWD * _opening(loss, len(time) // 3 + 1))
         found[:, 1] -= 1
         return union(time[found] + np.diff(time).min() * np.array([-1.5, 1.5]))
 
-    def filters(self, origin: float, duration: float, count: int) -> list[Filter]:
-        """What `weighted` needs for `count` bins of a transform over a stretch of time [s]."""
-        filters = []
-        for centre, track in self.bands.items():
-            bins, window = band_window(centre, duration, count)
-            size = fft.next_fast_len(2 * len(window) + 1)
-            weight = track(origin + np.arange(size) * (duration / size)) ** -0.5
-            if len(window) and weight.min() < 0.98:
-                filters.append((bins, window, weight))
-        return filters
+    def gain(self, size: int, time: float | None = None) -> FloatArray:
+        """The share of the power that the bands keep at a time [s] or usually, on a `table`."""
+        variances = {
+            centre: float(np.median(x.variance) if time is None else x(np.array(time)))
+            for centre, x in self.bands.items()
+        }
+        return octaves.gain(variances, size)
 
-    def ringing(self, start: float, stop: float) -> float:
-        """How long the lowest band that is weighted down between two times rings [s]."""
-        time = np.linspace(start, stop, 16)
-        low = min((f for f, x in self.bands.items() if x(time).max() > 2), default=math.inf)
-        return 1 / (SPACING * low)
-
-    def gain(self, frequency: FloatArray, time: float | None = None) -> FloatArray:
-        """The share of the power that the bands' weights keep at a time [s], or usually."""
-        kept = np.ones(len(frequency))
-        for centre, track in self.bands.items():
-            variance = np.median(track.variance) if time is None else track(np.array(time))
-            kept -= band_shape(np.log(frequency / centre)) ** 2 * (1 - variance**-0.5)
-        return kept**2
-
-    def effect(self, time: float, frequency: FloatArray, shares: FloatArray) -> tuple[float, float]:
+    def effect(self, time: float, shares: FloatArray) -> tuple[float, float, FloatArray]:
         """The factor by which the map lowers an SNR at a time [s], and the relative error it adds.
 
-        The signal has these `shares` of its SNR² by frequency [Hz], in the usual noise.
+        The signal has these `shares` of its SNR² on a `table`. Last come those that it has then.
         """
-        shares = shares * self.gain(frequency, time)
-        kept, errors = shares.sum(), []
+        shares = shares * self.gain(len(shares), time)
+        kept = shares.sum()
+        shares, errors = shares / kept, []
         for centre, track in self.bands.items():
-            share = shares @ band_shape(np.log(frequency / centre)) ** 2 / kept
+            share = shares @ octaves.shares(centre, len(shares))
             errors.append(share * np.interp(time, track.time, track.error))
         if self.level:
             kept /= self.level(np.array(time))
             errors.append(np.interp(time, self.level.time, self.level.error))
-        return float(kept**-0.5), math.hypot(*errors)
+        return float(kept**-0.5), math.hypot(*errors), shares
 
     def excesses(self, top: float) -> Iterator[tuple[float, float, float, float, float]]:
         """Each loud, connected region's start and stop [s], SNR, variance and frequency [Hz].
@@ -207,15 +192,6 @@ class VarianceMap:
             band = int(energy[:, part].sum(axis=1).argmax())
             snr, mean = math.sqrt(total[part].sum()), variance[band, part].mean()
             yield start - step / 2, end + step / 2, snr, mean, centres[band]
-
-
-def weighted(spectra: ComplexArray, filters: list[Filter]) -> ComplexArray:
-    """Whitened spectra, with each band of the `filters` weighted as a function of time."""
-    result = spectra.copy() if filters else spectra
-    for bins, window, weight in filters:
-        band = fft.ifft(spectra[..., bins] * window, weight.shape[-1])
-        result[..., bins] -= window * fft.fft(band * (1 - weight))[..., : len(window)]
-    return result
 
 
 @dataclass(frozen=True, eq=False)
@@ -360,17 +336,3 @@ def _opening(values: FloatArray, size: int) -> FloatArray:
     """The values without their peaks that are narrower than `size`."""
     lows = sliding_window_view(np.pad(values, size - 1, "reflect"), size).min(axis=1)
     return sliding_window_view(lows, size).max(axis=1)
-
-
-def band_window(centre: float, duration: float, count: int) -> tuple[slice, FloatArray]:
-    """A band's bins in a transform of this duration [s], and its window there."""
-    first, stop = (
-        min(math.ceil(centre * duration * math.exp(x)), count) for x in (-SPACING, SPACING)
-    )
-    return slice(first, stop), band_shape(np.log(np.arange(first, stop) / (centre * duration)))
-
-
-def band_shape(log_frequency: FloatArray) -> FloatArray:
-    """Meyer's window. The squares of neighbours add up to one, and its ringing dies quickly."""
-    x = np.minimum(np.abs(log_frequency) / SPACING, 1)
-    return np.cos(np.pi / 2 * x - np.sin(2 * np.pi * x) / 4)

@@ -63,7 +63,7 @@ class Vetoes:
             wave := switched_wave(residual, self._plain, event.template, event.correlation_time)
         ):
             # In TDI a glitch may lie in a merger's end, and then is about as loud as that.
-            snr = event.whole_snr * residual.local_noise(event.template)[0]
+            snr = event.whole_snr * residual.local_noise(event.template).factor
             loud = snr > max(math.sqrt(wave / 2), 2 * self.found.asked)
             return poor if loud and len(residual.white) > 1 else None
         kept = self._in_local_noise(event)
@@ -101,10 +101,10 @@ class Vetoes:
         """
         residual, template = self.found.residual, event.template
         ends = (replace(template, tau=x - template.beta) for x in event.span)
-        factors = [residual.local_noise(x)[0] for x in (template, *ends)]
+        factors = [residual.local_noise(x).factor for x in (template, *ends)]
         above = replace(template, tau=template.tau + template.beta, beta=template.beta / 8)
-        least = event.whole_snr * min(factors) / max(*factors, residual.local_noise(above)[0])
-        under = residual.pixel_factor(template) > Verdicts.UNDER_PIXELS
+        least = event.whole_snr * min(factors) / max(*factors, residual.local_noise(above).factor)
+        under = residual.local_noise(template).pixels > Verdicts.UNDER_PIXELS
         return under or not self.found.passes(template, least)
 
 

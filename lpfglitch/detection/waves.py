@@ -25,8 +25,9 @@ def put_back_swings(found: Subtraction) -> list[Verdict]:
         own = glitches[chain]
         if len(own) > 1 and len(grouping.events(own, grouping="overlap", band=band)) > 1:
             # Loud pixels were measured with the chain out, and so would side with it.
-            under = residual.pixels.ringing(own.tau.min(), own.tau.max())
-            stretch = Stretch(residual.unweighted() if under else residual, own)
+            stretch = Stretch(
+                residual.unweighted() if residual.under_pixels(own) else residual, own
+            )
             swings = chain[comparison.swings(stretch, own, found.threshold**2)]
             if len(swings):
                 waves.append(quality.judge(residual, glitches, swings))

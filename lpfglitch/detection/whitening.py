@@ -5,27 +5,36 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import fft
 
+from lpfglitch.detection import octaves
 from lpfglitch.detection.bank import Bank, build_bank, fitting_betas
 from lpfglitch.detection.edges import Edges, Tail, damping_time
 from lpfglitch.detection.holes import Holes
 from lpfglitch.detection.noise import Noise, mix
 from lpfglitch.detection.noise_model import NoiseModel
-from lpfglitch.detection.pixels import LoudPixels
+from lpfglitch.detection.octaves import Filter, Variances
 from lpfglitch.detection.segment import Segment
 from lpfglitch.detection.signal_terms import SignalTerms
 from lpfglitch.detection.tuning import Map
-from lpfglitch.detection.variance import Filter, VarianceMap
+from lpfglitch.detection.variance import VarianceMap
 from lpfglitch.model.arrays import ComplexArray, FloatArray
 from lpfglitch.model.components import Components
 from lpfglitch.model.sampling import add_glitches
 from lpfglitch.model.sources import Source
 
 _HOLE_PASSES = 2  # Each is exact but for distant holes, and the next whitening goes on from it.
+
+
+class LocalNoise(NamedTuple):
+    """The `factor` that raises its amplitude, its relative `error`, and the loud `pixels`' part."""
+
+    factor: float
+    error: float
+    pixels: float
 
 
 class Whitened:
@@ -62,7 +71,7 @@ class Whitened:
         self.stale, self.effort, self.terms = math.inf, 0.0, terms
         self.frequency = np.arange(int(segment.top * segment.duration) + 1) / segment.duration
         self.tails: dict[float, Tail] = {}
-        self.pixels = LoudPixels()
+        self.pixels: Variances = {}
         self._bands: list[Filter] = []
         self._brief: list[Filter] = []
         self._model: NoiseModel | None = None  # until any part of it changes
@@ -100,26 +109,25 @@ class Whitened:
             self._model = NoiseModel(self.segment, self._filter, self.edges, self.holes, *weights)
         return self._model
 
-    def local_noise(self, template: Components) -> tuple[float, float]:
-        """How far the noise at a template is raised in amplitude, and its relative error."""
-        time, brief = template.tau[0] + template.beta[0], self.pixel_factor(template)
-        factor, error = self.variance.effect(time, self.noise.frequency, self._shares(template))
-        return factor * brief, math.hypot(error, Map.PIXEL_ERROR * (1 - brief**-2))
+    def local_noise(self, template: Components) -> LocalNoise:
+        """How the noise at a template differs from the usual."""
+        if not (self.variance or self.pixels):
+            return LocalNoise(1.0, 0.0, 1.0)
+        time, bank = template.tau[0] + template.beta[0], self.bank
+        shares = bank.shares[np.abs(np.log(bank.betas / template.beta[0])).argmin()]
+        factor, error, shares = self.variance.effect(time, shares)
+        variances = {centre: x(np.array(time))[0] for centre, x in self.pixels.items()}
+        kept = float(shares @ octaves.gain(variances, len(shares)))
+        error = math.hypot(error, Map.PIXEL_ERROR * (1 - kept))
+        return LocalNoise(factor * kept**-0.5, error, kept**-0.5)
 
-    def pixel_factor(self, template: Components) -> float:
-        """How far loud pixels alone raise it."""
-        if not self.pixels:
-            return 1.0
-        time, frequency = template.tau[0] + template.beta[0], self.noise.frequency
-        shares = self._shares(template) * self.variance.gain(frequency, time)
-        return math.sqrt(shares.sum() / (shares @ self.pixels.gain(frequency, time)))
-
-    def _shares(self, template: Components) -> FloatArray:
-        return self.bank.shares[np.abs(np.log(self.bank.betas / template.beta[0])).argmin()]
+    def under_pixels(self, glitches: Components) -> bool:
+        """Whether any pixel is loud between the onsets of these."""
+        return octaves.ringing(self.pixels, glitches.tau.min(), glitches.tau.max()) > 0
 
     def ringing(self, start: float, stop: float) -> float:
         """How long the lowest band that is weighted down between two times rings [s]."""
-        return max(x.ringing(start, stop) for x in (self.variance, self.pixels))
+        return max(octaves.ringing(x, start, stop) for x in (self.variance.bands, self.pixels))
 
     def power(self, span: FloatArray) -> float:
         """The mean power of `white` in a span of time [s], over that of noise."""
@@ -147,7 +155,7 @@ class Whitened:
         """The residual as it is now, without the map and the loud pixels, only for reading."""
         view = copy(self)
         view.white, view.weight, view._model = self.plain, self.segment.mask, None
-        view.variance, view.pixels = VarianceMap(None, {}), LoudPixels()
+        view.variance, view.pixels = VarianceMap(None, {}), {}
         view._bands = view._brief = []
         return view
 

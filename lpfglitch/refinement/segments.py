@@ -79,7 +79,7 @@ class SegmentResidual:
 
     def under_wave(self, glitches: Components) -> bool:
         """Whether these lie in a brief wave, which counts as their noise."""
-        return self.residual.pixels.ringing(glitches.tau.min(), glitches.tau.max()) > 0
+        return self.residual.under_pixels(glitches)
 
     def _beyond(self, glitches: Components, end: float) -> Residual | None:
         """For long glitches that outlast a segment's `end` [s], the days that hold them."""

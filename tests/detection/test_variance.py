@@ -9,7 +9,7 @@ from scipy import signal
 
 import lpfglitch
 from lpfglitch.book.chapters import Chapter
-from lpfglitch.detection import variance
+from lpfglitch.detection import octaves, variance
 
 CHAPTER = Chapter.read(Path(__file__).parents[2] / "notebooks/08_validation.md").definitions()
 Record, spoilt, quiet_search = CHAPTER.Record, CHAPTER.spoilt, CHAPTER.quiet_search
@@ -92,6 +92,6 @@ def test_the_bands_weight_a_sine_as_its_own_time_says():
     track = variance.Track(TIME, 1 + 99 * np.sin(np.pi * TIME / len(TIME)) ** 2, 0 * TIME)
     bands = {0.01 * 2 ** (k / 2): track for k in range(-2, 3)}
     wave = np.sin(2 * np.pi * 1000 * TIME / len(TIME))
-    filters = variance.VarianceMap(None, bands).filters(0, len(TIME), len(TIME) // 2 + 1)
-    weighted = np.fft.irfft(variance.weighted(np.fft.rfft(wave), filters))
+    filters = octaves.filters(bands, 0, len(TIME), len(TIME) // 2 + 1)
+    weighted = np.fft.irfft(octaves.weighted(np.fft.rfft(wave), filters))
     np.testing.assert_allclose(weighted, wave / np.sqrt(track.variance), atol=0.01, rtol=0)
