@@ -88,7 +88,31 @@ def _channel_gaps(values: FloatArray, fs: float) -> Iterator[tuple[str, IntArray
         yield "outlier", union(outliers[:, None] + np.array([0, 1]))
         held = held[(np.diff(held)[:, 0] > 2) | ~np.isin(held[:, 0], outliers)]
     yield "repeated", held
-    yield "smooth", _smooth_runs(values)
+    smooth = _smooth_runs(values)
+    yield (
+        "smooth",
+        np.r_[
+            smooth,
+            _near_rails(values, smooth, centre, _sigma(spread[np.isfinite(spread)] - centre)),
+        ],
+    )
+
+
+def _near_rails(values: FloatArray, smooth: IntArray, centre: float, sigma: float) -> IntArray:
+    """The spans round those `smooth` runs that a signal has driven to the data's extreme.
+
+    Such data were clipped, and then filtered. That hides the single samples that reached the rail.
+    """
+    found = [smooth[:0]]
+    for middle in smooth.sum(axis=1) // 2:
+        if abs(height := values[middle] - centre) > Screening.NOISE * sigma:
+            share = np.nan_to_num((values - centre) / height)
+            share = np.convolve(share, np.ones(Screening.NEIGHBOURS) / Screening.NEIGHBOURS, "same")
+            high = spans(share > Screening.NEAR_RAIL)
+            found += [high[(high[:, 0] <= middle) & (middle < high[:, 1])]] * bool(
+                share.max() < 1.1
+            )
+    return np.concatenate(found)
 
 
 def _smooth_runs(values: FloatArray) -> IntArray:

@@ -101,6 +101,11 @@ class Segment:
         return float((np.diff(self.pieces) - 2 * self.ramp).sum() / self.rate)
 
     @property
+    def is_plain(self) -> bool:
+        """Whether a cubic follows its drift."""
+        return len(self.trends) <= 4
+
+    @property
     def hole_runs(self) -> FloatArray:
         """The spans of time [s] that holes fill, as far as the band resolves them."""
         return union(self.holes[:, None] + np.array([0, 1 / self.fs]), slack=1 / (8 * self.band))

@@ -149,7 +149,7 @@ class Trial:
             return None
         times = peak.tau + np.linspace(-4, 4, 21) / self._found.residual.segment.band
         left = stretch.without_kicks(target, times) - stretch.freedom
-        return self._gap(peak, times[0], times[-1]) if left < excess / 2 else None
+        return self._gap(peak, times[0], times[-1]) if left < excess / 5 else None
 
     def _gap(self, peak: Components, start: float, stop: float) -> Outcome:
         """The outcome that a peak is due to a span of time [s] that holds no measurement."""

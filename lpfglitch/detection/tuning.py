@@ -20,6 +20,7 @@ class Screening:
     NEIGHBOURS = 16  # samples to each side of an outlier
     SMOOTH = 1e-2  # of the usual fourth difference, below which a sample lacks its noise
     SMOOTH_RUN = 6  # such samples in a row, at least, which noise gives with a chance of 10⁻¹²
+    NEAR_RAIL = 1 / 3  # of a rail's height, from which noise that fits under it may reach it
     FILL_CHANCE = 2e-3  # that noise is as smooth as a filtered fill, at one place and length
     # The quietest noise of a plausible Δg [m s⁻²/√Hz]: from a thousandth of Pathfinder's floor, to
     # the ground's own motion.

@@ -168,14 +168,23 @@ class Whitened:
         """Let the edges at these times have these tails."""
         for edge, tail in tails.items():
             self.tails[edge] = tail._replace(snr=max(tail.snr, self.tails.get(edge, tail).snr))
+        # A slow tail passes for drift, and so seems brief. It lasts until the drift is plain.
+        for factor in (1, 2, 4, 8, 16):
+            longer = {x: Tail(factor * self.tails[x].decay, self.tails[x].snr) for x in tails}
+            if self._drift_beside(self.tails | longer).is_plain:
+                self.tails |= longer if factor > 1 else {}
+                break
         self._redraw()
+
+    def _drift_beside(self, tails: Mapping[float, Tail]) -> Segment:
+        spans = [(x - 2 * self.segment.margin, x + 3 * y.decay) for x, y in tails.items()]
+        return self.segment.redrawn(self.values, np.reshape(spans, (-1, 2)))
 
     def _redraw(self) -> None:
         """Choose the drift again, unless it is plain. A glitch may have passed for some of it."""
         segment = self.segment
-        if len(segment.trends) > 4 or len(segment.jumps) or self.tails:
-            tails = [(x - 2 * segment.margin, x + 3 * y.decay) for x, y in self.tails.items()]
-            self.segment = segment.redrawn(self.values, np.reshape(tails, (-1, 2)))
+        if not segment.is_plain or len(segment.jumps) or self.tails:
+            self.segment = self._drift_beside(self.tails)
             for edge, (first, stop) in zip(segment.edges, segment.pieces, strict=True):
                 if edge in self.tails and not self.tails[edge].beta:
                     values = self.segment.without_drift(self.values)[:, first:stop]
