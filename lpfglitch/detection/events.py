@@ -66,8 +66,7 @@ def group_events(pursuit: Pursuit) -> tuple[list[Event], list[Disturbance]]:
         test = snr, float(pursuit.trials.false_alarm(snr)), np.nan
         unmeasured.append(Disturbance(start - 2 * margin, stop, *test, kind="unmeasured"))
     tails, starts = list(unmeasured), segment.searched[:, 0]
-    runs = segment.hole_runs
-    measured = without(segment.searched, runs[np.diff(runs)[:, 0] * segment.band > AtGaps.HOLE_RUN])
+    measured = without(segment.searched, segment.hole_runs)
     for verdict in pursuit.verdicts:
         event = describe(pursuit, verdict)
         if not pursuit.settings.passes(event.snr, event.false_alarm):

@@ -107,8 +107,9 @@ class Segment:
 
     @property
     def hole_runs(self) -> FloatArray:
-        """The spans of time [s] that holes fill, as far as the band resolves them."""
-        return union(self.holes[:, None] + np.array([0, 1 / self.fs]), slack=1 / (8 * self.band))
+        """The spans of time [s] with so many holes in a row that they could hide an onset."""
+        runs = union(self.holes[:, None] + np.array([0, 1 / self.fs]), slack=1 / (8 * self.band))
+        return runs[np.diff(runs)[:, 0] * self.band > AtGaps.HOLE_RUN]
 
     @cached_property
     def hole_kicks(self) -> tuple[IntArray, FloatArray]:

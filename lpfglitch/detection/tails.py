@@ -9,7 +9,6 @@ import math
 import numpy as np
 
 from lpfglitch.detection.edges import Tail
-from lpfglitch.detection.lines import is_tone
 from lpfglitch.detection.residual import Residual
 from lpfglitch.detection.tuning import AtGaps
 from lpfglitch.model.arrays import BoolArray
@@ -29,10 +28,7 @@ def new_tails(
     for k, edge in enumerate(residual.edges.times):
         tail = _at_edge(residual, k, snr)
         if tail and edge not in known:
-            bends = all(_bends(residual, k, x) for x in (tail.decay, 4 * margin))
-            # A loud wave is loud at an edge too, where the bridge fails to carry it on.
-            start = residual.segment.samples(edge + np.array([0, AtGaps.WAVE * margin]))
-            tail = tail if bends and not is_tone(residual.plain[:, start]) else None
+            tail = tail if all(_bends(residual, k, x) for x in (tail.decay, 4 * margin)) else None
         if tail:
             found[edge] = tail
     owned = np.zeros(len(peaks), bool)

@@ -48,7 +48,6 @@ class Trial:
 
     def __init__(self, found: Subtraction) -> None:
         self._found: Subtraction = weakref.proxy(found)  # A cycle would keep its arrays alive.
-        self._tried = Components.of()
 
     def __call__(self, peak: Components) -> Outcome:
         """Fit a component at a peak, with its neighbours. A peak's amplitude is its SNR."""
@@ -56,9 +55,6 @@ class Trial:
         # A long glitch raises the noise that it is measured in, but by less than twice.
         hope = (1 if found.spent else 2) * abs(peak.amplitude[0]) / Steps.TRIGGER
         if not found.may_count(peak, hope):
-            return Outcome()
-        # Beside a gap the model is less exact, and shapelets would patch its errors for ever.
-        if self._visits(peak) > Steps.REVISITS:
             return Outcome()
         members = self._neighbours(peak)
         old, penalty = found.glitches[members], found.threshold**2
@@ -87,9 +83,7 @@ class Trial:
             return self._refusal(peak)
         if stretch.at_edge and self._take_longer(peak, members, gain):
             return Outcome(taken=True)
-        loud = gain > max(Models.KICKS * penalty, (fit.cost - stretch.freedom) / 10)
-        holes = self._holes_under(peak) if loud else None
-        missing = holes or self._kicks_under(peak, stretch, target, fit.glitches)
+        missing = self._kicks_under(peak, stretch, target, fit.glitches)
         return missing or self._compare(peak, members, fit.glitches)
 
     def _take(
@@ -116,21 +110,6 @@ class Trial:
         better = better and fit.glitches.beta[-1] > 2 * peak.beta[0]
         return bool(better and found.take(stretch, members, before, fit))
 
-    def _visits(self, peak: Components) -> int:
-        """How often a peak like this has been tried, with this time."""
-        self._tried = tried = self._tried.join(peak)
-        half = (peak.beta + 1 / self._found.residual.segment.band) / 2
-        apart = np.maximum(np.abs(tried.tau - peak.tau), np.abs(tried.beta - peak.beta))
-        return int(np.count_nonzero(apart < half))
-
-    def _holes_under(self, peak: Components) -> Outcome | None:
-        """The cut of a run of holes under a peak, which are solved for only to a part in 1,000."""
-        segment, ((tau, beta, _, _),) = self._found.residual.segment, peak
-        period, margin, runs = 1 / segment.band, segment.margin, segment.hole_runs
-        near = (runs[:, 1] > tau - beta - margin) & (runs[:, 0] < tau + 2 * beta + margin)
-        runs = runs[near & (np.diff(runs)[:, 0] > AtGaps.HOLE_RUN * period)]
-        return self._gap(peak, *runs[0]) if len(runs) else None
-
     def _kicks_under(
         self, peak: Components, stretch: Stretch, target: FloatArray, glitches: Components
     ) -> Outcome | None:
@@ -149,13 +128,11 @@ class Trial:
             return None
         times = peak.tau + np.linspace(-4, 4, 21) / self._found.residual.segment.band
         left = stretch.without_kicks(target, times) - stretch.freedom
-        return self._gap(peak, times[0], times[-1]) if left < excess / 5 else None
-
-    def _gap(self, peak: Components, start: float, stop: float) -> Outcome:
-        """The outcome that a peak is due to a span of time [s] that holds no measurement."""
+        if left > Models.KICKS_LEAVE * excess:
+            return None
         margin, snr = self._found.residual.segment.margin, abs(peak.amplitude[0])
         test = snr, self._found.false_alarm(peak, snr), math.nan
-        row = Disturbance(start - margin, stop + margin, *test, kind="unmeasured")
+        row = Disturbance(times[0] - margin, times[-1] + margin, *test, kind="unmeasured")
         return Outcome(excess=row, missing=True)
 
     def _neighbours(self, peak: Components) -> IntArray:

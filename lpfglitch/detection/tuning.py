@@ -59,7 +59,6 @@ class AtGaps:
     TAIL_ORDERS = 6  # of the polynomial. With β off by half that ratio, they leave under 10⁻⁴.
     TAIL_LENGTH = 4  # damping times of a tail, in the longest decay that is allowed for it
     RINGING = 30  # SNR below which the whitening filter's ringing after a tail is let be
-    WAVE = 64  # margins after an edge, in which a wave would show
     # Times the threshold, from which what lies at a gap has a row. A bridge is no Gaussian noise,
     # and alone reaches twice the threshold in TDI.
     UNMEASURED = 3
@@ -131,7 +130,7 @@ class Map:
     LINE_BANDS = 5  # A steady excess in fewer bands is a line's. A broader one is the spectrum's.
     LOUD = 5.0  # times the noise's variance, from which an excess has a row of its own
     SPLATTER = 100.0  # times that variance, from which a wave shows in other bands at a gap
-    SKIRT = 1e-3  # of an excess's highest power, below which it is the ringing of the bands
+    SKIRT = 1e-2  # of an excess's highest power, below which it is the ringing of the bands
     CROWD = 3  # times the usual loss of a brief glitch's SNR², from which a crowd may be hidden
     PIXEL_CHANCE = 1e-3  # that a pixel of plain noise is called loud
     PIXEL_CYCLES = 6  # over which its power is averaged
@@ -149,7 +148,6 @@ class Steps:
     LOUDER = 1.5  # than an excess, from which a peak in it is tried after all
     PATIENCE = 3  # steps without a new component, region or tail
     REFUSALS = 6  # of peaks that are no glitch, after which the noise is not steady
-    REVISITS = 4  # of one place, after which it is passed over
     SCANS = 40  # of the fast method, at most, as a guard against data unlike the model
     COMMON = 3  # events of a source in a segment, from which it is scanned for
     # Patches on something unlike any glitch need never settle, so fits have an allowance.
@@ -176,6 +174,7 @@ class Models:
     BRIEF = 200  # correlation times, from which an excess lasts
     KICKS = 100  # times the threshold squared, from which the errors of holes and bridges show
     THIRD_CHANNEL = 1 / 4  # of a misfit. Wrong samples put a third there, and glitches a fifth.
+    KICKS_LEAVE = 1 / 5  # of it, at most. In a burst of noise they leave a fifth to a half.
     TELLING = 10  # times the penalty, from which one shapelet says something of its source
     DECISIVE = 9.0  # in χ², or 3σ, by which another source must beat the usual ones
     UNEXPLAINED = 0.05  # of its SNR², at most. Where more is left, a better fit proves nothing.

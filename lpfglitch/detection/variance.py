@@ -92,29 +92,14 @@ class VarianceMap:
         freedom = np.array([each.freedom * each.live.sum() / 2 for each in cells])
         has_line = (ratio > 1.5) & (_deviance(ratio, freedom) > chdtri(1, Map.CHANCE))
         level = _level([x for x, line in zip(cells, has_line, strict=True) if not line])
-        bands, powers = {}, {}
+        bands = {}
         for each, line, excess in zip(cells, has_line, ratio, strict=True):
             power = each.power / each.typical / (each.mean_of(level) if level else 1)
             variance, error = _follow(power[each.live], each.freedom)
             scale = excess if line else 1 / np.quantile(variance, 0.25) if error.any() else 1
-            powers[each.centre], variance = power * scale, np.maximum(variance * scale, 1)
+            variance = np.maximum(variance * scale, 1)
             if (variance > 1 + 2 * error).any():
                 bands[each.centre] = Track(each.time[each.live], variance, error)
-        # No bridge carries a loud wave on exactly, so beside a gap the cells speak for themselves.
-        loud = [each for each in bands.values() if each.variance.max() > Map.SPLATTER]
-        for each in cells if loud else ():
-            known = bands.get(each.centre, Track(each.time[:1], np.ones(1), np.zeros(1)))
-            beside = _running_sum(each.broken, 5) > 0
-            beside &= np.max([x(each.time) for x in loud], axis=0) > Map.SPLATTER
-            own = _running_sum(powers[each.centre], 3) / 3
-            if (beside := beside & (own > _ceiling(3 * each.freedom))).any():
-                error = np.maximum(
-                    np.interp(each.time, known.time, known.error),
-                    beside / math.sqrt(6 * each.freedom),
-                )
-                bands[each.centre] = Track(
-                    each.time, np.maximum(known(each.time), own * beside), error
-                )
         return cls(level, bands)
 
     def across(self, spans: FloatArray) -> Self:
@@ -171,15 +156,8 @@ class VarianceMap:
             return
         time = max((each.time for each in tracks.values()), key=len)
         variance = np.array([each(time) for each in tracks.values()])
-        # What a steady wave splatters at the gaps is no excess of its own.
-        loud = variance > max(Map.LOUD, Map.SKIRT * np.median(variance, axis=1).max())
-        # Nor is what it moves to the next band as it wanders.
-        centres = np.array(list(tracks))
-        beside = np.abs(np.abs(np.log(centres / centres[:, None])) - SPACING) < SPACING / 2
-        loud &= variance > Map.LOUD * (beside * np.median(variance, axis=1)).max(
-            axis=1, keepdims=True
-        )
-        # Nor is the top of a level that swings all the time.
+        centres, loud = np.array(list(tracks)), variance > Map.LOUD
+        # The top of a level that swings all the time is no excess.
         middle, upper = np.quantile(variance, [0.5, 0.75], axis=1)[..., None]
         loud &= variance > middle * np.clip(upper / middle, 2**0.25, 3) ** 4
         loud &= loud.mean(axis=1, keepdims=True) < 0.5
@@ -188,7 +166,7 @@ class VarianceMap:
         total = energy.sum(axis=0)
         for first, stop in union(spans(total > 0), slack=2):
             part = slice(first, stop)
-            start, end = time[part][total[part] > 10 * Map.SKIRT * total[part].max()][[0, -1]]
+            start, end = time[part][total[part] > Map.SKIRT * total[part].max()][[0, -1]]
             band = int(energy[:, part].sum(axis=1).argmax())
             snr, mean = math.sqrt(total[part].sum()), variance[band, part].mean()
             yield start - step / 2, end + step / 2, snr, mean, centres[band]
@@ -202,7 +180,6 @@ class _Cells:
     time: FloatArray
     power: FloatArray
     live: BoolArray
-    broken: BoolArray
     freedom: float
     typical: float
 
@@ -232,7 +209,7 @@ class _Cells:
             freedom = 2 * channels * worth / cells
             time = segment.origin + duration * (bounds[1:] + bounds[:-1]) / 2
             typical = float(np.median(power[live])) / _median_of_mean(freedom)
-            yield cls(centre, time, power, live, share < 0.999, freedom, typical)
+            yield cls(centre, time, power, live, freedom, typical)
             centre *= math.exp(-SPACING)
 
     def mean_of(self, track: Track) -> FloatArray:
