@@ -23,9 +23,7 @@ def near(residual: Residual, peaks: Components, peak: Components, *, widely: boo
     wings = (ratio < Steps.WING) & (
         centres < 8 * (peaks.beta + peak.beta + min(knee, 200 * resolution))
     )
-    # A step rings for as long as the noise lets it be seen.
-    lasting = peak.source[0].order < 0 and np.abs(delay) < 8 * knee
-    return (close & ~separate) | wings | lasting
+    return (close & ~separate) | wings
 
 
 def explained(peaks: Components, excesses: list[Disturbance]) -> BoolArray:

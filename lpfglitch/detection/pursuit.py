@@ -8,7 +8,6 @@ Then power that lasts becomes part of the noise, and so does all that is brief a
 """
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -179,12 +178,8 @@ class Pursuit(Subtraction):
 
     def _look_under_map(self) -> None:
         """A crowd of glitches lasts, and so has passed for noise. Try the noise on either side."""
-        residual, bank = self.residual, self.residual.bank
-        spans = residual.variance.peaks(bank)
-        effect = partial(residual.variance.across(spans).effect, shares=bank.shares[0])
-        # What was refused in the noise that it has on either side needs no second try.
-        new = [effect(x.mean())[0] > 1.1 or not self._refusals(*x) for x in spans]
-        spans = spans[np.array(new, bool)]
+        residual = self.residual
+        spans = residual.variance.peaks(residual.bank)
         if self.settings.polish and len(spans):
             self._passed_over = []
             residual.map_across(spans)
