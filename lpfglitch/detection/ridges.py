@@ -47,7 +47,7 @@ def seeds(segment: Segment, plain: FloatArray, noise: Noise) -> list[tuple[float
 def _spectrograms(segment: Segment, plain: FloatArray) -> Iterator[tuple[float, FloatArray]]:
     """For frames of doubling length, a bin's width [Hz] and the power by half frame and bin."""
     length, spectrum = plain.shape[1], fft.rfft(rows := plain.astype(np.float32))
-    for span in 2 ** np.arange(5, int(math.log2(length))):
+    for span in (2**k for k in range(5, int(math.log2(length)))):
         if (size := min(span, _FRAME)) < span:
             rows = fft.irfft(spectrum, 2 * (length * size // span // 2))
         step = segment.rate * rows.shape[1] / length / size

@@ -83,7 +83,10 @@ class Trial:
             return self._refusal(peak)
         if stretch.at_edge and self._take_longer(peak, members, gain):
             return Outcome(taken=True)
-        missing = self._kicks_under(peak, stretch, target, fit.glitches)
+        loud = gain > max(Models.KICKS * penalty, (fit.cost - stretch.freedom) / 10)
+        missing = (loud and self._holes_under(peak)) or self._kicks_under(
+            peak, stretch, target, fit.glitches
+        )
         return missing or self._compare(peak, members, fit.glitches)
 
     def _take(
@@ -110,6 +113,13 @@ class Trial:
         better = better and fit.glitches.beta[-1] > 2 * peak.beta[0]
         return bool(better and found.take(stretch, members, before, fit))
 
+    def _holes_under(self, peak: Components) -> Outcome | None:
+        """The cut of a run of holes under a peak, which are solved for only to a part in 1,000."""
+        segment, ((tau, beta, _, _),) = self._found.residual.segment, peak
+        runs, margin = segment.hole_runs, segment.margin
+        runs = runs[(runs[:, 1] > tau - beta - margin) & (runs[:, 0] < tau + 2 * beta + margin)]
+        return self._gap(peak, *runs[0]) if len(runs) else None
+
     def _kicks_under(
         self, peak: Components, stretch: Stretch, target: FloatArray, glitches: Components
     ) -> Outcome | None:
@@ -128,11 +138,13 @@ class Trial:
             return None
         times = peak.tau + np.linspace(-4, 4, 21) / self._found.residual.segment.band
         left = stretch.without_kicks(target, times) - stretch.freedom
-        if left > Models.KICKS_LEAVE * excess:
-            return None
+        return self._gap(peak, times[0], times[-1]) if left < Models.KICKS_LEAVE * excess else None
+
+    def _gap(self, peak: Components, start: float, stop: float) -> Outcome:
+        """The outcome that a peak is due to a span of time [s] that holds no measurement."""
         margin, snr = self._found.residual.segment.margin, abs(peak.amplitude[0])
         test = snr, self._found.false_alarm(peak, snr), math.nan
-        row = Disturbance(times[0] - margin, times[-1] + margin, *test, kind="unmeasured")
+        row = Disturbance(start - margin, stop + margin, *test, kind="unmeasured")
         return Outcome(excess=row, missing=True)
 
     def _neighbours(self, peak: Components) -> IntArray:

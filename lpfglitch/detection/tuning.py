@@ -99,10 +99,10 @@ class Spectrum:
 class Tones:
     """Loud waves that wander or are switched, and are fitted."""
 
-    CYCLES = 12  # in a frame, at least, which tell a tone from a burst of noise an octave wide
+    CYCLES = 8  # in a frame, at least, which tell a tone from a burst of noise an octave wide
     CONTRAST = 100.0  # in power, over all else from half its frequency to its third harmonic
     LOUD = 1000.0  # times the mean of all that. A fainter one costs little as noise.
-    FEWEST = 12  # cycles in one stretch of it
+    FEWEST = 10  # cycles in one stretch of it
     WANDER = (
         0.2  # of its frequency, in all. What sweeps further is a chirp, and is left to the map.
     )

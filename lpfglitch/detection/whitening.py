@@ -168,28 +168,33 @@ class Whitened:
         """Let the edges at these times have these tails."""
         for edge, tail in tails.items():
             self.tails[edge] = tail._replace(snr=max(tail.snr, self.tails.get(edge, tail).snr))
-        # A slow tail passes for drift, and so seems brief. It lasts until the drift is plain.
+        # A slow tail passes for drift, and so seems brief. Taking it out leaves the drift plain.
         for factor in (1, 2, 4, 8, 16):
             longer = {x: Tail(factor * self.tails[x].decay, self.tails[x].snr) for x in tails}
-            if self._drift_beside(self.tails | longer).is_plain:
-                self.tails |= longer if factor > 1 else {}
+            segment, longer = self._drawn(self.tails | longer)
+            if segment.is_plain and factor > 1:
+                left = segment.without_drift(self.values)
+                Edges(segment, self.knee_time, longer).subtract_tails(left)
+                if segment.redrawn(left, _spans(self.tails, segment.margin)).is_plain:
+                    self.tails = longer
+            if segment.is_plain:
                 break
         self._redraw()
 
-    def _drift_beside(self, tails: Mapping[float, Tail]) -> Segment:
-        spans = [(x - 2 * self.segment.margin, x + 3 * y.decay) for x, y in tails.items()]
-        return self.segment.redrawn(self.values, np.reshape(spans, (-1, 2)))
+    def _drawn(self, tails: Mapping[float, Tail]) -> tuple[Segment, dict[float, Tail]]:
+        """The segment with the drift that it has beside these tails, and each with its β."""
+        segment = self.segment.redrawn(self.values, _spans(tails, self.segment.margin))
+        left, tails = segment.without_drift(self.values), dict(tails)
+        for edge, (first, stop) in zip(segment.edges, segment.pieces, strict=True):
+            if edge in tails and not tails[edge].beta:
+                beta = damping_time(left[:, first:stop], tails[edge].decay * segment.rate / 4)
+                tails[edge] = tails[edge]._replace(beta=beta / segment.rate)
+        return segment, tails
 
     def _redraw(self) -> None:
         """Choose the drift again, unless it is plain. A glitch may have passed for some of it."""
-        segment = self.segment
-        if not segment.is_plain or len(segment.jumps) or self.tails:
-            self.segment = self._drift_beside(self.tails)
-            for edge, (first, stop) in zip(segment.edges, segment.pieces, strict=True):
-                if edge in self.tails and not self.tails[edge].beta:
-                    values = self.segment.without_drift(self.values)[:, first:stop]
-                    beta = damping_time(values, self.tails[edge].decay * segment.rate / 4)
-                    self.tails[edge] = self.tails[edge]._replace(beta=beta / segment.rate)
+        if not self.segment.is_plain or len(self.segment.jumps) or self.tails:
+            self.segment, self.tails = self._drawn(self.tails)
             self.edges = Edges(self.segment, self.knee_time, self.tails)
             self.stale, self._transform, self._model = math.inf, None, None
 
@@ -277,3 +282,8 @@ class Whitened:
         self.edges = Edges(self.segment, self.knee_time, self.tails)
         cost = self.bank.correlation_times[0]
         self.holes = Holes(self.segment, noise, cost) if len(self.segment.holes) else None
+
+
+def _spans(tails: Mapping[float, Tail], margin: float) -> FloatArray:
+    """The spans of time [s] in which tails would bend the drift."""
+    return np.reshape([(x - 2 * margin, x + 3 * y.decay) for x, y in tails.items()], (-1, 2))
