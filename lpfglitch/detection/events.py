@@ -9,7 +9,7 @@ from lpfglitch.detection import fitting, grouping
 from lpfglitch.detection.candidates import onset_was_seen
 from lpfglitch.detection.disturbance import Disturbance
 from lpfglitch.detection.fitting import Fit
-from lpfglitch.detection.gaps import inside, without
+from lpfglitch.detection.gaps import inside, union, without
 from lpfglitch.detection.pursuit import Pursuit
 from lpfglitch.detection.quality import Verdict
 from lpfglitch.detection.stretch import Stretch
@@ -66,7 +66,8 @@ def group_events(pursuit: Pursuit) -> tuple[list[Event], list[Disturbance]]:
         test = snr, float(pursuit.trials.false_alarm(snr)), np.nan
         unmeasured.append(Disturbance(start - 2 * margin, stop, *test, kind="unmeasured"))
     tails, starts = list(unmeasured), segment.searched[:, 0]
-    measured = without(segment.searched, segment.hole_runs)
+    ringing = residual.bank.source.ring_time * np.array([-1, 1])
+    measured = without(segment.searched, union(segment.hole_runs + ringing))
     for verdict in pursuit.verdicts:
         event = describe(pursuit, verdict)
         if not pursuit.settings.passes(event.snr, event.false_alarm):

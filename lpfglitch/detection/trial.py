@@ -76,6 +76,10 @@ class Trial:
             return Outcome()
         allowed = penalty / 2 + Models.ERROR**2 * gain / 4
         clean = not polish or comparison.leaves_noise(stretch, target, fit, allowed)
+        # In TDI a slow template, however well it fits, may be what holes leave of a briefer glitch.
+        slow = polish and len(residual.white) > 1 and peak.beta[0] > residual.segment.margin
+        if slow and (missing := self._holes_under(peak, loud=False)):
+            return missing
         if clean:
             return self._take(peak, stretch, members, before, fit)
         near = peak.tau + 2 * _reach(residual, peak.beta[0]) * np.array([-1, 1])
@@ -84,7 +88,7 @@ class Trial:
         if stretch.at_edge and self._take_longer(peak, members, gain):
             return Outcome(taken=True)
         loud = gain > max(Models.KICKS * penalty, (fit.cost - stretch.freedom) / 10)
-        missing = (loud and self._holes_under(peak)) or self._kicks_under(
+        missing = self._holes_under(peak, loud=loud) or self._kicks_under(
             peak, stretch, target, fit.glitches
         )
         return missing or self._compare(peak, members, fit.glitches)
@@ -113,11 +117,14 @@ class Trial:
         better = better and fit.glitches.beta[-1] > 2 * peak.beta[0]
         return bool(better and found.take(stretch, members, before, fit))
 
-    def _holes_under(self, peak: Components) -> Outcome | None:
-        """The cut of a run of holes under a peak, which are solved for only to a part in 1,000."""
+    def _holes_under(self, peak: Components, *, loud: bool) -> Outcome | None:
+        """The cut of a run of holes that may hide the onset of a peak.
+
+        So is any under a `loud` one, as holes are solved for only to a part in 1,000.
+        """
         segment, ((tau, beta, _, _),) = self._found.residual.segment, peak
-        runs, margin = segment.hole_runs, segment.margin
-        runs = runs[(runs[:, 1] > tau - beta - margin) & (runs[:, 0] < tau + 2 * beta + margin)]
+        runs, (start, stop) = segment.hole_runs, (tau - beta, tau + 2 * beta * loud)
+        runs = runs[(runs[:, 1] > start - segment.margin) & (runs[:, 0] < stop + segment.margin)]
         return self._gap(peak, *runs[0]) if len(runs) else None
 
     def _kicks_under(

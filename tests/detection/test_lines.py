@@ -1,4 +1,4 @@
-"""Steady lines are subtracted, and those that wander get little weight. Neither hides much."""
+"""Lines are subtracted, or get little weight. Either way they hide little."""
 
 import numpy as np
 import pytest
@@ -24,10 +24,8 @@ def test_a_loud_line_makes_no_event_and_hides_no_glitch(inject, frequency, ampli
     (event,) = rows[~disturbed].itertuples()
     assert event.quality == "good"
     assert event.tau_s == pytest.approx(5e4, abs=5)
-    # The line takes an octave of the glitch's band, and the row says what that costs.
     alone = search(values, fs=1).events["snr"].item()
-    assert 0.75 < event.snr / alone < 1.02
-    assert event.snr * event.noise_factor == pytest.approx(alone, rel=0.1)
+    assert event.snr == pytest.approx(alone, rel=0.03)
     assert result.searched_s > 0.95 * len(TIME)
 
 

@@ -9,6 +9,7 @@ import lpfglitch
 from lpfglitch import search
 from lpfglitch.detection import comparison
 from lpfglitch.detection.bridging import bridge
+from lpfglitch.detection.fills import looks_filled
 from lpfglitch.detection.pursuit import Pursuit
 from lpfglitch.detection.residual import Residual
 from lpfglitch.detection.run import load_segment
@@ -242,3 +243,52 @@ def test_a_slow_glitch_soon_after_the_start_has_a_row_and_no_wrong_good_one(inje
         [],
         [pytest.approx(slow[1], 0.1)],
     )
+
+
+@pytest.mark.parametrize("degree", [0, 1, 3])
+def test_most_filtered_fills_of_twelve_samples_are_known_and_noise_is_not(inject, degree):
+    values, firsts = inject(days=1), np.arange(3000, 83_000, 2000)
+    for first in firsts:
+        known = np.r_[first - 8 : first, first + 12 : first + 20]
+        fill = interpolate.make_interp_spline(known, values[known], degree)
+        values[first : first + 12] = fill(np.arange(first, first + 12))
+    values = signal.sosfiltfilt(signal.butter(4, 0.25, fs=1, output="sos"), values)
+    series = lpfglitch.Series(values, 1)
+    assert np.mean([looks_filled(series, x) for x in firsts]) > 0.8
+    assert np.mean([looks_filled(series, x) for x in firsts + 1000]) < 0.1
+
+
+def test_a_glitch_that_was_clipped_and_then_filtered_leaves_no_good_row_on_its_flank(inject):
+    values = inject(*TWO, (10_000, 200, 1.5e4), days=0.25)
+    rail = np.abs(np.delete(values, slice(9900, 12_000))).max()
+    values = signal.sosfiltfilt(signal.butter(4, 0.3, fs=1, output="sos"), values.clip(-rail, rail))
+    events = search(values, fs=1).events
+    assert_good(events, TWO)
+    assert "unmeasured" in set(events["kind"])
+
+
+def test_a_slow_tail_is_not_left_to_the_drift(inject):
+    values = inject(*TWO, (40_500, 5000, 300), days=1)
+    values[40_000:41_000] = np.nan
+    events = search(values, fs=1).events
+    assert_good(events, TWO)
+    assert events["kind"].tolist()[2:] == ["unmeasured"]
+    assert events["duration_s"][2] > 10_000
+
+
+def test_kicks_on_two_arms_at_once_are_no_good_glitch():
+    run = tdi([(20_000, 1, 100, "tm_12"), (20_001, 1, 60, "tm_23")])
+    assert search(run.series, instrument=LISA).events["quality"].tolist() == ["poor"]
+
+
+@pytest.mark.parametrize("beta", [2, 300])
+def test_a_glitch_that_starts_in_a_run_of_holes_in_tdi_makes_no_wrong_row(beta):
+    glitches = [(9000, 5, 50, "tm_12"), (42_000, 120, 60, "tm_23")]
+    run = tdi([*glitches, (25_004, beta, 160, "tm_23")])
+    values = run.series.read().T.copy()
+    values[5000:5007] = np.nan
+    good = search(values, fs=0.2, instrument=LISA).events.query("quality == 'good'")
+    truth = run.truth.set_index("tau_s")["impulse_m_s"]
+    nearest = truth.iloc[np.abs(good["tau_s"].to_numpy()[:, None] - truth.index.values).argmin(1)]
+    assert len(good) in (2, 3)
+    assert good["net_impulse_m_s"].tolist() == pytest.approx(nearest.tolist(), rel=0.25, abs=0)

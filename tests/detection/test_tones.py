@@ -1,0 +1,89 @@
+"""A loud tone that wanders or is switched is subtracted, and then costs a glitch nothing."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import lpfglitch
+from lpfglitch import search
+
+TIME = np.arange(43_200.0)
+GLITCHES = [(6000, 3, 50), (21_000, 200, -30), (24_000, 20, 300), (38_000, 2, -40)]
+
+
+def wandering(frequency, wander=0.04):
+    return np.sin(2 * np.pi * frequency * np.cumsum(1 + wander * np.sin(TIME / 4000)))
+
+
+def switched(frequency, start=15_000, stop=27_000):
+    return np.sin(2 * np.pi * frequency * TIME + 1) * ((start < TIME) & (stop > TIME))
+
+
+def assert_as_without(result, values):
+    """The glitches' rows are those of the same `values` without the tone."""
+    rows, alone = result.events.query("quality != 'disturbance'"), search(values, fs=1).events
+    assert rows["quality"].tolist() == ["good"] * len(GLITCHES)
+    for column in ("snr", "net_impulse_m_s"):
+        assert rows[column].tolist() == pytest.approx(alone[column].tolist(), rel=0.1, abs=0)
+    assert rows["noise_factor"].max() < 1.05
+
+
+@pytest.mark.parametrize("frequency", [0.004, 0.02, 0.07])
+def test_a_wandering_tone_costs_no_snr_and_no_time_between_gaps(inject, frequency):
+    values = inject(*GLITCHES, days=0.5)
+    values[11_000:11_400] = values[30_000:32_000] = np.nan
+    result = search(values + 3e-12 * wandering(frequency), fs=1)
+    assert_as_without(result, values)
+    assert result.searched_s > 0.92 * len(TIME)
+
+
+@pytest.mark.parametrize("frequency", [0.003, 0.04])
+def test_a_switched_tone_is_one_row_and_stays_in_the_cleaned_data(inject, frequency):
+    values, tone = inject(*GLITCHES, days=0.5), 5e-12 * switched(frequency)
+    result = search(values + tone, fs=1)
+    assert_as_without(result, values)
+    (row,) = result.events.query("quality == 'disturbance'").itertuples()
+    assert row.kind == "lasting"
+    ends = row.tau_s, row.tau_s + row.duration_s
+    assert ends == pytest.approx((15_000, 27_000), abs=100 + 2.5 / frequency)
+    # Its switches are not searched.
+    assert 0.9 * len(TIME) < result.searched_s < search(values, fs=1).searched_s - 4 / frequency
+    assert np.abs(result.residual.read() - tone - inject(days=0.5)).max() < 1e-2 * tone.max()
+
+
+def test_the_whitened_residual_under_a_tone_is_the_noise_alone(inject, whiten):
+    noise = inject(days=0.5)
+    alone, under = (whiten(x) for x in (noise, noise + 1e-12 * wandering(0.01)))
+    assert under.tonal.tones[0].snr > 1e4
+    frequency = np.array([0.003, 0.009, 0.01, 0.011, 0.03])
+    np.testing.assert_allclose(under.noise(frequency), alone.noise(frequency), rtol=0.2)
+    assert under.power(np.array([200, 43_000])) == pytest.approx(1, abs=0.05)
+
+
+def test_a_switched_force_in_tdi_hides_no_glitch():
+    lisa, fs = lpfglitch.Lisa(arms=(8.35, 8.24, 8.3)), 0.2
+    table = pd.DataFrame({"tau_s": [8000, 21_000], "beta_s": [5, 150], "snr": [40, -30]})
+    table["source"] = ["tm_23", "tm_12"]
+    run = lpfglitch.simulate(days=0.5, fs=fs, glitches=table, instrument=lisa)
+    force = np.fft.rfft(1e-12 * switched(0.006)[::5])
+    transfer = lisa.sources["tm_12"].transfer(np.fft.rfftfreq(len(TIME) // 5, 1 / fs))
+    events = search(run.series.read().T + np.fft.irfft(force * transfer).T, fs=fs, instrument=lisa)
+    rows = events.events.query("quality != 'disturbance'")
+    assert rows["arm"].tolist() == ["23", "12"]
+    assert rows["snr"].tolist() == pytest.approx([40, 30], rel=0.2)
+
+
+CYCLES = 0.01 * (TIME - 20_000).clip(0)
+BEFORE = np.logaddexp(0, 0.02 * (30_000 - TIME)) / 2
+PITCH = 0.01 * (1 + 3 * BEFORE) ** -0.375
+NO_TONES = {
+    "ringdown": np.exp(-CYCLES / 15) * np.sin(2 * np.pi * CYCLES),
+    "wave packet": np.exp(-(((TIME - 20_000) / 1500) ** 2)) * np.sin(0.02 * np.pi * TIME),
+    "inspiral": (PITCH / 0.01) ** 2 * (TIME < 30_100) * np.sin(2 * np.pi * np.cumsum(PITCH)),
+    "row of glitches": (TIME % 200) / 10 * np.exp(-(TIME % 200) / 10),
+}
+
+
+@pytest.mark.parametrize("name", NO_TONES)
+def test_what_fades_or_sweeps_or_has_harmonics_is_no_tone(inject, whiten, name):
+    assert whiten(inject(days=0.5) + 1e-12 * NO_TONES[name]).tonal.tones == []
