@@ -38,9 +38,8 @@ def seeds(segment: Segment, plain: FloatArray, noise: Noise) -> list[tuple[float
         contrast *= own * others.sum(axis=1) > Tones.LOUD * rest.sum(axis=2)
         frame = int(contrast.max(axis=0).argmax())
         if (best := contrast[:, frame].max()) > Tones.CONTRAST:
-            found.append(
-                (best, peak[frame, 0] * step, round((frame + 1) * segment.rate / step / 2))
-            )
+            at = round((frame + 1) * segment.rate / step / 2)
+            found.append((best, peak[frame, 0] * step, at))
     return [(frequency, at) for _, frequency, at in sorted(found, reverse=True)]
 
 
@@ -96,10 +95,10 @@ class Ridge:
                     return None
                 on.append(ends)
                 cut += [(x - doubt, x + doubt) for x in ends[switched]]
-        ridge = cls(
-            np.array(on, int).reshape(-1, 2), np.array(cut, int).reshape(-1, 2), cycle, angle
+        fitted, lost = (np.array(x, int).reshape(-1, 2) for x in (on, cut))
+        return (
+            cls(fitted, lost, cycle, angle) if np.diff(lost).sum() < np.diff(fitted).sum() else None
         )
-        return ridge if np.diff(ridge.cut).sum() < np.diff(ridge.on).sum() else None
 
     def phase(self, first: int, stop: int) -> FloatArray:
         """Its rough phase between two samples."""

@@ -35,14 +35,12 @@ class Tonal:
 
     def add_lines(self, *, combs: bool) -> bool:
         """Subtract any new steady lines, perhaps in `combs`. Returns whether there are some."""
-        residual, count = self._residual, len(self.lines)
+        residual, terms, count = self._residual, self._residual.terms, len(self.lines)
         found = lines.steady_lines(residual.segment, residual.plain, residual.bank, combs=combs)
         for frequency in found[: Spectrum.MOST_LINES - count]:
             # One that comes back is not steady. A signal's tone is for its fit to take.
             new = all(abs(frequency - x) * residual.segment.duration > 2 for x in self.lines)
-            if new and not (
-                residual.terms and residual.terms.holds_tone(residual.model, frequency)
-            ):
+            if new and not (terms and terms.holds_tone(residual.model, frequency)):
                 self.lines[frequency] = np.zeros(1)
                 residual.take(self.lines[frequency], error=0)
         return len(self.lines) > count
@@ -109,16 +107,14 @@ class Tonal:
                 return
 
     def disturbances(self) -> list[Disturbance]:
-        """What was cut for the tones, and those that are not on for most of the time."""
+        """The cuts with their margins, and the tones that are not on for most of the time."""
         segment, rows = self._residual.segment, []
         for tones, cuts in self._found:
             ends = np.array([(x.part.start, x.part.stop) for x in tones])
-            snr, beta = (
-                math.hypot(*(x.snr for x in tones)),
-                tones[0].cycle / segment.rate / math.tau,
-            )
+            snr = math.hypot(*(x.snr for x in tones))
+            beta = tones[0].cycle / (math.tau * segment.rate)
             row = partial(Disturbance, snr=snr, false_alarm=0.0, chi2=math.nan, beta=beta)
-            rows += [row(*x) for x in cuts.clip(0)]
+            rows += [row(*x) for x in (cuts + 2 * segment.margin * np.array([-1, 1])).clip(0)]
             if np.diff(ends).sum() < segment.mask.sum() / 2:
                 rows += [row(*x, kind="lasting") for x in segment.origin + ends / segment.rate]
         return rows

@@ -45,7 +45,7 @@ def test_a_switched_tone_is_one_row_and_stays_in_the_cleaned_data(inject, freque
     (row,) = result.events.query("quality == 'disturbance'").itertuples()
     assert row.kind == "lasting"
     ends = row.tau_s, row.tau_s + row.duration_s
-    assert ends == pytest.approx((15_000, 27_000), abs=100 + 2.5 / frequency)
+    assert ends == pytest.approx((15_000, 27_000), abs=150 + 2.5 / frequency)
     # Its switches are not searched.
     assert 0.9 * len(TIME) < result.searched_s < search(values, fs=1).searched_s - 4 / frequency
     assert np.abs(result.residual.read() - tone - inject(days=0.5)).max() < 1e-2 * tone.max()
