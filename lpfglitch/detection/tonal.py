@@ -106,6 +106,16 @@ class Tonal:
             if max(tone.refit(residual, plain) for tone in self.tones) < 3 * Tones.SETTLED:
                 return
 
+    def ends_near(self, time: float) -> bool:
+        """Whether a tone starts or stops near a time [s]. There its fit can mimic a glitch."""
+        segment = self._residual.segment
+        at = (time - segment.origin) * segment.rate
+        return any(
+            abs(at - end) < Tones.DOUBT * tone.cycle + segment.ramp
+            for tone in self.tones
+            for end in (tone.part.start, tone.part.stop)
+        )
+
     def disturbances(self) -> list[Disturbance]:
         """The cuts with their margins, and the tones that are not on for most of the time."""
         segment, rows = self._residual.segment, []

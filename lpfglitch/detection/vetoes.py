@@ -67,7 +67,8 @@ class Vetoes:
             loud = snr > max(math.sqrt(wave / 2), 2 * self.found.asked)
             return poor if loud and len(residual.white) > 1 else None
         kept = self._in_local_noise(event)
-        return poor if kept and self.troubled and self._is_unsure(event) else kept
+        unsure = residual.tonal.ends_near(event.template.tau[0])
+        return poor if kept and (unsure or (self.troubled and self._is_unsure(event))) else kept
 
     def _in_local_noise(self, event: Verdict) -> Verdict | None:
         """The event, unless it passes only in the usual noise, and not in that round it.

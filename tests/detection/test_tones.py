@@ -51,6 +51,12 @@ def test_a_switched_tone_is_one_row_and_stays_in_the_cleaned_data(inject, freque
     assert np.abs(result.residual.read() - tone - inject(days=0.5)).max() < 1e-2 * tone.max()
 
 
+def test_a_glitch_in_a_tones_first_cycle_is_not_vouched_for(inject):
+    values = inject((300, 3, 50), (20_000, 3, 50), days=0.5)
+    events = search(values + 1e-13 * wandering(0.003), fs=1).events
+    assert events.query("quality != 'disturbance'")["quality"].tolist() == ["poor", "good"]
+
+
 def test_the_whitened_residual_under_a_tone_is_the_noise_alone(inject, whiten):
     noise = inject(days=0.5)
     alone, under = (whiten(x) for x in (noise, noise + 1e-12 * wandering(0.01)))
