@@ -197,8 +197,8 @@ def _failure(plain: Parts, spectrum: ComplexArray, findings: list[Findings], set
         reason = f"it was still moving after {_ROUNDS} rounds"
     elif total < min(found.threshold for found in findings) ** 2:
         reason = f"it ended at an SNR of {np.sqrt(total):.1f}, which noise can give"
-    elif hidden > total / 2:
-        reason = "it leaves a disturbance where most of the signal lies"
+    elif hidden > Signals.DISTURBED * total:
+        reason = "it leaves a disturbance where much of the signal lies"
     else:
         return ""
     return (

@@ -260,6 +260,9 @@ class Signals:
 
     UNSEEN = 5.0  # SNR of a change of the signal that neither makes nor hides a glitch
     SETTLED = 0.5  # SNR by which such a change may still move the glitches' fits
+    # Of its SNR², under disturbances. A fit on a wrong peak leaves one in an inspiral, where the
+    # map then hides the misfit, and the errors come out small.
+    DISTURBED = 0.1
     TELLING = 100.0  # SNR from which a glitch feels the error of measured arms
     # Of a glitch's SNR², or of that of its derivatives. One that shares less with the signal widens
     # its errors by under half as much, and is held fixed.

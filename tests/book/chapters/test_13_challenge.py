@@ -86,3 +86,9 @@ def test_a_loud_glitch_that_the_model_fits_only_to_half_a_per_cent_still_gives_t
     result = lpfglitch.search(day, instrument="lisa")
     assert result.events.quality.tolist() == ["good"]
     assert result.instrument.delays == pytest.approx(true.delays, abs=0.006)
+
+
+def test_a_fit_on_a_wrong_peak_is_right_or_has_no_errors(challenge):
+    (trial,) = challenge.joint_trial(trial_rng(2, 136))
+    assert trial["found"]
+    assert not any(abs(value) > 4 for name, value in trial.items() if name.startswith("pull_"))
