@@ -44,12 +44,14 @@ class Residual(Whitened):
         fs: float | None = None,
         psd: Psd | None = None,
         track: bool = False,
+        tones: bool = True,
         sources: Sequence[str] | None = None,
         terms: SignalTerms | None = None,
     ) -> None:
         """Subtract `glitches`, estimate the noise unless `psd` gives it, and perhaps `track` it.
 
         `fs` is the rate [Hz] before decimation. `sources` default to the instrument's usual ones.
+        Without `tones`, a line that is not steady stays in, as a picture of the data needs.
         """
         sources = sources or segment.instrument.usual_sources
         super().__init__(segment, fs or segment.fs, sources, terms)
@@ -59,7 +61,7 @@ class Residual(Whitened):
         self.subtract(Components.cast(glitches))
         self._estimate()
         # What a signal's guess leaves is a tone too, but is for the signal's fit to take.
-        while not terms and self.tonal.add_tone():
+        while tones and not terms and self.tonal.add_tone():
             self._estimate()
         if track:
             self.track()

@@ -60,7 +60,7 @@ def overview(result: SearchResult) -> Overview:
         segment = searched_segment(uncut, number)
         if segment is None:
             continue
-        residual = Residual(segment, glitches=glitches, psd=stored_psd(result, number))
+        residual = Residual(segment, glitches=glitches, psd=stored_psd(result, number), tones=False)
         after = residual.white
         residual.subtract(-glitches)
         residual.whiten()
