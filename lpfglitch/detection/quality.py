@@ -101,9 +101,11 @@ def _one_template(stretch: Stretch, glitches: Components) -> tuple[Components, f
     return own, float(np.linalg.norm(model))
 
 
-def excess_around(residual: Residual, template: Components) -> tuple[float, float, float]:
+def excess_around(
+    residual: Residual, white: FloatArray, template: Components
+) -> tuple[float, float, float]:
     """The start and stop [s] of the excess power that a template lies in, and its mean there."""
-    segment, white = residual.segment, residual.white
+    segment = residual.segment
     frequency = np.maximum(residual.frequency, 1e-3 / segment.duration)
     signal = mix(residual.whitening_filter, template.spectra(frequency, origin=template.tau[0])[0])
     shares = (np.abs(signal) ** 2).sum(axis=0)
@@ -111,18 +113,30 @@ def excess_around(residual: Residual, template: Components) -> tuple[float, floa
     time = (shares @ shares) / norm**2 * segment.duration / 2
     width = max(int(Verdicts.SMOOTHING * time * segment.rate), 1)
     at = int(np.clip((template.tau[0] - segment.origin) * segment.rate, 0, size - 1))
-    data = fft.rfft(white, norm="ortho")[:, : len(frequency)]
-    output = fft.irfft((data * signal.conj()).sum(axis=0), size) * (size / math.sqrt(2 * norm))
-    # A chirp leaves the template's band, and still has power in the whole.
-    powers = [output**2, (white**2).mean(axis=0) / segment.noise_power]
-    gathered = np.pad(np.cumsum(powers, 1), [(0, 0), (width // 2 + 1, (width - 1) // 2)], "edge")
-    power = (gathered[:, width:] - gathered[:, :-width]).max(axis=0) / width
-    first, stop = max(at - width // 2, 0), at + width
-    # What is far fainter is the filter's own wings.
-    level = max(power[max(first - width, 0) : stop + width].max() / Verdicts.WINGS, Verdicts.EXCESS)
-    # Power that dips for less than twice the smoothing has not ended.
-    stretches = union(np.r_[spans(power > level), [[first, stop]]], slack=2 * width)
-    first, stop = stretches[np.searchsorted(stretches[:, 1], at, side="right")].clip(0, size)
+    first, stop, whole = max(at - width // 2, 0), at + width, None
+    # The filter's wings go with their cause, so the loudest part is taken out, and then the next.
+    # What is fainter still may be the whitening filter's ringing, which will go with the cut.
+    white = white.copy()
+    for _ in range(2):
+        data = fft.rfft(white, norm="ortho")[:, : len(frequency)]
+        output = fft.irfft((data * signal.conj()).sum(axis=0), size) * (size / math.sqrt(2 * norm))
+        whole = output if whole is None else whole
+        # A chirp leaves the template's band, and still has power in the whole.
+        powers = [output**2, (white**2).mean(axis=0) * segment.rate / (2 * segment.top)]
+        gathered = np.pad(
+            np.cumsum(powers, 1), [(0, 0), (width // 2 + 1, (width - 1) // 2)], "edge"
+        )
+        power = (gathered[:, width:] - gathered[:, :-width]).max(axis=0) / width
+        level = max(
+            power[max(first - width, 0) : stop + width].max() / Verdicts.WINGS, Verdicts.EXCESS
+        )
+        # Power that dips for less than twice the smoothing has not ended.
+        stretches = union(np.r_[spans(power > level), [[first, stop]]], slack=2 * width)
+        first, stop = stretches[np.searchsorted(stretches[:, 1], at, side="right")].clip(0, size)
+        white[:, first:stop] = 0
+        if level == Verdicts.EXCESS:
+            break
+    assert whole is not None
     start, end = segment.origin + np.array([first, stop]) / segment.rate
-    end = min(end + 2 * template.beta[0], segment.span[1])
-    return start, end, float(np.mean(output[first:stop] ** 2))
+    end = min(end + 2 * template.beta[0], segment.origin + segment.pieces[-1, 1] / segment.rate)
+    return start, end, float(np.mean(whole[first:stop] ** 2))

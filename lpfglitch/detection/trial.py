@@ -210,7 +210,7 @@ class Trial:
         """The outcome that a peak is excess power."""
         residual, ((_, beta, snr, _),) = self._found.residual, peak
         bank, chance = residual.bank, self._found.false_alarm(peak, snr := abs(snr))
-        begin, end, chi2 = quality.excess_around(residual, peak)
+        begin, end, chi2 = quality.excess_around(residual, residual.white, peak)
         brief = is_brief(residual, beta) and end - begin < Models.BRIEF * bank.correlation_times[0]
         kind = "transient" if brief and chi2 > Verdicts.EXCESS else "lasting"
         begin = max(begin, residual.segment.origin)
