@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from lpfglitch.detection import given_psd, long_glitches, tables
 from lpfglitch.detection.background import measure_background
 from lpfglitch.detection.events import Event
-from lpfglitch.detection.fills import looks_filled
+from lpfglitch.detection.fills import smooth_by_chance
 from lpfglitch.detection.findings import Findings
 from lpfglitch.detection.gaps import inside, union
 from lpfglitch.detection.instruments import as_searched, for_series, instrument_of, tdi_of
@@ -198,7 +198,8 @@ def _unless_filled(event: Event, series: Series, *, likely: bool) -> Event:
     Noise looks so too often to ask it of every event. So it must take several shapelets, unless
     longer fills in the record have made brief ones `likely`.
     """
-    filled = (likely or len(event.components) > 1) and looks_filled(series, event.tau)
+    asked = likely or len(event.components) > 1
+    filled = asked and smooth_by_chance(series, event.tau) < Screening.FILL_CHANCE
     return replace(event, quality="poor") if filled else event
 
 

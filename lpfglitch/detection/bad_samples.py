@@ -89,29 +89,26 @@ def _channel_gaps(values: FloatArray, fs: float) -> Iterator[tuple[str, IntArray
         held = held[(np.diff(held)[:, 0] > 2) | ~np.isin(held[:, 0], outliers)]
     yield "repeated", held
     smooth = _smooth_runs(values)
-    yield (
-        "smooth",
-        np.r_[
-            smooth,
-            _near_rails(values, smooth, centre, _sigma(spread[np.isfinite(spread)] - centre)),
-        ],
-    )
+    yield "smooth", np.r_[smooth, _near_rails(values, smooth, centre, spread)]
 
 
-def _near_rails(values: FloatArray, smooth: IntArray, centre: float, sigma: float) -> IntArray:
+def _near_rails(
+    values: FloatArray, smooth: IntArray, centre: float, spread: FloatArray
+) -> IntArray:
     """The spans round those `smooth` runs that a signal has driven to the data's extreme.
 
     Such data were clipped, and then filtered. That hides the single samples that reached the rail.
     """
-    found = [smooth[:0]]
-    for middle in smooth.sum(axis=1) // 2:
-        if abs(height := values[middle] - centre) > Screening.NOISE * sigma:
-            share = np.nan_to_num((values - centre) / height)
-            share = np.convolve(share, np.ones(Screening.NEIGHBOURS) / Screening.NEIGHBOURS, "same")
-            high = spans(share > Screening.NEAR_RAIL)
-            found += [high[(high[:, 0] <= middle) & (middle < high[:, 1])]] * bool(
-                share.max() < 1.1
-            )
+    middles, found = smooth.sum(axis=1) // 2, [smooth[:0]]
+    heights = values[middles] - centre
+    sigma = _sigma(spread[np.isfinite(spread)] - centre) if len(smooth) else 0
+    if (driven := np.abs(heights) > Screening.NOISE * sigma).any():
+        window = np.ones(Screening.NEIGHBOURS) / Screening.NEIGHBOURS
+        means = np.convolve(np.nan_to_num(values - centre), window, "same")
+        for middle, height in zip(middles[driven], heights[driven], strict=True):
+            if (share := means / height).max() < 1.1:
+                high = spans(share > Screening.NEAR_RAIL)
+                found.append(high[(high[:, 0] <= middle) & (middle < high[:, 1])])
     return np.concatenate(found)
 
 
@@ -126,9 +123,8 @@ def _smooth_runs(values: FloatArray) -> IntArray:
     if not fourth.any():
         return np.empty((0, 2), np.int64)
     sigma = _sigma(fourth)
-    if (
-        np.abs(fourth[np.abs(fourth) > 1e-9 * sigma]).min() > 2 * Screening.SMOOTH * sigma
-    ):  # So coarse a rounding hides it.
+    rounding = np.abs(fourth[np.abs(fourth) > 1e-9 * sigma]).min()
+    if rounding > 2 * Screening.SMOOTH * sigma:  # It hides how smooth they are.
         return np.empty((0, 2), np.int64)
     # After a low-pass filter, neighbours are no separate trials.
     least = Screening.SMOOTH_RUN * math.ceil(sigma / _sigma(np.diff(fourth)))

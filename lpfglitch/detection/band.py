@@ -32,7 +32,7 @@ def choose_band(
 ) -> tuple[float, float]:
     """The top of the band that matters, and of the band that is usable at all [Hz].
 
-    The first holds 99.9% of the shortest template's SNR². The second stops below the cliff of an
+    The first holds about 99.9% of the shortest template's SNR². The second stops below the cliff of an
     anti-aliasing filter or a null, where the noise is low only because the signal is too.
     """
     frequency, psd = pilot_psd(values, pieces, fs)
@@ -43,7 +43,10 @@ def choose_band(
     source = instrument.sources[instrument.usual_sources[0]]
     template = Components.of(0, shapelet.BETA_GRID[0], 1, source).spectra(frequency)[0]
     gathered = np.cumsum(snr_terms(template, psd, frequency <= top).sum(axis=0))
-    return min(float(frequency[np.searchsorted(gathered, Segments.BAND * gathered[-1])]), top), top
+    least, band = frequency[np.searchsorted(gathered / gathered[-1], Segments.BAND)].clip(max=top)
+    # A band that only just misses a higher decimation would take up to twice the samples.
+    factor = min(decimation(fs, least), int(fs / (_OVERSAMPLING * band) + 1 / 4))
+    return float(min(band, fs / (_OVERSAMPLING * factor)) if factor > 1 else band), top
 
 
 def highest_top(fs: float, instrument: Instrument) -> float:
@@ -53,7 +56,7 @@ def highest_top(fs: float, instrument: Instrument) -> float:
 
 def decimation(fs: float, band: float) -> int:
     """The largest factor by which data may be decimated and keep `band` [Hz] whole."""
-    return max(int(fs / (_OVERSAMPLING * band)), 1)
+    return max(int(fs / (_OVERSAMPLING * band) + 1e-9), 1)
 
 
 def decimate(values: FloatArray, factor: int) -> FloatArray:
@@ -98,10 +101,10 @@ def pilot_psd(values: FloatArray, pieces: IntArray, fs: float) -> tuple[FloatArr
     chunks -= chunks.mean(axis=-1, keepdims=True)
     line = np.linspace(-1, 1, size)
     chunks -= (chunks @ line / (line @ line))[..., None] * line
-    power = np.abs(fft.rfft(chunks * np.hanning(size))[..., 1:]) ** 2
+    window = np.kaiser(size, 14)  # A loud line would leak through Hann's, and hide the quiet band.
+    power = np.abs(fft.rfft(chunks * window)[..., 1:]) ** 2
     psd = np.sort(power, axis=0)[len(power) // 2]
-    # Hann's window keeps 3/8 of the power, and the median of exponentials is ln 2 of their mean.
-    psd *= 2 / (fs * size * 3 / 8 * math.log(2))
+    psd *= 2 / (fs * (window @ window) * math.log(2))  # The median is ln 2 of the mean.
     return fft.rfftfreq(size, 1 / fs)[1:], np.maximum(psd, 1e-300)
 
 

@@ -137,7 +137,7 @@ def best_explanation(
 
 def one_for_each_arm(sources: Sequence[Source]) -> list[Source]:
     """The sources that a fit may start from. The two ends of one of LISA's arms differ little."""
-    return list({getattr(x, "arm", x): x for x in sources}.values())
+    return list({x.arm or x: x for x in sources}.values())
 
 
 def grown(

@@ -9,41 +9,58 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 from scipy.special import chdtr
 
-from lpfglitch.detection.tuning import Screening
+from lpfglitch.model.arrays import FloatArray
 from lpfglitch.series import Series
 
 _FRAME = 512  # samples in a periodogram
-_REACH = 4 * _FRAME  # samples to each side, whose spectrum is then known to about 10%
+_HOP = _FRAME // 4
+_SIDE = 4 * _FRAME  # samples to each side, whose spectrum is then known to about 10%
 _DEPTH = 36  # in ln of the power, below which a filter has left only the window's leakage
-_LENGTHS = (5, 9, 16)  # samples that are tested together
-_NEAR = 24  # samples to each side of an onset. The screening finds a fill that is longer.
+# Samples that are tested together, each with those to either side of an onset that they lie in
+_LENGTHS = {5: 24, 9: 24, 16: 24, 32: 48}
+
+#: Samples to each side of an onset, in which a fill is looked for.
+REACH = max(_LENGTHS.values())
 
 
-def looks_filled(series: Series, time: float) -> bool:
-    """Whether a few samples near a time [s] are far smoother than the rest."""
+def smooth_by_chance(series: Series, time: float) -> float:
+    """The chance that noise at one place is as smooth as the smoothest samples near a time [s]."""
     at = round(time * series.fs)
-    first = max(at - _REACH, 0)
-    values = np.diff(np.atleast_2d(series.read(first, min(at + _REACH, len(series)))), 4)
+    first = max(at - _SIDE, 0)
+    values = np.diff(np.atleast_2d(series.read(first, min(at + _SIDE, len(series)))), 4)
     if not 0 <= (start := at - first - _FRAME // 2) <= values.shape[1] - _FRAME:
-        return False
-    window = np.kaiser(_FRAME, 14)
-    frames = sliding_window_view(values, _FRAME, axis=1)[:, start % (_FRAME // 4) :: _FRAME // 4]
-    spectra = fft.rfft(frames * window)
-    own, spectra = spectra[:, start // (_FRAME // 4)], spectra[np.isfinite(spectra).all(axis=2)]
-    if not np.isfinite(own).all():
-        return False
-    level = np.log(np.abs(spectra) ** 2 + 1e-300).mean(axis=0)
-    level = sliding_window_view(np.pad(level, 4, "reflect", reflect_type="odd"), 9).mean(axis=1)
-    # Readout noise is a second difference, which whitening undoes. Four more leave no cubic.
-    angle = np.pi / 2 * np.arange(len(level))
-    top = np.flatnonzero(level > level.max() - _DEPTH)[-1]
-    gain = np.sin(angle / len(level)) ** 6 * np.cos(np.minimum(angle / top, np.pi / 2)) ** 2
-    white = fft.irfft(own * np.exp(-level / 2) * gain) / window
-    white = white[:, _FRAME // 4 : -_FRAME // 4]
-    power, covariance = (white**2).mean(axis=0), white @ white.T
+        return 1.0
+    window, (own, offset) = np.kaiser(_FRAME, 14), divmod(start, _HOP)
+    spectra = fft.rfft(sliding_window_view(values, _FRAME, axis=1)[:, offset::_HOP] * window)
+    if not (whole := np.isfinite(spectra).all(axis=(0, 2)))[own]:
+        return 1.0
+    level = np.log(np.abs(spectra[:, whole]) ** 2 + 1e-300).mean(axis=(0, 1))
+    gain = _gain(level, nulls=len(values) > 1)
+    white = (fft.irfft(spectra * gain) / window)[..., _HOP:-_HOP]
+    powers, covariance = (white**2).mean(axis=0), white[:, own] @ white[:, own].T
+    # The noise may be low on both sides. But where it is high, that may be a glitch's ringing.
+    means = np.nan_to_num(powers.mean(axis=1))
+    power = powers[own] / min(np.median(means[whole]), means[max(own - 2, 0) : own + 3].max())
+    psd = gain**2 * np.exp(level)
+    worth = psd.sum() ** 2 / (psd @ psd) / len(psd)  # of a sample
     channels = covariance.trace() ** 2 / np.sum(covariance**2)  # that are independent
-    power /= np.median(sliding_window_view(power, max(_LENGTHS)).mean(axis=1))
-    near, worth = power[_FRAME // 4 - _NEAR :][: 2 * _NEAR], np.sum(gain**2) ** 2 / np.sum(gain**4)
-    freedom = channels * (1 + (np.array(_LENGTHS) - 1) * worth / len(gain))
-    lowest = [sliding_window_view(near, count).mean(axis=1).min() for count in _LENGTHS]
-    return bool(chdtr(freedom, freedom * lowest).min() < Screening.FILL_CHANCE)
+    freedom = channels * (1 + (np.array(list(_LENGTHS)) - 1) * worth)
+    lowest = [
+        sliding_window_view(power[_HOP - near :][: 2 * near], count).mean(axis=1).min()
+        for count, near in _LENGTHS.items()
+    ]
+    return float(chdtr(freedom, freedom * lowest).min())
+
+
+def _gain(level: FloatArray, *, nulls: bool) -> FloatArray:
+    """The filter that whitens a spectrum of this ln, and leaves nothing of a cubic."""
+    angle = np.pi / 2 * (index := np.arange(len(level)))
+    if nulls:  # A fill lacks TDI's nulls, so whitening by them would make it loud.
+        low = len(level) // 12
+        level = np.polynomial.Chebyshev.fit(index[low:], level[low:], 4)(index)
+    else:
+        level = sliding_window_view(np.pad(level, 4, "reflect", reflect_type="odd"), 9).mean(axis=1)
+    top = np.flatnonzero(level > level.max() - _DEPTH)[-1]
+    # Δg's readout noise is a second difference, which whitening undoes. Four more leave no cubic.
+    differences = np.sin(angle / len(level)) ** (4 if nulls else 6)
+    return np.exp(-level / 2) * differences * np.cos(np.minimum(angle / top, np.pi / 2)) ** 2

@@ -19,6 +19,7 @@ from lpfglitch.detection.signal_terms import SignalTerms
 from lpfglitch.detection.tuning import Alarms
 from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.components import Components
+from lpfglitch.series import Series
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,17 +54,18 @@ def search_segment(
     segment: Segment,
     number: int,
     span: IntArray,
+    series: Series,
     settings: Settings,
     psd: Psd | None,
     *,
     alone: bool,
     terms: SignalTerms | None = None,
 ) -> Findings:
-    """Run the pursuit on a segment, which is all of its run if it is `alone`."""
+    """Run the pursuit on a segment, which is all of its `series` if it is `alone`."""
     start = Residual(
         segment, glitches=Components.of(), psd=psd, sources=settings.sources, terms=terms
     )
-    pursuit = Pursuit(start, settings)
+    pursuit = Pursuit(start, settings, series=series)
     pursuit.run()
     residual, searched = pursuit.residual, segment.searched
     half = residual.holes.cost / 2 if residual.holes else 0

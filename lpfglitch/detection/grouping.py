@@ -82,7 +82,7 @@ def events(glitches: Components, *, grouping: str, band: float) -> list[IntArray
             np.abs(impulse) > Groups.DWARFED * np.abs(impulse)[:, None]
         )
         links &= ~(dwarfs | dwarfs.T) | (apart < PAPER_WINDOW)
-        arms = np.array([getattr(source, "arm", "") for source in glitches.source])
+        arms = np.array([source.arm for source in glitches.source])
         links &= (arms == arms[:, None]) | (apart < Groups.COARSEST)
     return sets(links)
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
 
 import numpy as np
@@ -64,6 +64,13 @@ class Noise:
         kernel = _bode_kernel(len(self.frequency))
         phase = np.array([np.convolve(row, kernel, "valid") for row in slopes])
         return (np.sqrt(2 / self.psd) * np.exp(1j * phase))[:, None] * self.decorrelation
+
+    def no_quieter_than(self, frequency: float) -> "Noise":
+        """A spectrum that is the same at a frequency [Hz], and nowhere under half of that.
+
+        A loud wave bends the estimate up. Whitening by that would lift all else above the wave.
+        """
+        return replace(self, psd=(self.psd + self(np.array([frequency]))) / 2)
 
     def knee_time(self, source: Source | None = None) -> float:
         """The time [s] beyond which red noise takes over, for a source or in the first channel."""

@@ -24,6 +24,7 @@ from lpfglitch.detection.tuning import Alarms, Steps, Verdicts
 from lpfglitch.detection.vetoes import Vetoes
 from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.components import Components
+from lpfglitch.series import Series
 
 #: In one segment: twenty times what the paper's cold runs give.
 MAX_COMPONENTS = 2000
@@ -44,12 +45,16 @@ class Pursuit(Subtraction):
         residual: Residual,
         settings: Settings,
         *,
+        series: Series | None = None,
         glitches: Components | None = None,
         shortest: float = 0.0,
     ) -> None:
-        """Start from `glitches` that are out of `residual`, and scan for β from `shortest` [s]."""
+        """Start from `glitches` that are out of `residual`, and scan for β from `shortest` [s].
+
+        The `series` as it was recorded shows whether samples were filled in.
+        """
         super().__init__(residual, settings)
-        self.peaks, self._shortest, self._try = Components.of(), shortest, Trial(self)
+        self.peaks, self._shortest, self._try = Components.of(), shortest, Trial(self, series)
         self.disturbances: list[Disturbance] = []
         self.verdicts: list[Verdict] = []
         self.warnings: list[str] = []
@@ -94,6 +99,7 @@ class Pursuit(Subtraction):
         peaks = self.peaks[np.abs(self.peaks.amplitude) >= level]
         peaks = peaks[~candidates.explained(peaks, self._passed_over)]
         if within is not None:
+            peaks = peaks[~candidates.explained(peaks, self._refused)]
             return self._take_peaks(peaks[inside(peaks.tau, within)])
         return self._take_tails_or_peaks(peaks) if polish else self._take_peaks(peaks)
 

@@ -63,7 +63,7 @@ def judge(residual: Residual, glitches: Components, members: IntArray) -> Verdic
     beside = inside(times, span + Verdicts.FLANK * time * np.array([-1, 1])) & live & ~under
     count, others = (max(channels * int(part.sum()), 1) for part in (under, beside))
     freedom = max(count - 3 * len(own), count / 2)
-    misfit = max(power[under].sum() - Verdicts.MISMATCH**2 * square, 0)
+    misfit = max(power[under].sum() - Verdicts.MISMATCH * square, 0)
     level, chance = 1.0, chdtrc(count, misfit)
     if chdtrc(others, power[beside].sum()) < Verdicts.CHANCE:
         # The median ignores a neighbour's leftovers, and the ringing of the event itself.
@@ -76,9 +76,9 @@ def judge(residual: Residual, glitches: Components, members: IntArray) -> Verdic
     near = glitches[np.union1d(members, np.flatnonzero(inside(glitches.tau, span)))]
     contrived = len(own) > Models.MOST_LOBES or is_contrived(stretch, near)
     # A glitch has one source, and so one arm. A wave's start, or two glitches, may take two.
-    arm = getattr(template.source[0], "arm", "")
-    stray = stretch.model(own[[getattr(x, "arm", "") not in (arm, "") for x in own.source]])
-    contrived |= bool(arm and stray @ stray > Models.UNEXPLAINED * square)
+    if len({x.arm for x in own.source}) > 1:
+        stray = stretch.model(own[[x.arm != template.source[0].arm for x in own.source]])
+        contrived |= bool(stray @ stray > Models.UNEXPLAINED * square)
     quality = "good" if chance > Verdicts.CHANCE and not contrived else "poor"
     kick = stretch.whitened(Components.of(template.tau, template.beta, 1, residual.bank.source))
     hidden = False
@@ -101,9 +101,7 @@ def _one_template(stretch: Stretch, glitches: Components) -> tuple[Components, f
     return own, float(np.linalg.norm(model))
 
 
-def excess_around(
-    residual: Residual, white: FloatArray, template: Components
-) -> tuple[float, float, float]:
+def excess_around(residual: Residual, template: Components) -> tuple[float, float, float]:
     """The start and stop [s] of the excess power that a template lies in, and its mean there."""
     segment = residual.segment
     frequency = np.maximum(residual.frequency, 1e-3 / segment.duration)
@@ -116,7 +114,7 @@ def excess_around(
     first, stop, whole = max(at - width // 2, 0), at + width, None
     # The filter's wings go with their cause, so the loudest part is taken out, and then the next.
     # What is fainter still may be the whitening filter's ringing, which will go with the cut.
-    white = white.copy()
+    white = residual.white.copy()
     for _ in range(2):
         data = fft.rfft(white, norm="ortho")[:, : len(frequency)]
         output = fft.irfft((data * signal.conj()).sum(axis=0), size) * (size / math.sqrt(2 * norm))

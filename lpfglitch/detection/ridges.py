@@ -76,7 +76,7 @@ class Ridge:
         turned = (plain * turns(np.array([-1 / cycle]), length))[:, : length // size * size]
         slow = turned.reshape(len(plain), -1, size).mean(axis=2)
         slow = np.convolve(slow[np.abs(slow[:, at // size]).argmax()], [0.25, 0.5, 0.25], "same")
-        angle, on, cut = _smooth_angle(slow), [], []
+        angle, on, cut, scraps = _smooth_angle(slow), [], [], 0
         height = np.abs(slow) / np.median(np.abs(slow[max(at // size - 4, 0) :][:9]))
         doubt = round(Tones.DOUBT * cycle) + segment.ramp // 2
         for first, stop in segment.pieces:
@@ -88,6 +88,7 @@ class Ridge:
                 ends = np.where(switched, (low + np.array([a, b])) * size, [first, stop])
                 if b - a < Tones.FEWEST:  # A scrap beside a gap goes with the gap.
                     cut += [] if switched.all() else [ends + doubt * switched * [-1, 1]]
+                    scraps += 0 if switched.any() else stop - first
                     continue
                 fades = any(level[x] > Tones.OFF for x in (a - 3, b + 2) if 0 <= x < len(own))
                 drift = np.ptp(np.diff(angle[low + a : low + b : 3])) / 3 / (2 * np.pi)
@@ -96,9 +97,8 @@ class Ridge:
                 on.append(ends)
                 cut += [(x - doubt, x + doubt) for x in ends[switched]]
         fitted, lost = (np.array(x, int).reshape(-1, 2) for x in (on, cut))
-        return (
-            cls(fitted, lost, cycle, angle) if np.diff(lost).sum() < np.diff(fitted).sum() else None
-        )
+        cheap = np.diff(lost).sum() < np.diff(fitted).sum() and scraps < segment.mask.sum() / 10
+        return cls(fitted, lost, cycle, angle) if cheap else None
 
     def phase(self, first: int, stop: int) -> FloatArray:
         """Its rough phase between two samples."""

@@ -124,7 +124,7 @@ class Run:
                 terms = SignalTerms(signal.changes_in(segment), elsewhere[index])
             place, alone = (index + 1, self.spans[index]), len(self.spans) == 1
             found = search_segment(
-                segment, *place, self.settings, self.psd, alone=alone, terms=terms
+                segment, *place, self.series, self.settings, self.psd, alone=alone, terms=terms
             )
             return found, gaps
 

@@ -67,7 +67,7 @@ class Stretch:
         # Far from it, they are too smooth to take anything from a brief glitch.
         edges, decays = residual.edges.times, 6 * np.array([x[-1] for x in residual.edges.decays])
         felt = np.minimum(decays, 6 * residual.edges.usual + 100 * beta.max())
-        if (near := (start - felt < edges) & (edges < end)).any():
+        if (near := (start - felt < edges) & (edges < end)).any() and not fade:
             first = int(near.argmax())
             start = min(start, edges[first] - 24 / segment.band)
             end = max(end, edges[first] + decays[first])

@@ -151,7 +151,7 @@ def _row(row: Event | Disturbance) -> dict[str, Any]:
             "quality": row.quality,
             "duration_s": row.duration,
             "net_impulse_m_s": row.components.impulse.sum(),
-            "arm": getattr(row.template.source[0], "arm", ""),
+            "arm": row.template.source[0].arm,
             "noise_factor": row.noise_factor,
             "source_probability": row.source_probability,
         }

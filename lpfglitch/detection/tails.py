@@ -38,7 +38,8 @@ def new_tails(
         first = peaks[own][:1]
         # A louder peak under that template may be all that it has seen.
         under = (delay > 0) & (delay < 2 * AtGaps.TAIL_LENGTH * first.beta.sum())
-        if own.any() and not under[: own.argmax()].any():
+        loud = (np.abs(first.amplitude) > AtGaps.UNMEASURED * snr).any()
+        if loud and not under[: own.argmax()].any():
             longer = Tail(AtGaps.TAIL_LENGTH * min(first.beta[0], decay), abs(first.amplitude[0]))
             found[edge] = max(found.get(edge, longer), longer)
         owned |= own

@@ -23,15 +23,18 @@ class Tonal:
 
     Attributes:
         lines: The samples of each steady line, by its frequency [Hz].
-        tones: Those that wander or are switched, piece by piece.
     """
 
     def __init__(self, residual: Whitened) -> None:
         self._residual: Whitened = weakref.proxy(residual)  # A cycle would keep its arrays alive.
         self.lines: dict[float, FloatArray] = {}
-        self.tones: list[Tone] = []
         self._tried: list[float] = []
         self._found: list[tuple[list[Tone], FloatArray]] = []  # each with the spans that it cut
+
+    @property
+    def tones(self) -> list[Tone]:
+        """Those that wander or are switched, piece by piece."""
+        return [tone for tones, _ in self._found for tone in tones]
 
     def add_lines(self, *, combs: bool) -> bool:
         """Subtract any new steady lines, perhaps in `combs`. Returns whether there are some."""
@@ -62,17 +65,18 @@ class Tonal:
 
     def add_tone(self) -> bool:
         """Subtract the clearest tone, and cut out its switches. Returns whether there is one."""
-        residual, segment, plain = self._residual, self._residual.segment, self._residual.plain
-        for frequency, at in seeds(segment, plain, residual.noise):
+        residual, segment = self._residual, self._residual.segment
+        for frequency, at in seeds(segment, residual.plain, residual.noise):
             if len(self._found) == Tones.MOST or _near(frequency, self._tried):
                 continue
             self._tried.append(frequency)
-            ridge = Ridge.of(segment, plain, frequency, at)
+            noise = residual.noise.no_quieter_than(frequency)
+            ridge = Ridge.of(segment, residual.plain_in(noise), frequency, at)
             # Parts of one that is mostly on may have passed for steady lines.
             brief = ridge and np.diff(ridge.on).sum() < segment.mask.sum() / 2
             if parts := [] if brief else _near(frequency, list(self.lines)):
                 residual.take(-(whole := np.sum([self.lines[x] for x in parts], axis=0)))
-                ridge = Ridge.of(segment, residual.plain, frequency, at)
+                ridge = Ridge.of(segment, residual.plain_in(noise), frequency, at)
             if ridge and self._follow(ridge):
                 self.lines = {x: y for x, y in self.lines.items() if x not in parts}
                 self.fit_tones()
@@ -92,18 +96,21 @@ class Tonal:
         tones = [Tone(slice(*x), ridge.phase(*x), segment.ramp) for x in pieces]
         if tones and len(cuts):
             self._residual.cut(segment)
-        self.tones += tones
         self._found += [(tones, cuts)] if tones else []
         return bool(tones)
 
     def fit_tones(self) -> None:
         """Fit the tones again, until they have settled."""
         residual = self._residual
-        for _ in range(_PASSES if self.tones else 0):
+        for _ in range(_PASSES if self._found else 0):
             if residual.holes:
                 residual.whiten()
-            plain = residual.plain
-            if max(tone.refit(residual, plain) for tone in self.tones) < 3 * Tones.SETTLED:
+            moved = []
+            for tones, _cuts in self._found:
+                noise = residual.noise.no_quieter_than(residual.segment.rate / tones[0].cycle)
+                plain = residual.plain_in(noise)
+                moved += [tone.refit(residual, plain, noise) for tone in tones]
+            if max(moved) < 3 * Tones.SETTLED:
                 return
 
     def ends_near(self, time: float) -> bool:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lpfglitch.detection.noise import mix
+from lpfglitch.detection.noise import Noise, mix
 from lpfglitch.detection.segment import Segment
 from lpfglitch.detection.tuning import Tones
 from lpfglitch.detection.whitening import Whitened
@@ -51,16 +51,16 @@ class Tone:
         self._amplitude, self._size = np.zeros(1, complex), 0
         self._wave, self.band, self.snr = np.zeros(1), np.zeros(2), 0.0
 
-    def refit(self, residual: Whitened, plain: FloatArray) -> float:
+    def refit(self, residual: Whitened, plain: FloatArray, noise: Noise) -> float:
         """Improve the fit, and take the change out of the residual. Returns that one's SNR.
 
-        The misfit is measured in the whitened samples `plain`, where no other frequency is loud
-        enough to leak into it. It is divided by the filter's gain, so the step is not quite exact.
+        The misfit is measured in the samples `plain` that `noise` has whitened, where no other
+        frequency leaks into it. It is divided by the filter's gain, so the step is not quite exact.
         """
         segment, left, centres = residual.segment, plain[:, self.part], self._centres
         rate = np.gradient(self._phase, centres) * self.cycle / (2 * np.pi)
         frequency = rate.clip(1 - Tones.WANDER, 1 + Tones.WANDER) * segment.rate / self.cycle
-        gain = residual.noise.whitening_filter(frequency) / math.sqrt(segment.rate)
+        gain = noise.whitening_filter(frequency) / math.sqrt(segment.rate)
         misfit = 2 * self._means(left * self._carrier.conj())
         measured = self._amplitude + np.linalg.solve(gain.T.mT, misfit.T[..., None]).T[0]
         if (weight := self._weights(segment, left, misfit)).sum() < 1:

@@ -8,16 +8,18 @@ import numpy as np
 
 from lpfglitch.detection import comparison, crowds, fitting, grouping, quality
 from lpfglitch.detection.disturbance import Disturbance
+from lpfglitch.detection.fills import REACH, smooth_by_chance
 from lpfglitch.detection.fitting import Fit
 from lpfglitch.detection.gaps import inside
 from lpfglitch.detection.lines import is_tone
 from lpfglitch.detection.residual import Residual
 from lpfglitch.detection.stretch import Stretch
 from lpfglitch.detection.subtraction import Subtraction
-from lpfglitch.detection.tuning import AtGaps, Models, Steps, Verdicts
+from lpfglitch.detection.tuning import AtGaps, Models, Screening, Steps, Verdicts
 from lpfglitch.detection.vetoes import switched_wave
 from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.components import Components
+from lpfglitch.series import Series
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,8 @@ def _reach(residual: Residual, beta: float) -> float:
 class Trial:
     """Tries peaks, and changes a `Subtraction` where they are glitches."""
 
-    def __init__(self, found: Subtraction) -> None:
+    def __init__(self, found: Subtraction, series: Series | None) -> None:
+        self._series = series
         self._found: Subtraction = weakref.proxy(found)  # A cycle would keep its arrays alive.
 
     def __call__(self, peak: Components) -> Outcome:
@@ -82,6 +85,9 @@ class Trial:
             return missing
         if clean:
             return self._take(peak, stretch, members, before, fit)
+        onset = peak.tau[0]
+        if self._series and smooth_by_chance(self._series, onset) < Screening.SURE_FILL:
+            return self._gap(peak, *onset + REACH / self._series.fs * np.array([-1, 1]))
         near = peak.tau + 2 * _reach(residual, peak.beta[0]) * np.array([-1, 1])
         if is_tone(residual.white[:, residual.segment.samples(near)]):
             return self._refusal(peak)
@@ -143,7 +149,10 @@ class Trial:
         least = max(least, Models.UNEXPLAINED * float(model @ model))
         if third < max(Models.THIRD_CHANNEL * excess, least):
             return None
-        times = peak.tau + np.linspace(-4, 4, 21) / self._found.residual.segment.band
+        # The whitening filter rings on after them, but only slowly.
+        rough = np.cumsum((np.diff(stretch.samples(target), 2) ** 2).sum(axis=0))
+        middle = stretch.times(len(rough) + 2)[np.argmax(rough > rough[-1] / 2)]
+        times = middle + np.linspace(-4, 4, 21) / self._found.residual.segment.band
         left = stretch.without_kicks(target, times) - stretch.freedom
         return self._gap(peak, times[0], times[-1]) if left < Models.KICKS_LEAVE * excess else None
 
@@ -177,7 +186,8 @@ class Trial:
         starts = [first]
         # A wave's kink would take any number of shapelets, and is no crowd.
         kink = len(first) and switched_wave(residual, residual.plain, first[-1:], time) > snr**2
-        if found.effort < Steps.OVERTIME and is_brief(residual, beta) and not kink:
+        telling = snr**2 > Models.TELLING * penalty
+        if found.effort < Steps.OVERTIME and is_brief(residual, beta) and telling and not kink:
             if (window := crowds.Window.around(found, peak)).is_crowd:
                 crowds.take_crowd(found, window)
                 return Outcome(taken=True)
@@ -210,7 +220,7 @@ class Trial:
         """The outcome that a peak is excess power."""
         residual, ((_, beta, snr, _),) = self._found.residual, peak
         bank, chance = residual.bank, self._found.false_alarm(peak, snr := abs(snr))
-        begin, end, chi2 = quality.excess_around(residual, residual.white, peak)
+        begin, end, chi2 = quality.excess_around(residual, peak)
         brief = is_brief(residual, beta) and end - begin < Models.BRIEF * bank.correlation_times[0]
         kind = "transient" if brief and chi2 > Verdicts.EXCESS else "lasting"
         begin = max(begin, residual.segment.origin)

@@ -22,6 +22,7 @@ class Screening:
     SMOOTH_RUN = 6  # such samples in a row, at least, which noise gives with a chance of 10⁻¹²
     NEAR_RAIL = 1 / 3  # of a rail's height, from which noise that fits under it may reach it
     FILL_CHANCE = 2e-3  # that noise is as smooth as a filtered fill, at one place and length
+    SURE_FILL = 1e-5  # likewise, for one to be cut out. Under 1 glitch in 1,000 looks so.
     # The quietest noise of a plausible Δg [m s⁻²/√Hz]: from a thousandth of Pathfinder's floor, to
     # the ground's own motion.
     PLAUSIBLE = (2e-18, 1e-7)
@@ -32,7 +33,8 @@ class Segments:
 
     MIN_SAMPLES = 1024  # that give a noise estimate
     MIN_PERIODS = 128  # of the band's top frequency, likewise
-    BAND = 0.999  # of the shortest template's SNR², so that the band costs 0.05% of any SNR
+    # Of the shortest template's SNR², at least and usually. An SNR loses half as much as that.
+    BAND = (0.998, 0.999)
     BELOW_NULL = 0.8  # of TDI's first null: up to here a spline follows the noise to 1%
     STEEPEST = 4.0  # fall of natural noise, as a power of the frequency
     FILTER_DEPTH = 100.0  # in power, by which a filter must end below the noise that it passes
@@ -103,12 +105,8 @@ class Tones:
     CONTRAST = 100.0  # in power, over all else from half its frequency to its third harmonic
     LOUD = 1000.0  # times the mean of all that. A fainter one costs little as noise.
     FEWEST = 10  # cycles in one stretch of it
-    WANDER = (
-        0.2  # of its frequency, in all. What sweeps further is a chirp, and is left to the map.
-    )
-    OFF = (
-        0.15  # of its amplitude, two cycles after it is switched off. Noise gives up to half that.
-    )
+    WANDER = 0.2  # of its frequency. What sweeps further is a chirp, and is left to the map.
+    OFF = 0.15  # of its amplitude, two cycles after a switch. Noise gives up to half that.
     DOUBT = 1.5  # cycles, to within which its amplitude shows when it was switched
     BLOCKS = 4  # of a cycle or more, for each coefficient of a spline. Fewer could fit a glitch.
     USUAL = 3  # times the median power of the residual, up to which a block has its full weight
@@ -200,7 +198,7 @@ class Verdicts:
     """Whether an event is good, poor, or a part of a wave."""
 
     CHANCE = 1e-3  # that noise alone fails the test of fit
-    MISMATCH = 0.02  # of its amplitude, by which a real glitch may differ from its fit
+    MISMATCH = 0.01  # of its SNR², by which a real glitch may differ from its fit (Allen 2005)
     BAND = 0.99  # of an event's SNR², in the band that is tested
     FLANK = 12  # correlation times to each side, which measure the noise there to about 15%
     SMOOTHING = 6  # correlation times over which a disturbance's power is averaged

@@ -21,7 +21,7 @@ from lpfglitch.detection.noise import mix
 from lpfglitch.detection.quality import Verdict
 from lpfglitch.detection.residual import Residual
 from lpfglitch.detection.subtraction import Subtraction
-from lpfglitch.detection.tuning import Verdicts
+from lpfglitch.detection.tuning import Models, Verdicts
 from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.components import Components
 
@@ -45,6 +45,8 @@ class Vetoes:
         templates = Components.of().join(*(each.template for each in events))
         snr = np.array([each.whole_snr for each in events])
         links = grouping.coupled(templates, templates, self.found.residual.segment.band)
+        # What is no louder than the error of a neighbour's model may be just that.
+        dwarfed = (links & (Models.ERROR * snr > snr[:, None])).any(axis=1)
         links &= Verdicts.DOMINANT * snr > snr[:, None]
         vetoed = np.array([each is None for each in vetted], bool)
         judged = (x or each for x, each in zip(vetted, events, strict=True))
@@ -52,7 +54,7 @@ class Vetoes:
         doubtful, vetoed = links @ (vetoed | misfit), vetoed | (misfit & (links @ vetoed))
         kept = [
             replace(each, quality="poor") if poor else each
-            for each, poor, gone in zip(vetted, doubtful, vetoed, strict=True)
+            for each, poor, gone in zip(vetted, doubtful | dwarfed, vetoed, strict=True)
             if each and not gone
         ]
         return kept, list(compress(events, vetoed))
@@ -66,6 +68,10 @@ class Vetoes:
             snr = event.whole_snr * residual.local_noise(event.template).factor
             loud = snr > max(math.sqrt(wave / 2), 2 * self.found.asked)
             return poor if loud and len(residual.white) > 1 else None
+        # A bad fit counts only as far as it stands out from its own misfit (Babak et al. 2013).
+        reweighted = event.whole_snr / math.sqrt(max(event.chi2, 1))
+        if event.quality == "poor" and not self.found.passes(event.template, reweighted):
+            return None
         kept = self._in_local_noise(event)
         unsure = residual.tonal.ends_near(event.template.tau[0])
         return poor if kept and (unsure or (self.troubled and self._is_unsure(event))) else kept
@@ -102,11 +108,11 @@ class Vetoes:
         """
         residual, template = self.found.residual, event.template
         ends = (replace(template, tau=x - template.beta) for x in event.span)
-        factors = [residual.local_noise(x).factor for x in (template, *ends)]
+        own = residual.local_noise(template)
+        factors = [own.factor, *(residual.local_noise(x).factor for x in ends)]
         above = replace(template, tau=template.tau + template.beta, beta=template.beta / 8)
         least = event.whole_snr * min(factors) / max(*factors, residual.local_noise(above).factor)
-        under = residual.local_noise(template).pixels > Verdicts.UNDER_PIXELS
-        return under or not self.found.passes(template, least)
+        return own.pixels > Verdicts.UNDER_PIXELS or not self.found.passes(template, least)
 
 
 def switched_wave(

@@ -168,26 +168,27 @@ class Whitened:
         """Let the edges at these times have these tails."""
         for edge, tail in tails.items():
             self.tails[edge] = tail._replace(snr=max(tail.snr, self.tails.get(edge, tail).snr))
+        self._redraw()
         # A slow tail passes for drift, and so seems brief. Taking it out leaves the drift plain.
-        for factor in (1, 2, 4, 8, 16):
+        for factor in () if self.segment.is_plain else (2, 4, 8, 16):
             longer = {x: Tail(factor * self.tails[x].decay, self.tails[x].snr) for x in tails}
             segment, longer = self._drawn(self.tails | longer)
-            if segment.is_plain and factor > 1:
+            if segment.is_plain:
                 left = segment.without_drift(self.values)
                 Edges(segment, self.knee_time, longer).subtract_tails(left)
                 if segment.redrawn(left, _spans(self.tails, segment.margin)).is_plain:
                     self.tails = longer
-            if segment.is_plain:
-                break
-        self._redraw()
+                    self._redraw()
+                return
 
     def _drawn(self, tails: Mapping[float, Tail]) -> tuple[Segment, dict[float, Tail]]:
         """The segment with the drift that it has beside these tails, and each with its β."""
         segment = self.segment.redrawn(self.values, _spans(tails, self.segment.margin))
-        left, tails = segment.without_drift(self.values), dict(tails)
+        tails = dict(tails)
         for edge, (first, stop) in zip(segment.edges, segment.pieces, strict=True):
             if edge in tails and not tails[edge].beta:
-                beta = damping_time(left[:, first:stop], tails[edge].decay * segment.rate / 4)
+                left = segment.without_drift(self.values)[:, first:stop]
+                beta = damping_time(left, tails[edge].decay * segment.rate / 4)
                 tails[edge] = tails[edge]._replace(beta=beta / segment.rate)
         return segment, tails
 
@@ -246,15 +247,23 @@ class Whitened:
 
     @property
     def plain(self) -> FloatArray:
-        self.edges.remove(plain := fft.irfft(self._spectrum(), len(self.weight)))
-        return plain
+        return self._without_unknowns(self._spectrum())
 
-    def _spectrum(self) -> ComplexArray:
+    def plain_in(self, noise: Noise) -> FloatArray:
+        """`plain`, as another spectrum would give it."""
+        whitening_filter = noise.whitening_filter(self.frequency) / math.sqrt(self.segment.rate)
+        return self._without_unknowns(self._spectrum(whitening_filter))
+
+    def _without_unknowns(self, spectrum: ComplexArray) -> FloatArray:
+        self.edges.remove(samples := fft.irfft(spectrum, len(self.weight)))
+        return samples
+
+    def _spectrum(self, whitening_filter: ComplexArray | None = None) -> ComplexArray:
         if self._transform is None:
             self._transform = self._transformed(
                 self.segment.bridged(self.values, self.edges.subtract_tails)
             )
-        return mix(self._filter, self._transform)
+        return mix(self._filter if whitening_filter is None else whitening_filter, self._transform)
 
     def _transformed(self, values: FloatArray) -> ComplexArray:
         return fft.rfft(values)[:, : len(self.frequency)]

@@ -37,6 +37,11 @@ class Source:
         return float(self.order == 0)
 
     @property
+    def arm(self) -> str:
+        """The arm of LISA on which it acts, or nothing in another instrument."""
+        return ""
+
+    @property
     def ring_time(self) -> float:
         """How long the transfer function goes on responding after an instant kick [s]."""
         return 0.0

@@ -9,7 +9,8 @@ import lpfglitch
 from lpfglitch import search
 from lpfglitch.detection import comparison
 from lpfglitch.detection.bridging import bridge
-from lpfglitch.detection.fills import looks_filled
+from lpfglitch.detection.fills import smooth_by_chance
+from lpfglitch.detection.tuning import Screening
 from lpfglitch.detection.pursuit import Pursuit
 from lpfglitch.detection.residual import Residual
 from lpfglitch.detection.run import load_segment
@@ -254,8 +255,10 @@ def test_most_filtered_fills_of_twelve_samples_are_known_and_noise_is_not(inject
         values[first : first + 12] = fill(np.arange(first, first + 12))
     values = signal.sosfiltfilt(signal.butter(4, 0.25, fs=1, output="sos"), values)
     series = lpfglitch.Series(values, 1)
-    assert np.mean([looks_filled(series, x) for x in firsts]) > 0.8
-    assert np.mean([looks_filled(series, x) for x in firsts + 1000]) < 0.1
+    assert np.mean([smooth_by_chance(series, x) < Screening.FILL_CHANCE for x in firsts]) > 0.8
+    assert (
+        np.mean([smooth_by_chance(series, x) < Screening.FILL_CHANCE for x in firsts + 1000]) < 0.1
+    )
 
 
 def test_a_glitch_that_was_clipped_and_then_filtered_leaves_no_good_row_on_its_flank(inject):
