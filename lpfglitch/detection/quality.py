@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 from scipy.special import chdtrc, chdtri, fdtrc
 
-from lpfglitch.detection import fitting
+from lpfglitch.detection import fitting, grouping
 from lpfglitch.detection.comparison import is_contrived
 from lpfglitch.detection.gaps import inside, spans, union
 from lpfglitch.detection.noise import mix
@@ -79,6 +79,8 @@ def judge(residual: Residual, glitches: Components, members: IntArray) -> Verdic
     if len({x.arm for x in own.source}) > 1:
         stray = stretch.model(own[[x.arm != template.source[0].arm for x in own.source]])
         contrived |= bool(stray @ stray > Models.UNEXPLAINED * square)
+    loose = _impulse_error(residual, glitches, members) * snr / abs(template.amplitude[0])
+    contrived |= loose > max(snr / Verdicts.MEASURED, Verdicts.DOMINANT)
     quality = "good" if chance > Verdicts.CHANCE and not contrived else "poor"
     kick = stretch.whitened(Components.of(template.tau, template.beta, 1, residual.bank.source))
     hidden = False
@@ -86,6 +88,21 @@ def judge(residual: Residual, glitches: Components, members: IntArray) -> Verdic
         seen = np.linalg.norm(stretch.vectors(kick)) * residual.local_noise(template).factor
         hidden = bool(seen < AtGaps.VISIBLE * math.sqrt(2) * np.linalg.norm(kick))
     return Verdict(members, template, snr, math.sqrt(square), chi2, quality, span, time, not hidden)
+
+
+def _impulse_error(residual: Residual, glitches: Components, members: IntArray) -> float:
+    """That of an event's summed amplitudes if its neighbours adapt, or 0 if it has none."""
+    linked = grouping.coupled(glitches[members], glitches, residual.segment.band).any(axis=0)
+    if not len(others := np.setdiff1d(np.flatnonzero(linked), members)):
+        return 0.0
+    nearest = np.argsort(np.abs(glitches.tau[others] - glitches.tau[members[0]]))
+    fitted = glitches[np.r_[members, others[nearest[: Models.MAX_JOINT]]]]
+    stretch = Stretch(residual, fitted)
+    rows = stretch.with_derivatives(fitted, stretch.whitened(fitted)) * fitted.amplitude[:, None]
+    rows[1:] /= residual.segment.band  # The prior: τ and β to a period, an amplitude to its size
+    rows, own = rows.reshape(-1, rows.shape[-1]), np.zeros(3 * len(fitted))
+    own[: len(members)] = fitted.amplitude[: len(members)]
+    return math.sqrt(own @ np.linalg.solve(rows @ rows.T + np.eye(len(rows)), own))
 
 
 def _one_template(stretch: Stretch, glitches: Components) -> tuple[Components, float]:

@@ -83,6 +83,13 @@ class Ridge:
             low, high = -(-(first + segment.ramp) // size), (stop - segment.ramp) // size
             own = height[low:high] if high - low > 3 else np.ones(1)  # too brief to tell
             level = _median(own)
+            # The amplitude's spline follows a tone that grows or fades slowly.
+            if (np.abs(np.diff(np.log(level[:: Tones.FEWEST] + 1e-300))) < math.log(2)).all():
+                level = (
+                    np.ones(len(own))
+                    if len(own) > 4 * Tones.FEWEST and level.max() > 1 / 2
+                    else level
+                )
             for a, b in spans(level > 1 / 2):
                 switched = np.array([a > 0, b < len(own)])
                 ends = np.where(switched, (low + np.array([a, b])) * size, [first, stop])

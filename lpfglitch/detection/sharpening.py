@@ -66,7 +66,7 @@ def resolve(
         if (cost := cost + len(glitches) * penalty / 4) < lowest - _TOLERANCE:
             lowest, stalled, best, kept = cost, 0, sharp, glitches
         # Only glitches that have been found earn more effort.
-        if stalled == Crowds.PATIENCE or len(glitches) >= most or effort > 1 + len(kept) ** 1.5 / 8:
+        if stalled == Crowds.PATIENCE or len(glitches) >= most or effort > 1 + len(kept) ** 0.5 / 2:
             break
         new = _peaks(sharp, bank, templates, spectrum)
         if new.amplitude[0] ** 2 < penalty / 2 and shot.max() < Crowds.WAVE:

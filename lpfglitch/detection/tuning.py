@@ -206,6 +206,7 @@ class Verdicts:
     WINGS = 30  # in power, by which a matched filter has fallen outside that time
     UNSTEADY_CHANCE = 0.05  # below which louder noise round an event counts, if noise is unsteady
     UNDER_PIXELS = 1.2  # by which loud pixels may lower the SNR of a good event
+    MEASURED = 6  # times its error, with its neighbours free, is the impulse of a good event
     DOMINANT = 3  # times as loud as a neighbour, an event does not feel that one's misfit
     SWINGS = 5  # in length, by which neighbouring swings of a wave differ at most
     KINK = 3.5  # times A/ω, at most, as a wave may lie between two bins, and may die away

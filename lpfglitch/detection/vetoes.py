@@ -35,8 +35,12 @@ class Vetoes:
     troubled: bool
 
     @cached_property
-    def _plain(self) -> FloatArray:
-        return self.found.residual.plain
+    def _views(self) -> list[FloatArray]:
+        """The whitened samples in which a switched wave may show."""
+        residual, lines = self.found.residual, list(self.found.residual.tonal.lines.values())
+        views = [residual.plain] if self.troubled or lines else []
+        # One that is switched regularly is a comb of steady lines, and has gone with them.
+        return views + [views[0] + residual.whitened(sum(lines))] if len(lines) > 2 else views
 
     def __call__(self, events: Sequence[Verdict]) -> tuple[list[Verdict], list[Verdict]]:
         """The events that stand, some now `poor`, and those that are no glitch."""
@@ -61,9 +65,10 @@ class Vetoes:
 
     def _vetted(self, event: Verdict) -> Verdict | None:
         residual, poor = self.found.residual, replace(event, quality="poor")
-        if self.troubled and (
-            wave := switched_wave(residual, self._plain, event.template, event.correlation_time)
-        ):
+        waves = (
+            switched_wave(residual, x, event.template, event.correlation_time) for x in self._views
+        )
+        if wave := max(waves, default=0):
             # In TDI a glitch may lie in a merger's end, and then is about as loud as that.
             snr = event.whole_snr * residual.local_noise(event.template).factor
             loud = snr > max(math.sqrt(wave / 2), 2 * self.found.asked)
@@ -131,7 +136,8 @@ def switched_wave(
     for size in 2 ** np.arange(3, int(math.log2(plain.shape[1])) - 1):
         # On each side, one window touches the event, and two keep a cycle or more away.
         offsets = np.arange(size) + size // 4 * np.array([[0], [1], [3]])
-        sides = plain[:2].take(at + np.array([offsets, -offsets]), axis=1, mode="clip")
+        index = at + np.array([offsets, -offsets])
+        sides = plain[:2].take(index, axis=1, mode="clip")
         spectra = fft.rfft(sides * np.hanning(size))
         power = (np.abs(spectra) ** 2).sum(axis=0) / (3 * size / 8)
         # A slow event may lie many cycles from the switch, and a faint wave shows only in many.
@@ -146,6 +152,8 @@ def switched_wave(
         known, least = quiet < 4 * len(sides), Verdicts.WAVE + 2 * len(sides)
         found = loud > np.where(known, least, Verdicts.CONTRAST * quiet)
         found &= within | (k < Verdicts.CYCLES[1]) | (loud < 4 * Verdicts.WAVE)
+        # A gap is quiet too.
+        found &= segment.mask.take(index[::-1, 1], mode="clip").mean(axis=1)[:, None] > 1 / 2
         if found.any():
             gain = mix(residual.noise.whitening_filter(frequency), source.transfer(frequency))
             wave = np.sqrt(6 * loud * segment.rate / size) / np.linalg.norm(gain, axis=0)

@@ -249,6 +249,12 @@ class Whitened:
     def plain(self) -> FloatArray:
         return self._without_unknowns(self._spectrum())
 
+    def whitened(self, samples: FloatArray) -> FloatArray:
+        """Other samples in the form of `plain`."""
+        return self._without_unknowns(
+            mix(self._filter, self._transformed(self.segment.bridged(samples)))
+        )
+
     def plain_in(self, noise: Noise) -> FloatArray:
         """`plain`, as another spectrum would give it."""
         whitening_filter = noise.whitening_filter(self.frequency) / math.sqrt(self.segment.rate)
