@@ -72,10 +72,11 @@ def score(left: FloatArray, squares: FloatArray, penalty: float) -> float:
     return float(np.vdot(left, left) - max(excess - price, 0) + cost + first)
 
 
-def swings(stretch: Stretch, glitches: Components, penalty: float) -> IntArray:
+def swings(stretch: Stretch, glitches: Components, penalty: float, *, known: bool) -> IntArray:
     """Those of the components, now out of a stretch, that excess variance explains better.
 
-    They are all of them, or all but the loudest few, which then are glitches under a wave.
+    They are all of them, or all but the loudest few, which then are glitches under a wave. If a wave
+    is `known` to be there, it was not looked for everywhere, and costs half as much.
     """
     parts = stretch.parts(glitches)
     squares = np.vecdot(parts, parts)
@@ -83,7 +84,8 @@ def swings(stretch: Stretch, glitches: Components, penalty: float) -> IntArray:
 
     def scored(count: int) -> float:
         left = stretch.data + parts[order[count:]].sum(axis=0)
-        return score(stretch.samples(left), squares[order[:count]], penalty)
+        saved = penalty / 2 if known and count < len(glitches) else 0
+        return score(stretch.samples(left), squares[order[:count]], penalty) - saved
 
     counts = [*range(min(len(glitches) - 1, Models.MOST_LOBES)), len(glitches)]
     return order[min(counts, key=scored) :]

@@ -38,9 +38,10 @@ def smooth_by_chance(series: Series, time: float) -> float:
     gain = _gain(level, nulls=len(values) > 1)
     white = (fft.irfft(spectra * gain) / window)[..., _HOP:-_HOP]
     powers, covariance = (white**2).mean(axis=0), white[:, own] @ white[:, own].T
-    # The noise may be low on both sides. But where it is high, that may be a glitch's ringing.
-    means = np.nan_to_num(powers.mean(axis=1))
-    power = powers[own] / min(np.median(means[whole]), means[max(own - 2, 0) : own + 3].max())
+    # A fill is quieter than the noise on either side of it, which may itself be low there.
+    means = powers.mean(axis=1)
+    sides = means.take([own - 2, own + 2], mode="clip")
+    power = powers[own] / np.nanmin([np.median(means[whole]), *sides])
     psd = gain**2 * np.exp(level)
     worth = psd.sum() ** 2 / (psd @ psd) / len(psd)  # of a sample
     channels = covariance.trace() ** 2 / np.sum(covariance**2)  # that are independent

@@ -99,7 +99,8 @@ class Pursuit(Subtraction):
         peaks = self.peaks[np.abs(self.peaks.amplitude) >= level]
         peaks = peaks[~candidates.explained(peaks, self._passed_over)]
         if within is not None:
-            peaks = peaks[~candidates.explained(peaks, self._refused)]
+            brief = [x for x in self._refused if x.kind == "transient"]  # The map changes nothing.
+            peaks = peaks[~candidates.explained(peaks, brief)]
             return self._take_peaks(peaks[inside(peaks.tau, within)])
         return self._take_tails_or_peaks(peaks) if polish else self._take_peaks(peaks)
 

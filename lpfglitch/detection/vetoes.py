@@ -21,7 +21,7 @@ from lpfglitch.detection.noise import mix
 from lpfglitch.detection.quality import Verdict
 from lpfglitch.detection.residual import Residual
 from lpfglitch.detection.subtraction import Subtraction
-from lpfglitch.detection.tuning import Models, Verdicts
+from lpfglitch.detection.tuning import AtGaps, Models, Verdicts
 from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.components import Components
 
@@ -77,8 +77,10 @@ class Vetoes:
         reweighted = event.whole_snr / math.sqrt(max(event.chi2, 1))
         if event.quality == "poor" and not self.found.passes(event.template, reweighted):
             return None
-        kept = self._in_local_noise(event)
         unsure = residual.tonal.ends_near(event.template.tau[0])
+        if unsure and event.whole_snr < AtGaps.UNMEASURED * self.found.threshold:
+            return None
+        kept = self._in_local_noise(event)
         return poor if kept and (unsure or (self.troubled and self._is_unsure(event))) else kept
 
     def _in_local_noise(self, event: Verdict) -> Verdict | None:

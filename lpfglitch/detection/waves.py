@@ -28,7 +28,8 @@ def put_back_swings(found: Subtraction) -> list[Verdict]:
             stretch = Stretch(
                 residual.unweighted() if residual.under_pixels(own) else residual, own
             )
-            swings = chain[comparison.swings(stretch, own, found.threshold**2)]
+            known = residual.ringing(own.tau.min(), own.tau.max()) > 0
+            swings = chain[comparison.swings(stretch, own, found.threshold**2, known=known)]
             if len(swings):
                 waves.append(quality.judge(residual, glitches, swings))
     if waves:
