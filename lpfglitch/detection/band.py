@@ -32,8 +32,8 @@ def choose_band(
 ) -> tuple[float, float]:
     """The top of the band that matters, and of the band that is usable at all [Hz].
 
-    The first holds about 99.9% of the shortest template's SNR². The second stops below the cliff of an
-    anti-aliasing filter or a null, where the noise is low only because the signal is too.
+    The first holds about 99.9% of the shortest template's SNR². The second stops below the cliff of
+    an anti-aliasing filter or a null, where the noise is low only because the signal is too.
     """
     frequency, psd = pilot_psd(values, pieces, fs)
     psd = np.maximum(psd / psd.max(), 1e-60)

@@ -75,8 +75,8 @@ def score(left: FloatArray, squares: FloatArray, penalty: float) -> float:
 def swings(stretch: Stretch, glitches: Components, penalty: float, *, known: bool) -> IntArray:
     """Those of the components, now out of a stretch, that excess variance explains better.
 
-    They are all of them, or all but the loudest few, which then are glitches under a wave. If a wave
-    is `known` to be there, it was not looked for everywhere, and costs half as much.
+    They are all of them, or all but the loudest few, which then are glitches under a wave. If a
+    wave is `known` to be there, it was not looked for everywhere, and costs half as much.
     """
     parts = stretch.parts(glitches)
     squares = np.vecdot(parts, parts)

@@ -209,7 +209,7 @@ class Stretch:
 
     def vectors(self, spectra: ComplexArray) -> FloatArray:
         """Whitened spectra in the form of `data`, less what gaps, drift and a signal take."""
-        vectors = self._flat(weighted(weighted(spectra, self._bands), self._pixels))
+        vectors = self._weighted(spectra)
         effort = (
             (vectors.size + _CALL)
             * (1 + len(self._bands + self._pixels) / 4)
@@ -332,9 +332,12 @@ class Stretch:
     def _pulses(self, times: FloatArray) -> FloatArray:
         """Unit vectors for a kick at each of these times [s] in each one channel of the data."""
         spectra = Components.of(times, 0).spectra(self.frequency, origin=self.origin)[:, None]
-        rows = self._flat(spectra * self._filter.swapaxes(0, 1))
+        rows = self._weighted(spectra * self._filter.swapaxes(0, 1))
         rows = rows.reshape(-1, rows.shape[-1])
         return rows / np.linalg.norm(rows, axis=1, keepdims=True)
+
+    def _weighted(self, spectra: ComplexArray) -> FloatArray:
+        return self._flat(weighted(weighted(spectra, self._bands), self._pixels))
 
     def _flat(self, spectra: ComplexArray) -> FloatArray:
         if self._weight is None:

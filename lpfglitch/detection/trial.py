@@ -79,6 +79,10 @@ class Trial:
             return Outcome()
         allowed = penalty / 2 + Models.ERROR**2 * gain / 4
         clean = not polish or comparison.leaves_noise(stretch, target, fit, allowed)
+        # A loud glitch bends the noise estimate, and its highest peak may then be on a wrong arm.
+        if not (clean or len(old)) and len(found.usual) > 1:
+            fit = comparison.with_one_usual(stretch, target, fit, found.usual, 0)
+            clean = comparison.leaves_noise(stretch, target, fit, allowed)
         # In TDI a slow template, however well it fits, may be what holes leave of a briefer glitch.
         slow = polish and len(residual.white) > 1 and peak.beta[0] > residual.segment.margin
         if slow and (missing := self._holes_under(peak, loud=False)):
@@ -94,9 +98,8 @@ class Trial:
         if stretch.at_edge and self._take_longer(peak, members, gain):
             return Outcome(taken=True)
         loud = gain > max(Models.KICKS * penalty, (fit.cost - stretch.freedom) / 10)
-        missing = self._holes_under(peak, loud=loud) or self._kicks_under(
-            peak, stretch, target, fit.glitches
-        )
+        missing = self._holes_under(peak, loud=loud)
+        missing = missing or self._kicks_under(peak, stretch, target, fit)
         return missing or self._compare(peak, members, fit.glitches)
 
     def _take(
@@ -134,14 +137,14 @@ class Trial:
         return self._gap(peak, *runs[0]) if len(runs) else None
 
     def _kicks_under(
-        self, peak: Components, stretch: Stretch, target: FloatArray, glitches: Components
+        self, peak: Components, stretch: Stretch, target: FloatArray, fit: Fit
     ) -> Outcome | None:
         """The cut of wrong samples under a peak, such as a brief fill that was filtered afterwards.
 
-        TDI's third channel has about a third of what the fitted `glitches` leave of them. Other
+        TDI's third channel has about a third of what a `fit` of glitches leaves of them. Other
         glitches put a fifth there at most, and waves none. Kicks must then fit far better.
         """
-        misfit = target - (model := stretch.model(glitches))
+        misfit = target - (model := fit.model)
         excess = float(misfit @ misfit) - stretch.freedom
         third = 2 * np.sum(np.abs(stretch.spectrum(misfit)[2:]) ** 2) - stretch.freedom / 3
         least = self._found.threshold**2 * (Models.KICKS if stretch.has_unknowns else 10)

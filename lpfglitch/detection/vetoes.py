@@ -38,13 +38,14 @@ class Vetoes:
     def _views(self) -> list[FloatArray]:
         """The whitened samples in which a switched wave may show."""
         residual, lines = self.found.residual, list(self.found.residual.tonal.lines.values())
-        views = [residual.plain] if self.troubled or lines else []
         # One that is switched regularly is a comb of steady lines, and has gone with them.
-        return views + [views[0] + residual.whitened(sum(lines))] if len(lines) > 2 else views
+        if len(lines) > 2:
+            return [plain := residual.plain, plain + residual.whitened(np.sum(lines, axis=0))]
+        return [residual.plain] if self.troubled else []
 
     def __call__(self, events: Sequence[Verdict]) -> tuple[list[Verdict], list[Verdict]]:
         """The events that stand, some now `poor`, and those that are no glitch."""
-        vetted = [self._vetted(each) for each in events]
+        vetted = [self._vetted(each, events) for each in events]
         # A fit is no better than one that it was made with, unless that one is far fainter.
         templates = Components.of().join(*(each.template for each in events))
         snr = np.array([each.whole_snr for each in events])
@@ -63,11 +64,10 @@ class Vetoes:
         ]
         return kept, list(compress(events, vetoed))
 
-    def _vetted(self, event: Verdict) -> Verdict | None:
+    def _vetted(self, event: Verdict, events: Sequence[Verdict]) -> Verdict | None:
         residual, poor = self.found.residual, replace(event, quality="poor")
-        waves = (
-            switched_wave(residual, x, event.template, event.correlation_time) for x in self._views
-        )
+        shape = event.template, event.correlation_time
+        waves = (switched_wave(residual, view, *shape, events) for view in self._views)
         if wave := max(waves, default=0):
             # In TDI a glitch may lie in a merger's end, and then is about as loud as that.
             snr = event.whole_snr * residual.local_noise(event.template).factor
@@ -123,18 +123,24 @@ class Vetoes:
 
 
 def switched_wave(
-    residual: Residual, plain: FloatArray, template: Components, time: float
+    residual: Residual,
+    plain: FloatArray,
+    template: Components,
+    time: float,
+    others: Sequence[Verdict] = (),
 ) -> float:
     """The SNR² in a few cycles of a wave that starts or ends at an event, and could have made it.
 
     A force of amplitude A that is switched has a kink, whose spectrum is A/ω up to the wave's own
     ω, and falls beyond it. It is 0 if there is no such wave in the `plain` residual. `time` is the
-    correlation time of the event's `template` [s].
+    correlation time of the event's `template` [s]. What the `others` may have left is no wave.
     """
     ((tau, beta, amplitude, source),), segment = template, residual.segment
     own = 1 / (4 * time)
     impulse = abs(amplitude) / (1 + (2 * np.pi * own * beta) ** 2)
     at = round((tau - segment.origin) * segment.rate)
+    delays = np.array([(x.template.tau[0] - tau) * segment.rate for x in others]) * [[1], [-1]]
+    misfits = np.array([Verdicts.MISMATCH * x.whole_snr**2 for x in others])
     for size in 2 ** np.arange(3, int(math.log2(plain.shape[1])) - 1):
         # On each side, one window touches the event, and two keep a cycle or more away.
         offsets = np.arange(size) + size // 4 * np.array([[0], [1], [3]])
@@ -154,6 +160,7 @@ def switched_wave(
         known, least = quiet < 4 * len(sides), Verdicts.WAVE + 2 * len(sides)
         found = loud > np.where(known, least, Verdicts.CONTRAST * quiet)
         found &= within | (k < Verdicts.CYCLES[1]) | (loud < 4 * Verdicts.WAVE)
+        found &= 3 * loud > (((delays > 0) & (delays < size)) @ misfits)[:, None]
         # A gap is quiet too.
         found &= segment.mask.take(index[::-1, 1], mode="clip").mean(axis=1)[:, None] > 1 / 2
         if found.any():

@@ -53,11 +53,14 @@ def test_insights_listed_glitches_have_their_onsets_and_signs(real, insight, mar
         assert np.sign(event["amplitude"]) == np.sign(pulse), onset
 
 
-@pytest.mark.parametrize("start", [37, 410])
-def test_insights_glitches_are_found_wherever_the_record_starts(real, insight, start):
-    events = search(insight[10 * start :], fs=10).events
-    for onset in pd.read_csv(real / "insight_sol173_w_listed.csv")["onset_s"] - start:
-        assert nearest(events, onset)["tau_s"] == pytest.approx(onset, abs=2)
+def test_trimming_insight_loses_no_glitch_and_changes_few_verdicts(real, insight):
+    onsets, verdicts = pd.read_csv(real / "insight_sol173_w_listed.csv")["onset_s"], []
+    for start in (0, 10, 37, 137, 410):
+        events = search(insight[10 * start :], fs=10).events
+        rows = pd.DataFrame([nearest(events, onset - start) for onset in onsets])
+        assert (rows["tau_s"] + start).tolist() == pytest.approx(onsets.tolist(), abs=2)
+        verdicts.append(rows["quality"].to_numpy())
+    assert np.mean(np.array(verdicts[1:]) != verdicts[0]) <= 1 / 20
 
 
 def test_no_pulse_in_raw_counts_is_told_as_steps(insight):

@@ -93,3 +93,32 @@ NO_TONES = {
 @pytest.mark.parametrize("name", NO_TONES)
 def test_what_fades_or_sweeps_or_has_harmonics_is_no_tone(inject, whiten, name):
     assert whiten(inject(days=0.5) + 1e-12 * NO_TONES[name]).tonal.tones == []
+
+
+@pytest.mark.parametrize("phase", [0, 1.3, 2.6, 4])
+def test_a_slow_tone_that_has_bent_the_noise_estimate_is_still_fitted(inject, phase):
+    values = inject(*GLITCHES, days=0.5)
+    cycles = 0.003 * np.cumsum(1 + 0.05 * np.sin(TIME / 7000))
+    assert_as_without(search(values + 1e-12 * np.sin(2 * np.pi * cycles + phase), fs=1), values)
+
+
+def test_a_tone_that_fades_slowly_is_fitted(inject):
+    values = inject(*GLITCHES, days=0.5)
+    tone = 5e-12 * np.exp(-TIME / 12_000) * wandering(0.008, wander=0.005)
+    assert_as_without(search(values + tone, fs=1), values)
+
+
+@pytest.mark.parametrize(("frequency", "period"), [(0.012, 1500), (0.04, 5000)])
+def test_a_tone_that_is_switched_regularly_makes_no_good_row(inject, frequency, period):
+    on = np.sin(2 * np.pi * TIME / period + 1) > 0
+    tone = 1e-13 * on * np.sin(2 * np.pi * frequency * TIME)
+    events = search(inject((20_400, 3, 300), days=0.5) + tone, fs=1).events
+    assert events.query("quality == 'good'")["tau_s"].tolist() == pytest.approx([20_400], abs=3)
+
+
+def test_steady_lines_do_not_seem_switched_at_the_records_ends(inject):
+    glitches = [(900, 3, 50), (2500, 3, -100), (41_500, 3, 50)]
+    tones = sum(1e-13 * np.sin(2 * np.pi * f * TIME + 1) for f in (0.004, 0.009, 0.021))
+    events = search(inject(*glitches, days=0.5) + tones, fs=1).events
+    found = events.query("quality != 'disturbance'")["tau_s"].tolist()
+    assert found == pytest.approx([x[0] for x in glitches], abs=3)

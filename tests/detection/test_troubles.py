@@ -10,11 +10,11 @@ from lpfglitch import search
 from lpfglitch.detection import comparison
 from lpfglitch.detection.bridging import bridge
 from lpfglitch.detection.fills import smooth_by_chance
-from lpfglitch.detection.tuning import Screening
 from lpfglitch.detection.pursuit import Pursuit
 from lpfglitch.detection.residual import Residual
 from lpfglitch.detection.run import load_segment
 from lpfglitch.detection.settings import Settings
+from lpfglitch.detection.tuning import Screening
 from lpfglitch.model.components import Components
 
 TWO = [(5000, 2, 40), (17_000, 60, -80)]
@@ -295,3 +295,63 @@ def test_a_glitch_that_starts_in_a_run_of_holes_in_tdi_makes_no_wrong_row(beta):
     nearest = truth.iloc[np.abs(good["tau_s"].to_numpy()[:, None] - truth.index.values).argmin(1)]
     assert len(good) in (2, 3)
     assert good["net_impulse_m_s"].tolist() == pytest.approx(nearest.tolist(), rel=0.25, abs=0)
+
+
+def test_a_filtered_fill_that_the_screening_passes_is_cut_out(inject):
+    values = inject(*TWO, days=0.5)
+    values[30_000:30_032] = np.linspace(values[30_000], values[30_031], 32)
+    result = search(signal.sosfiltfilt(signal.butter(8, 0.2, fs=1, output="sos"), values), fs=1)
+    assert result.gaps.empty
+    assert_good(result.events, TWO)
+    (row,) = result.events.query("quality != 'good'").itertuples()
+    assert row.kind == "unmeasured"
+    assert row.tau_s < 30_000 < 30_032 < row.tau_s + row.duration_s < 30_400
+
+
+def test_a_hole_under_a_loud_chirp_makes_no_event(inject):
+    time = np.arange(216_000) / 10
+    x = ((time - 8000) / 5000).clip(0, 1)
+    chirp = 3e-14 * np.sin(np.pi * x) ** 2 * np.sin(2 * np.pi * 5000 * x * (0.008 + 0.002 * x))
+    values = inject(*TWO, days=0.25, fs=10) + chirp
+    values[95_000:116_000:3000] = np.nan
+    events = search(values, fs=10).events
+    assert_good(events, TWO)
+    assert "poor" not in set(events["quality"])
+
+
+def test_a_loud_glitch_whose_first_peak_is_on_a_wrong_arm_is_not_cut_out():
+    glitches = [
+        (5141, 0.8, -1529, "tm_21"),
+        (10_420, 1.1, 1668, "tm_13"),
+        (11_892, 12.4, -2114, "tm_32"),
+        (17_816, 0.9, -820, "tm_13"),
+        (21_584, 140, 431, "tm_32"),
+        (27_982, 36, -2426, "tm_21"),
+    ]
+    run = tdi(glitches, days=0.37)
+    events = search(run.series, instrument=LISA).events
+    assert assert_good(events, glitches)["arm"].tolist() == run.truth["arm"].tolist()
+
+
+@pytest.mark.parametrize("seed", [1, 3, 4])
+def test_a_row_whose_impulse_its_neighbours_leave_loose_is_poor(seed):
+    rng = np.random.default_rng(seed)
+    glitches = [
+        (tau + rng.uniform(-10, 10), rng.uniform(1, 15), rng.choice([-1, 1]) * rng.uniform(40, 80))
+        for tau in range(20_000, 20_420, 70)
+    ]
+    run = tdi([(*each, "tm_12") for each in glitches])
+    events = search(run.series, instrument=LISA).events
+    assert "poor" in set(events["quality"])
+    for row in events.query("quality == 'good'").itertuples():
+        true = run.truth.loc[(run.truth["tau_s"] - row.tau_s).abs().idxmin()]
+        assert row.net_impulse_m_s == pytest.approx(true["impulse_m_s"], rel=0.4, abs=0)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_what_clipping_leaves_on_a_far_louder_glitch_is_not_good(inject, seed):
+    values = inject((10_000, 27, 4.5e4), days=0.25, fs=2, seed=seed)
+    values = np.minimum(values, 0.96 * values.max())
+    result = search(signal.sosfiltfilt(signal.butter(4, 0.2, fs=2, output="sos"), values), fs=2)
+    assert result.events["snr"].max() > 1e4
+    assert result.events.query("quality == 'good' and snr < 1e4").empty
