@@ -73,10 +73,6 @@ class Vetoes:
             snr = event.whole_snr * residual.local_noise(event.template).factor
             loud = snr > max(math.sqrt(wave / 2), 2 * self.found.asked)
             return poor if loud and len(residual.white) > 1 else None
-        # A bad fit counts only as far as it stands out from its own misfit (Babak et al. 2013).
-        reweighted = event.whole_snr / math.sqrt(max(event.chi2, 1))
-        if event.quality == "poor" and not self.found.passes(event.template, reweighted):
-            return None
         unsure = residual.tonal.ends_near(event.template.tau[0])
         if unsure and event.whole_snr < AtGaps.UNMEASURED * self.found.threshold:
             return None
