@@ -22,7 +22,7 @@ class Screening:
     SMOOTH_RUN = 6  # such samples in a row, at least, which noise gives with a chance of 10⁻¹²
     NEAR_RAIL = 1 / 3  # of a rail's height, from which noise that fits under it may reach it
     FILL_CHANCE = 2e-3  # that noise is as smooth as a filtered fill, at one place and length
-    SURE_FILL = 1e-5  # likewise, for one to be cut out. Under 1 glitch in 1,000 looks so.
+    SURE_FILL = 1e-5  # likewise, for one to be cut out, which would lose a true glitch
     # The quietest noise of a plausible Δg [m s⁻²/√Hz]: from a thousandth of Pathfinder's floor, to
     # the ground's own motion.
     PLAUSIBLE = (2e-18, 1e-7)
