@@ -1,6 +1,8 @@
 """Choose, from the data, the band that holds a glitch's SNR, and decimate to it."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -36,10 +38,13 @@ def choose_band(
     an anti-aliasing filter or a null, where the noise is low only because the signal is too.
     """
     frequency, psd = pilot_psd(values, pieces, fs)
-    psd = np.maximum(psd / psd.max(), 1e-60)
-    top = highest_top(fs, instrument)
     usable = frequency <= Segments.BELOW_NULL * instrument.first_null
-    top = min(top, _filter_edge(frequency[usable], psd[:, usable].sum(axis=0)))
+    level = np.maximum(psd[:, usable] / psd.max(), 1e-60).sum(axis=0)
+    top = min(highest_top(fs, instrument), _filter_edge(frequency[usable], level))
+    # A loud line leaks through Hann's window, and hides the quiet band. This one would not do for
+    # the edge, as it makes a slow line as broad as a filter's pass band.
+    psd = pilot_psd(values, pieces, fs, partial(np.kaiser, beta=14))[1]
+    psd = np.maximum(psd / psd.max(), 1e-60)
     source = instrument.sources[instrument.usual_sources[0]]
     template = Components.of(0, shapelet.BETA_GRID[0], 1, source).spectra(frequency)[0]
     gathered = np.cumsum(snr_terms(template, psd, frequency <= top).sum(axis=0))
@@ -91,7 +96,9 @@ def _kernel(offset: FloatArray) -> FloatArray:
     return np.sinc(offset) * window
 
 
-def pilot_psd(values: FloatArray, pieces: IntArray, fs: float) -> tuple[FloatArray, FloatArray]:
+def pilot_psd(
+    values: FloatArray, pieces: IntArray, fs: float, taper: Callable[[int], FloatArray] = np.hanning
+) -> tuple[FloatArray, FloatArray]:
     """A rough one-sided PSD of each channel, from short chunks spread over the data."""
     longest = np.diff(pieces).max()
     size = 2 ** int(math.log2(min(max(_CHUNK * fs, 512), longest / 2)))
@@ -101,7 +108,7 @@ def pilot_psd(values: FloatArray, pieces: IntArray, fs: float) -> tuple[FloatArr
     chunks -= chunks.mean(axis=-1, keepdims=True)
     line = np.linspace(-1, 1, size)
     chunks -= (chunks @ line / (line @ line))[..., None] * line
-    window = np.kaiser(size, 14)  # A loud line would leak through Hann's, and hide the quiet band.
+    window = taper(size)
     power = np.abs(fft.rfft(chunks * window)[..., 1:]) ** 2
     psd = np.sort(power, axis=0)[len(power) // 2]
     psd *= 2 / (fs * (window @ window) * math.log(2))  # The median is ln 2 of the mean.

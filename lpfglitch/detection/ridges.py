@@ -84,12 +84,9 @@ class Ridge:
             own = height[low:high] if high - low > 3 else np.ones(1)  # too brief to tell
             level = _median(own)
             # The amplitude's spline follows a tone that grows or fades slowly.
-            if (np.abs(np.diff(np.log(level[:: Tones.FEWEST] + 1e-300))) < math.log(2)).all():
-                level = (
-                    np.ones(len(own))
-                    if len(own) > 4 * Tones.FEWEST and level.max() > 1 / 2
-                    else level
-                )
+            steps = np.abs(np.diff(np.log2(level[:: Tones.FEWEST] + 1e-300)))
+            if len(own) > 4 * Tones.FEWEST and level.max() > 1 / 2 and steps.max() < 1:
+                level = np.ones(len(own))
             for a, b in spans(level > 1 / 2):
                 switched = np.array([a > 0, b < len(own)])
                 ends = np.where(switched, (low + np.array([a, b])) * size, [first, stop])
@@ -104,7 +101,10 @@ class Ridge:
                 on.append(ends)
                 cut += [(x - doubt, x + doubt) for x in ends[switched]]
         fitted, lost = (np.array(x, int).reshape(-1, 2) for x in (on, cut))
-        cheap = np.diff(lost).sum() < np.diff(fitted).sum() and scraps < segment.mask.sum() / 10
+        cheap = (
+            np.diff(lost).sum() < np.diff(fitted).sum()
+            and scraps < Tones.SCRAPS * segment.mask.sum()
+        )
         return cls(fitted, lost, cycle, angle) if cheap else None
 
     def phase(self, first: int, stop: int) -> FloatArray:

@@ -107,6 +107,7 @@ class Tones:
     FEWEST = 10  # cycles in one stretch of it
     WANDER = 0.2  # of its frequency. What sweeps further is a chirp, and is left to the map.
     OFF = 0.15  # of its amplitude, two cycles after a switch. Noise gives up to half that.
+    SCRAPS = 0.1  # of the time, at most, which may go with pieces too short for so many cycles
     DOUBT = 1.5  # cycles, to within which its amplitude shows when it was switched
     BLOCKS = 4  # of a cycle or more, for each coefficient of a spline. Fewer could fit a glitch.
     USUAL = 3  # times the median power of the residual, up to which a block has its full weight
@@ -173,7 +174,7 @@ class Models:
     KICKS = 100  # times the threshold squared, from which the errors of holes and bridges show
     THIRD_CHANNEL = 1 / 4  # of a misfit. Wrong samples put a third there, and glitches a fifth.
     KICKS_LEAVE = 1 / 5  # of it, at most. In a burst of noise they leave a fifth to a half.
-    TELLING = 10  # times the penalty, from which one shapelet says something of its source
+    TELLING = 10  # times the penalty, from which a peak says something of its source, or of a crowd
     DECISIVE = 9.0  # in χ², or 3σ, by which another source must beat the usual ones
     UNEXPLAINED = 0.05  # of its SNR², at most. Where more is left, a better fit proves nothing.
     LOUD = 100.0  # SNR from which a net impulse of a few per cent of a lobe's would show
