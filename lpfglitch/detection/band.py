@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 from scipy.special import i0
 
-from lpfglitch.detection.tuning import Segments
+from lpfglitch.detection.tuning import Segments, Spectrum
 from lpfglitch.model import shapelet
 from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.components import Components
@@ -135,5 +135,10 @@ def _filter_edge(frequency: FloatArray, psd: FloatArray) -> float:
     )
     turn = int(np.argmax(level + steep * log_f))
     if turn < 3 or level[-1] > level[:turn].min() - math.log(Segments.FILTER_DEPTH):
+        return math.inf
+    # Loud, slow lines can fill the few lowest bins. Above them the spectrum comes back up.
+    if edges[turn] < Spectrum.FIRST_BIN and level[-1] > level[turn:].min() + math.log(
+        Spectrum.OUTLIER
+    ):
         return math.inf
     return Segments.PASSBAND * float(frequency[edges[turn]])

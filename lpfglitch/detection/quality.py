@@ -13,7 +13,7 @@ from lpfglitch.detection.gaps import inside, spans, union
 from lpfglitch.detection.noise import mix
 from lpfglitch.detection.residual import Residual
 from lpfglitch.detection.stretch import Stretch
-from lpfglitch.detection.tuning import AtGaps, Models, Verdicts
+from lpfglitch.detection.tuning import AtGaps, Groups, Models, Verdicts
 from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.components import Components
 
@@ -76,8 +76,10 @@ def judge(residual: Residual, glitches: Components, members: IntArray) -> Verdic
     near = glitches[np.union1d(members, np.flatnonzero(inside(glitches.tau, span)))]
     contrived = len(own) > Models.MOST_LOBES or is_contrived(stretch, near)
     # A glitch has one source, and so one arm. A wave's start, or two glitches, may take two.
-    if len({x.arm for x in own.source}) > 1:
-        stray = stretch.model(own[[x.arm != template.source[0].arm for x in own.source]])
+    close = np.flatnonzero(np.abs(glitches.tau - template.tau) < 2 * Groups.COARSEST)
+    both = glitches[np.union1d(members, close)]
+    if len({x.arm for x in both.source}) > 1:
+        stray = stretch.model(both[[x.arm != template.source[0].arm for x in both.source]])
         contrived |= bool(stray @ stray > Models.UNEXPLAINED * square)
     loose = _impulse_error(residual, glitches, members) * snr / abs(template.amplitude[0])
     contrived |= loose > max(snr / Verdicts.MEASURED, Verdicts.DOMINANT)

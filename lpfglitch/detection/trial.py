@@ -15,7 +15,7 @@ from lpfglitch.detection.lines import is_tone
 from lpfglitch.detection.residual import Residual
 from lpfglitch.detection.stretch import Stretch
 from lpfglitch.detection.subtraction import Subtraction
-from lpfglitch.detection.tuning import AtGaps, Models, Screening, Steps, Verdicts
+from lpfglitch.detection.tuning import AtGaps, Crowds, Models, Screening, Steps, Verdicts
 from lpfglitch.detection.vetoes import switched_wave
 from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.components import Components
@@ -189,7 +189,7 @@ class Trial:
         starts = [first]
         # A wave's kink would take any number of shapelets, and is no crowd.
         kink = len(first) and switched_wave(residual, residual.plain, first[-1:], time) > snr**2
-        telling = snr**2 > Models.TELLING * penalty
+        telling = snr > Crowds.FAINTEST * found.threshold
         if found.effort < Steps.OVERTIME and is_brief(residual, beta) and telling and not kink:
             if (window := crowds.Window.around(found, peak)).is_crowd:
                 crowds.take_crowd(found, window)

@@ -174,7 +174,7 @@ class Models:
     KICKS = 100  # times the threshold squared, from which the errors of holes and bridges show
     THIRD_CHANNEL = 1 / 4  # of a misfit. Wrong samples put a third there, and glitches a fifth.
     KICKS_LEAVE = 1 / 5  # of it, at most. In a burst of noise they leave a fifth to a half.
-    TELLING = 10  # times the penalty, from which a peak says something of its source, or of a crowd
+    TELLING = 10  # times the penalty, from which one shapelet says something of its source
     DECISIVE = 9.0  # in χ², or 3σ, by which another source must beat the usual ones
     UNEXPLAINED = 0.05  # of its SNR², at most. Where more is left, a better fit proves nothing.
     LOUD = 100.0  # SNR from which a net impulse of a few per cent of a lobe's would show
@@ -188,6 +188,7 @@ class Models:
 class Crowds:
     """Glitches that are counted as shot noise until they are fitted."""
 
+    FAINTEST = 2  # times the threshold. Below it, raised noise gives most peaks that fit badly.
     FADE = 8  # correlation times in which a window's weight falls to zero: 100 s in Δg
     PATIENCE = 3  # rounds without a better likelihood
     WAVE = 4.0  # times the shot noise, from which a band has a variance of its own

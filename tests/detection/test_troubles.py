@@ -297,15 +297,24 @@ def test_a_glitch_that_starts_in_a_run_of_holes_in_tdi_makes_no_wrong_row(beta):
     assert good["net_impulse_m_s"].tolist() == pytest.approx(nearest.tolist(), rel=0.25, abs=0)
 
 
-def test_slow_loud_lines_are_not_taken_for_a_filters_pass_band():
+@pytest.mark.parametrize(("first", "second"), [(2.3e-3, 3.6e-3), (2.15e-3, 3.3e-3)])
+def test_slow_loud_lines_are_not_taken_for_a_filters_pass_band(first, second):
     run = tdi(glitches := [(30_000, 5, 100, "tm_12")], days=0.8)
     values = run.series.read()
     time = np.arange(values.shape[1]) / run.series.fs
-    for frequency, shares in ((2.3e-3, [1, 0, -1]), (3.6e-3, [0, 1, -1])):
+    for frequency, shares in ((first, [1, 0, -1]), (second, [0, 0.5, -0.5])):
         values = values + 5e-19 * np.outer(shares, np.sin(2 * np.pi * frequency * time))
     result = search(values.T, fs=run.series.fs, instrument=LISA)
     assert result.segments["band_hz"].item() > 0.015
     assert_good(result.events, glitches)
+
+
+def test_two_kicks_on_two_arms_that_the_band_does_not_resolve_are_not_good():
+    events = search(
+        tdi([(20_000, 12, 40, "tm_23"), (20_022, 1, 80, "tm_13")]).series, instrument=LISA
+    ).events
+    assert len(events)
+    assert "good" not in set(events["quality"])
 
 
 def test_a_filtered_fill_that_the_screening_passes_is_cut_out(inject):
