@@ -35,13 +35,13 @@ class Vetoes:
     troubled: bool
 
     @cached_property
-    def _views(self) -> list[FloatArray]:
-        """The whitened samples in which a switched wave may show."""
-        residual, lines = self.found.residual, list(self.found.residual.tonal.lines.values())
-        # One that is switched regularly is a comb of steady lines, and has gone with them.
-        if len(lines) > 2:
-            return [plain := residual.plain, plain + residual.whitened(np.sum(lines, axis=0))]
-        return [residual.plain] if self.troubled else []
+    def _plain(self) -> FloatArray:
+        return self.found.residual.plain
+
+    @cached_property
+    def _with_lines(self) -> FloatArray:
+        residual = self.found.residual
+        return self._plain + residual.whitened(np.sum(list(residual.tonal.lines.values()), axis=0))
 
     def __call__(self, events: Sequence[Verdict]) -> tuple[list[Verdict], list[Verdict]]:
         """The events that stand, some now `poor`, and those that are no glitch."""
@@ -66,9 +66,8 @@ class Vetoes:
 
     def _vetted(self, event: Verdict, events: Sequence[Verdict]) -> Verdict | None:
         residual, poor = self.found.residual, replace(event, quality="poor")
-        shape = event.template, event.correlation_time
-        waves = (switched_wave(residual, view, *shape, events) for view in self._views)
-        if wave := max(waves, default=0):
+        shape = event.template, event.correlation_time, events
+        if self.troubled and (wave := switched_wave(residual, self._plain, *shape)):
             # In TDI a glitch may lie in a merger's end, and then is about as loud as that.
             snr = event.whole_snr * residual.local_noise(event.template).factor
             loud = snr > max(math.sqrt(wave / 2), 2 * self.found.asked)
@@ -76,6 +75,10 @@ class Vetoes:
         unsure = residual.tonal.ends_near(event.template.tau[0])
         if unsure and event.whole_snr < AtGaps.UNMEASURED * self.found.threshold:
             return None
+        # A tone that is switched regularly has gone as a comb of lines. But lines also beat.
+        unsure |= (
+            len(residual.tonal.lines) > 2 and switched_wave(residual, self._with_lines, *shape) > 0
+        )
         kept = self._in_local_noise(event)
         return poor if kept and (unsure or (self.troubled and self._is_unsure(event))) else kept
 
