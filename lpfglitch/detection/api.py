@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from lpfglitch.detection import given_psd, long_glitches, tables
 from lpfglitch.detection.background import measure_background
 from lpfglitch.detection.events import Event
-from lpfglitch.detection.fills import smooth_by_chance
+from lpfglitch.detection.fills import REACH, smooth_by_chance
 from lpfglitch.detection.findings import Findings
 from lpfglitch.detection.gaps import inside, union
 from lpfglitch.detection.instruments import as_searched, for_series, instrument_of, tdi_of
@@ -149,7 +149,7 @@ def search(
     )
     events = [x for x in events if not long_glitches.is_long(x)] + long
     events = _against_background(events, findings, settings)
-    events = [_unless_filled(x, series, likely=len(gaps["smooth"]) > 0) for x in events]
+    events = [_unless_filled(x, series, others=len(gaps["smooth"]) > 0) for x in events]
 
     messages = (*unsure, *_warnings(findings, recorder))
     for message in messages:
@@ -192,14 +192,14 @@ def _against_background(
     return judged
 
 
-def _unless_filled(event: Event, series: Series, *, likely: bool) -> Event:
-    """The event, as `poor` if its samples look filled in.
+def _unless_filled(event: Event, series: Series, *, others: bool) -> Event:
+    """The event, as `poor` if it is as brief as a fill, and its samples look filled in.
 
-    Noise looks so too often to ask it of every event. So it must take several shapelets, unless
-    longer fills in the record have made brief ones `likely`.
+    That takes less evidence if it needs several shapelets, or if the record has `others`.
     """
-    asked = likely or len(event.components) > 1
-    filled = asked and smooth_by_chance(series, event.tau) < Screening.FILL_CHANCE
+    odds = Screening.FILL_ODDS ** (others + (len(event.components) > 1))
+    brief = event.quality == "good" and event.duration * series.fs < 2 * REACH
+    filled = brief and smooth_by_chance(series, event.tau) < odds * Screening.FILL_CHANCE
     return replace(event, quality="poor") if filled else event
 
 

@@ -8,14 +8,16 @@ have a variance of their own. A wave packet fills few tiles, but takes many shap
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import fft
+from scipy.special import chdtri
 
 from lpfglitch.detection import fitting
 from lpfglitch.detection.fitting import Fit
 from lpfglitch.detection.stretch import Stretch
-from lpfglitch.detection.tuning import Models
+from lpfglitch.detection.tuning import Models, Verdicts
 from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.components import Components
 from lpfglitch.model.sources import Source
@@ -142,14 +144,22 @@ def one_for_each_arm(sources: Sequence[Source]) -> list[Source]:
     return list({x.arm or x: x for x in sources}.values())
 
 
+def further_price(fit: Fit, penalty: float) -> float:
+    """The fall in χ² that one more shapelet must bring to a fit.
+
+    It was not looked for everywhere, so it costs half, unless the test of fit excuses as much.
+    """
+    return min(max(Verdicts.MISMATCH * float(fit.model @ fit.model), penalty / 2), penalty)
+
+
 def grown(
     stretch: Stretch, target: FloatArray, fit: Fit, sources: Sequence[Source], penalty: float
 ) -> Iterator[Fit]:
-    """Fits with one more shapelet each, for as long as that lowers χ² by the `penalty`.
+    """Fits with one more shapelet each, for as long as that is worth its price.
 
     They suit a single glitch that is not quite a shapelet.
     """
-    needed = penalty + Models.ERROR**2 * float(fit.model @ fit.model) / 4
+    needed = further_price(fit, penalty) + Models.ERROR**2 * float(fit.model @ fit.model) / 4
     for _ in range(Models.MAX_JOINT // 2):
         if stretch.effort > 1 or leaves_noise(stretch, target, fit, penalty / 2):
             return
@@ -161,6 +171,32 @@ def grown(
         if fit.cost - more.cost < needed:
             return
         yield (fit := pruned(stretch, target, more, needed))
+
+
+def with_splits(
+    stretch: Stretch, target: FloatArray, fit: Fit, sources: Sequence[Source], penalty: float
+) -> Fit:
+    """The fit with a shapelet split in two, for as long as that lowers χ² by the `penalty`.
+
+    One shapelet takes nearly all of two close glitches, so no template matches what it leaves. A
+    brief one inside it does, if the shapelet may adapt.
+    """
+    while len(old := fit.glitches) and stretch.effort < 1:
+        # A shapelet's impulse arrives 2β after its onset, give or take √2 β.
+        onsets = old.tau + np.outer(2 + math.sqrt(2) * np.linspace(-1, 1, 5), old.beta)
+        inner = Components.of().join(*(replace(old, tau=x, beta=old.beta / 10) for x in onsets))
+        gains = fitting.adapted_gains(stretch, target, fit, inner)
+        if gains.max() < chdtri(1, Models.SPLIT_CHANCE):
+            break
+        k = int(gains.argmax()) % len(old)
+        start = old.without(k).join(inner[k], inner[k - len(old)])
+        goal = fit.cost - penalty - Models.ERROR**2 * fit.squares[k] / 4
+        more = fitting.polish(stretch, target, start, tolerance=fitting.DRAFT)
+        more = with_best_sources(stretch, target, more, sources, len(old) - 1)
+        if more.cost > goal or is_contrived(stretch, more.glitches):
+            break
+        fit = pruned(stretch, target, fitting.polish(stretch, target, more.glitches), penalty)
+    return fit
 
 
 def with_best_sources(

@@ -110,6 +110,19 @@ def gain(stretch: Stretch, target: FloatArray, shape: Components) -> float:
     return float((vector @ target) ** 2 / seen)
 
 
+def adapted_gains(stretch: Stretch, target: FloatArray, fit: Fit, shapes: Components) -> FloatArray:
+    """How far each of these templates lowers a fit's χ², if its components adapt to first order.
+
+    A template is taken to be no louder than the fit.
+    """
+    rows = stretch.with_derivatives(fit.glitches, stretch.whitened(fit.glitches))
+    basis = np.linalg.qr(rows.reshape(-1, len(target)).T)[0]
+    vectors = stretch.vectors(stretch.whitened(shapes))
+    prior = np.vecdot(vectors, vectors) / (fit.model @ fit.model + 1) + 1e-300
+    vectors -= vectors @ basis @ basis.T
+    return (vectors @ (target - fit.model)) ** 2 / (np.vecdot(vectors, vectors) + prior)
+
+
 def amplitudes(stretch: Stretch, target: FloatArray, shapes: Components) -> Fit:
     """The fit of the amplitudes alone."""
     if not len(shapes):

@@ -33,6 +33,12 @@ def coupled(
     return near & (longer < ratio * shorter)
 
 
+def neighbours(own: Components, others: Components, band: float) -> IntArray:
+    """The indices of the `others` that are coupled to any of these, the nearest first."""
+    linked = np.flatnonzero(coupled(own, others, band).any(axis=0))
+    return linked[np.argsort(np.abs(others.tau[linked] - own.tau[0]))]
+
+
 def sets(links: BoolArray) -> list[IntArray]:
     """The connected sets of a symmetric matrix of links."""
     # SciPy's checks take ten times as long as this, in which each takes its links' lowest label.

@@ -72,18 +72,14 @@ def judge(residual: Residual, glitches: Components, members: IntArray) -> Verdic
     # The mismatch excuses an excess, but does not make a fit look better than noise.
     chi2 = max(misfit, min(power[under].sum(), freedom * level)) / (freedom * level)
     template, snr = _one_template(stretch, own) if len(own) > 1 else (own, math.sqrt(square))
-    # An event's neighbours may cancel it too.
-    near = glitches[np.union1d(members, np.flatnonzero(inside(glitches.tau, span)))]
-    contrived = len(own) > Models.MOST_LOBES or is_contrived(stretch, near)
-    # A glitch has one source, and so one arm. A wave's start, or two glitches, may take two.
-    close = np.flatnonzero(np.abs(glitches.tau - template.tau) < 2 * Groups.COARSEST)
-    both = glitches[np.union1d(members, close)]
-    if len({x.arm for x in both.source}) > 1:
-        stray = stretch.model(both[[x.arm != template.source[0].arm for x in both.source]])
-        contrived |= bool(stray @ stray > Models.UNEXPLAINED * square)
-    loose = _impulse_error(residual, glitches, members) * snr / abs(template.amplitude[0])
-    contrived |= loose > max(snr / Verdicts.MEASURED, Verdicts.DOMINANT)
-    quality = "good" if chance > Verdicts.CHANCE and not contrived else "poor"
+    rest = glitches.without(members)
+    good = chance > Verdicts.CHANCE and _is_plain(
+        stretch, own, template, rest[inside(rest.tau, span)]
+    )
+    if good:
+        error = _impulse_error(residual, glitches, members) * snr / abs(template.amplitude[0])
+        good = error <= max(snr / Verdicts.MEASURED, Verdicts.DOMINANT)
+    quality = "good" if good and _has_one_arm(stretch, glitches, members, template) else "poor"
     kick = stretch.whitened(Components.of(template.tau, template.beta, 1, residual.bank.source))
     hidden = False
     if inside(residual.segment.holes, span).any() or residual.tails:
@@ -92,13 +88,41 @@ def judge(residual: Residual, glitches: Components, members: IntArray) -> Verdic
     return Verdict(members, template, snr, math.sqrt(square), chi2, quality, span, time, not hidden)
 
 
+def _is_plain(stretch: Stretch, own: Components, template: Components, others: Components) -> bool:
+    """Whether an event takes few shapelets, which neither they nor the `others` under it cancel.
+
+    Its `own` may be more than it needs, by the pursuit's path. So if they fail, it is built up anew
+    from its `template`, until only the mismatch is left that the test of fit excuses.
+    """
+    if len(own) <= Models.MOST_LOBES and not is_contrived(stretch, own.join(others)):
+        return True
+    model, start = stretch.model(own), template
+    for _ in range(min(len(own), Models.MOST_LOBES)):
+        fit = fitting.polish(stretch, model, start, tolerance=fitting.DRAFT)
+        if fit.cost < Verdicts.MISMATCH * (model @ model):
+            return not is_contrived(stretch, fit.glitches.join(others))
+        start = fit.glitches.join(stretch.best_template(model - fit.model, template.source[0]))
+    return False
+
+
+def _has_one_arm(
+    stretch: Stretch, glitches: Components, members: IntArray, template: Components
+) -> bool:
+    """A glitch has one source, and so one arm. A wave's start, or two glitches, may take two."""
+    close = np.flatnonzero(np.abs(glitches.tau - template.tau) < 2 * Groups.COARSEST)
+    both = glitches[np.union1d(members, close)]
+    if not len(stray := both[[x.arm != template.source[0].arm for x in both.source]]):
+        return True
+    other, own = (np.linalg.norm(stretch.model(x)) for x in (stray, glitches[members]))
+    return bool(other**2 <= Models.UNEXPLAINED * own**2)
+
+
 def _impulse_error(residual: Residual, glitches: Components, members: IntArray) -> float:
     """That of an event's summed amplitudes if its neighbours adapt, or 0 if it has none."""
-    linked = grouping.coupled(glitches[members], glitches, residual.segment.band).any(axis=0)
-    if not len(others := np.setdiff1d(np.flatnonzero(linked), members)):
+    near = grouping.neighbours(glitches[members], glitches, residual.segment.band)
+    if not len(others := near[~np.isin(near, members)]):
         return 0.0
-    nearest = np.argsort(np.abs(glitches.tau[others] - glitches.tau[members[0]]))
-    fitted = glitches[np.r_[members, others[nearest[: Models.MAX_JOINT]]]]
+    fitted = glitches[np.r_[members, others[: Models.MAX_JOINT]]]
     stretch = Stretch(residual, fitted)
     rows = stretch.with_derivatives(fitted, stretch.whitened(fitted)) * fitted.amplitude[:, None]
     rows[1:] /= residual.segment.band  # The prior: τ and β to a period, an amplitude to its size

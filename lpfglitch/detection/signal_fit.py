@@ -1,7 +1,7 @@
 """Fit a signal to a run's cleaned segments, with their glitches free to first order."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -11,7 +11,7 @@ from lpfglitch.detection.cleaned import Cleaned, flat
 from lpfglitch.detection.signal_model import FittedSignal, SignalModel, samples_of, transform_in
 from lpfglitch.detection.signal_terms import Elsewhere
 from lpfglitch.errors import InputError
-from lpfglitch.lisa.derivatives import central_difference, first_step
+from lpfglitch.lisa.derivatives import Curve, central_difference, first_step
 from lpfglitch.lisa.user_signal import Errors, along, smooth_slope
 from lpfglitch.model.arrays import BoolArray, ComplexArray, FloatArray
 
@@ -58,6 +58,7 @@ class Tangent:
     """A signal and its derivatives at some parameters.
 
     Attributes:
+        weight: A rough one for each frequency, in which a change of the signal is measured.
         steps: For each parameter, one that suits a difference.
         roughness: The relative error of each derivative.
     """
@@ -66,28 +67,31 @@ class Tangent:
     values: dict[str, float]
     spectrum: ComplexArray
     slopes: ComplexArray
+    weight: FloatArray
     steps: list[float]
     roughness: list[float]
 
     @classmethod
     def first(cls, model: SignalModel, values: dict[str, float], weight: FloatArray) -> Self:
-        """At the first guesses. The steps are found in a rough `weight` of each frequency."""
+        """At the first guesses."""
         spectrum, steps, found = model(values), [], []
-        centre = (spectrum * weight).view(float)
+        centre = (spectrum * weight).view(float).ravel()
         for name, value in values.items():
-            curve = along(lambda x: (model(x) * weight).view(float).ravel(), values, name)
-            steps.append(first_step(curve, value, centre.ravel()))
-            found.append(smooth_slope(curve, name, value, centre.ravel(), steps[-1]))
+            curve = _curve(model, weight, values, name)
+            steps.append(first_step(curve, value, centre))
+            found.append(smooth_slope(curve, name, value, centre, steps[-1]))
         slopes = np.array([x.view(complex).reshape(spectrum.shape) for x, _ in found]) / weight
-        return cls(model, values, spectrum, slopes, steps, [error for _, error in found])
+        return cls(model, values, spectrum, slopes, weight, steps, [error for _, error in found])
 
     def at(self, values: dict[str, float], spectrum: ComplexArray) -> Self:
         """At other parameters, where the signal is `spectrum`."""
-        slopes = np.empty_like(self.slopes)
-        for row, step, (name, value) in zip(slopes, self.steps, values.items(), strict=True):
-            curve = along(lambda x: self.model(x).view(float), values, name)
-            row[:] = central_difference(curve, value, spectrum.view(float), step).view(complex)
-        return type(self)(self.model, values, spectrum, slopes, self.steps, self.roughness)
+        slopes, steps = np.empty_like(self.slopes), list(self.steps)
+        centre = (spectrum * self.weight).view(float).ravel()
+        for k, (name, value) in enumerate(values.items()):
+            curve = _curve(self.model, self.weight, values, name)
+            slope, steps[k] = central_difference(curve, value, centre, steps[k])
+            np.divide(slope.view(complex).reshape(spectrum.shape), self.weight, out=slopes[k])
+        return replace(self, values=values, spectrum=spectrum, slopes=slopes, steps=steps)
 
     def at_edge(self, direction: FloatArray) -> BoolArray:
         """Which parameters leave the signal's range, at a small step in their `direction`."""
@@ -100,6 +104,10 @@ class Tangent:
         norms, squares, axes = _principal_axes(gram)
         singular = np.sqrt(squares * (squares > _RESOLVED**2))
         return Errors.of(list(self.values), norms, singular, axes.T, self.roughness)
+
+
+def _curve(model: SignalModel, weight: FloatArray, values: dict[str, float], name: str) -> Curve:
+    return along(lambda x: (model(x) * weight).view(float).ravel(), values, name)
 
 
 class LinearSignal:

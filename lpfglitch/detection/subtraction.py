@@ -248,7 +248,11 @@ class Subtraction:
         if rivals or (prune and len(old) > 1):
             fit = comparison.with_best_sources(stretch, target, fit, self.usual)
         if prune or len(old) == 1:
-            fit = comparison.pruned(stretch, target, fit, (Steps.TRIGGER * self.threshold) ** 2)
+            least = (Steps.TRIGGER * self.threshold) ** 2
+            least = least if len(old) == 1 else comparison.further_price(fit, least)
+            fit = comparison.pruned(stretch, target, fit, least)
+        if rivals:
+            fit = comparison.with_splits(stretch, target, fit, self.usual, self.threshold**2)
         change = float(np.linalg.norm(fit.model - before))
         if change < _SETTLED and len(fit.glitches) == len(old):
             return old, 0.0

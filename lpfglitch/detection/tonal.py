@@ -106,7 +106,7 @@ class Tonal:
             if residual.holes:
                 residual.whiten()
             moved = []
-            for tones, _cuts in self._found:
+            for tones, _ in self._found:
                 noise = residual.noise.no_quieter_than(residual.segment.rate / tones[0].cycle)
                 plain = residual.plain_in(noise)
                 moved += [tone.refit(residual, plain, noise) for tone in tones]
@@ -114,14 +114,17 @@ class Tonal:
                 return
 
     def ends_near(self, time: float) -> bool:
-        """Whether a tone starts or stops near a time [s]. There its fit can mimic a glitch."""
+        """Whether a tone may start or stop near a time [s]. There its fit can mimic a glitch."""
         segment = self._residual.segment
-        at = (time - segment.origin) * segment.rate
-        return any(
-            abs(at - end) < Tones.DOUBT * tone.cycle + segment.ramp
-            for tone in self.tones
-            for end in (tone.part.start, tone.part.stop)
-        )
+        for tones, cuts in self._found:
+            ends = (
+                segment.origin
+                + np.array([(x.part.start, x.part.stop) for x in tones]) / segment.rate
+            )
+            doubt = Tones.DOUBT * tones[0].cycle / segment.rate + segment.margin
+            if (np.abs(np.r_[ends, cuts] - time) < doubt).any():
+                return True
+        return False
 
     def disturbances(self) -> list[Disturbance]:
         """The cuts with their margins, and the tones that are not on for most of the time."""

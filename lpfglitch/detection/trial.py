@@ -59,7 +59,8 @@ class Trial:
         hope = (1 if found.spent else 2) * abs(peak.amplitude[0]) / Steps.TRIGGER
         if not found.may_count(peak, hope):
             return Outcome()
-        members = self._neighbours(peak)
+        members = grouping.neighbours(peak, found.glitches, residual.segment.band)
+        members = members[: Models.MAX_JOINT - 1 if polish and not found.spent else 0]
         old, penalty = found.glitches[members], found.threshold**2
         stretch = Stretch(residual, old.join(peak))
         # A peak that an earlier subtraction has taken with it is not worth a fit.
@@ -165,14 +166,6 @@ class Trial:
         test = snr, self._found.false_alarm(peak, snr), math.nan
         row = Disturbance(start - margin, stop + margin, *test, kind="unmeasured")
         return Outcome(excess=row, missing=True)
-
-    def _neighbours(self, peak: Components) -> IntArray:
-        """The components that must be fitted again with a new one."""
-        found = self._found
-        linked = grouping.coupled(peak, found.glitches, found.residual.segment.band)[0]
-        members = np.flatnonzero(linked & (found.settings.polish and not found.spent))
-        nearest = np.argsort(np.abs(found.glitches.tau[members] - peak.tau))
-        return members[nearest[: Models.MAX_JOINT - 1]]
 
     def _compare(self, peak: Components, members: IntArray, first: Components) -> Outcome:
         """Take the best explanation of a peak's neighbourhood, unless that is excess variance."""

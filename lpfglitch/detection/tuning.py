@@ -21,7 +21,8 @@ class Screening:
     SMOOTH = 1e-2  # of the usual fourth difference, below which a sample lacks its noise
     SMOOTH_RUN = 6  # such samples in a row, at least, which noise gives with a chance of 10⁻¹²
     NEAR_RAIL = 1 / 3  # of a rail's height, from which noise that fits under it may reach it
-    FILL_CHANCE = 2e-3  # that noise is as smooth as a filtered fill, at one place and length
+    FILL_CHANCE = 2e-4  # that noise is as smooth as a filtered fill, at one place and length
+    FILL_ODDS = 10  # by which each other sign of a fill raises that
     SURE_FILL = 1e-5  # likewise, for one to be cut out, which would lose a true glitch
     # The quietest noise of a plausible Δg [m s⁻²/√Hz]: from a thousandth of Pathfinder's floor, to
     # the ground's own motion.
@@ -122,6 +123,7 @@ class Map:
     CHANCE = 1e-7  # that steady noise fails one test. A segment takes some thousands.
     CLIP_CHANCE = 1e-4  # that a cell of steady noise is clipped as too brief to be noise
     LEVEL_CHANCE = 1e-3  # that the lower bands contradict a level which they do share
+    SHARED_CHANCE = 0.01  # that a steady band seems to share an excess of the band above it
     CELL = 32  # periods of the band's top in the shortest cell: 190 s in Pathfinder's noise
     FEWEST_CELLS = 12  # in a band that is mapped. A glitch spoils two.
     RUN = 8  # blocks that are tested together
@@ -164,6 +166,7 @@ class Models:
     MAX_JOINT = 8  # components in one fit, as its cost grows with the square of their number
     MOST_LOBES = 5  # in a good event. A double exponential of SNR 1,000 takes up to five.
     FRAMES = (1, 4, 16, 64)  # samples in the frames of each tiling of time and frequency
+    SPLIT_CHANCE = 1e-3  # that noise has a shapelet tried as two, which only costs time
     CANCELLING = 5  # times the power of their sum. A crowd of alternating signs has up to three.
     DENSE = 3.5  # samples for each shapelet, which has three parameters
     NEIGHBOURHOOD = 16  # correlation times to each side of a peak, in which its fit may grow

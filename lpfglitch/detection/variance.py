@@ -92,14 +92,18 @@ class VarianceMap:
         freedom = np.array([each.freedom * each.live.sum() / 2 for each in cells])
         has_line = (ratio > 1.5) & (_deviance(ratio, freedom) > chdtri(1, Map.CHANCE))
         level = _level([x for x, line in zip(cells, has_line, strict=True) if not line])
-        bands = {}
-        for each, line, excess in zip(cells, has_line, ratio, strict=True):
+        bands, above = {}, None
+        for each, line, steady in zip(cells, has_line, ratio, strict=True):
             power = each.power / each.typical / (each.mean_of(level) if level else 1)
             variance, error = _follow(power[each.live], each.freedom)
-            scale = excess if line else 1 / np.quantile(variance, 0.25) if error.any() else 1
-            variance = np.maximum(variance * scale, 1)
-            if (variance > 1 + 2 * error).any():
-                bands[each.centre] = Track(each.time[each.live], variance, error)
+            scale = steady if line else 1 / np.quantile(variance, 0.25) if error.any() else 1
+            track = Track(each.time[each.live], np.maximum(variance * scale, 1), error)
+            if above:
+                known = each.mean_of(above)[each.live]
+                track = _continued(track, power[each.live] * scale, each.freedom, known)
+            if excess := (track.variance > 1 + 2 * track.error).any():
+                bands[each.centre] = track
+            above = track if excess and not line else None
         return cls(level, bands)
 
     def across(self, spans: FloatArray) -> Self:
@@ -236,6 +240,24 @@ def _level(cells: list[_Cells]) -> Track | None:
         support += np.interp(level.time, each.time, gain) * len(each.time) / len(live)
     holds = _running_sum(support, 4 * Map.RUN) > -chdtri(1, Map.LEVEL_CHANCE)
     return Track(level.time, variance ** (1 - _running_sum(~holds, 3) / 3), error)
+
+
+def _continued(track: Track, power: FloatArray, freedom: float, above: FloatArray) -> Track:
+    """A band's track, raised wherever its cells share the variance of the band `above`.
+
+    The lower a band, the fewer cycles it has to show an excess by itself. One that the band above
+    has already placed in time takes far less evidence.
+    """
+    variance, error, power = track.variance.copy(), track.error.copy(), _clipped(power, freedom)
+    for first, stop in spans(above > 2):
+        part, worth = slice(first, stop), freedom * (stop - first)
+        mean = power[part].mean()
+        lasts = stop - first > 2  # A glitch spoils two cells.
+        if lasts and mean > chdtri(worth, Map.SHARED_CHANCE) / worth:
+            shared = above[part] * min(mean / above[part].mean(), 1)
+            error[part][shared > variance[part]] = (2 * worth) ** -0.5
+            variance[part] = np.maximum(variance[part], shared)
+    return Track(track.time, variance, error)
 
 
 def _follow(power: FloatArray, freedom: float) -> tuple[FloatArray, FloatArray]:

@@ -7,10 +7,11 @@ still there.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import compress
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft
 from scipy.special import chdtrc
 
@@ -24,6 +25,8 @@ from lpfglitch.detection.subtraction import Subtraction
 from lpfglitch.detection.tuning import AtGaps, Models, Verdicts
 from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.components import Components
+
+_NONE = np.empty((0, 2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +48,11 @@ class Vetoes:
 
     def __call__(self, events: Sequence[Verdict]) -> tuple[list[Verdict], list[Verdict]]:
         """The events that stand, some now `poor`, and those that are no glitch."""
-        vetted = [self._vetted(each, events) for each in events]
-        # A fit is no better than one that it was made with, unless that one is far fainter.
         templates = Components.of().join(*(each.template for each in events))
         snr = np.array([each.whole_snr for each in events])
+        others = np.column_stack([templates.tau, snr])
+        vetted = [self._vetted(each, others) for each in events]
+        # A fit is no better than one that it was made with, unless that one is far fainter.
         links = grouping.coupled(templates, templates, self.found.residual.segment.band)
         # What is no louder than the error of a neighbour's model may be just that.
         dwarfed = (links & (Models.ERROR * snr > snr[:, None])).any(axis=1)
@@ -64,10 +68,10 @@ class Vetoes:
         ]
         return kept, list(compress(events, vetoed))
 
-    def _vetted(self, event: Verdict, events: Sequence[Verdict]) -> Verdict | None:
+    def _vetted(self, event: Verdict, others: FloatArray) -> Verdict | None:
         residual, poor = self.found.residual, replace(event, quality="poor")
-        shape = event.template, event.correlation_time, events
-        if self.troubled and (wave := switched_wave(residual, self._plain, *shape)):
+        shape = event.template, event.correlation_time, others
+        if wave := switched_wave(residual, self._plain, *shape):
             # In TDI a glitch may lie in a merger's end, and then is about as loud as that.
             snr = event.whole_snr * residual.local_noise(event.template).factor
             loud = snr > max(math.sqrt(wave / 2), 2 * self.found.asked)
@@ -75,12 +79,14 @@ class Vetoes:
         unsure = residual.tonal.ends_near(event.template.tau[0])
         if unsure and event.whole_snr < AtGaps.UNMEASURED * self.found.threshold:
             return None
-        # A tone that is switched regularly has gone as a comb of lines. But lines also beat.
-        unsure |= (
-            len(residual.tonal.lines) > 2 and switched_wave(residual, self._with_lines, *shape) > 0
-        )
         kept = self._in_local_noise(event)
-        return poor if kept and (unsure or (self.troubled and self._is_unsure(event))) else kept
+        if not kept or kept.quality == "poor":
+            return kept
+        unsure = unsure or (self.troubled and self._is_unsure(event))
+        # A tone that is switched regularly has gone as a comb of lines. But lines also beat.
+        if not unsure and len(residual.tonal.lines) > 2:
+            unsure = switched_wave(residual, self._with_lines, *shape) > 0
+        return poor if unsure else kept
 
     def _in_local_noise(self, event: Verdict) -> Verdict | None:
         """The event, unless it passes only in the usual noise, and not in that round it.
@@ -116,8 +122,10 @@ class Vetoes:
         ends = (replace(template, tau=x - template.beta) for x in event.span)
         own = residual.local_noise(template)
         factors = [own.factor, *(residual.local_noise(x).factor for x in ends)]
-        above = replace(template, tau=template.tau + template.beta, beta=template.beta / 8)
-        least = event.whole_snr * min(factors) / max(*factors, residual.local_noise(above).factor)
+        betas = template.beta / 4.0 ** np.arange(1, 5)
+        above = Components.of(template.tau + template.beta - betas, betas)
+        highest = max(*factors, *(residual.local_noise(above[k]).factor for k in range(len(above))))
+        least = event.whole_snr * min(factors) / highest
         return own.pixels > Verdicts.UNDER_PIXELS or not self.found.passes(template, least)
 
 
@@ -126,42 +134,41 @@ def switched_wave(
     plain: FloatArray,
     template: Components,
     time: float,
-    others: Sequence[Verdict] = (),
+    others: FloatArray = _NONE,
 ) -> float:
     """The SNR² in a few cycles of a wave that starts or ends at an event, and could have made it.
 
     A force of amplitude A that is switched has a kink, whose spectrum is A/ω up to the wave's own
     ω, and falls beyond it. It is 0 if there is no such wave in the `plain` residual. `time` is the
-    correlation time of the event's `template` [s]. What the `others` may have left is no wave.
+    correlation time of the event's `template` [s]. `others` has a row of onset [s] and SNR for each
+    event, and what those may have left is no wave.
     """
     ((tau, beta, amplitude, source),), segment = template, residual.segment
     own = 1 / (4 * time)
     impulse = abs(amplitude) / (1 + (2 * np.pi * own * beta) ** 2)
     at = round((tau - segment.origin) * segment.rate)
-    delays = np.array([(x.template.tau[0] - tau) * segment.rate for x in others]) * [[1], [-1]]
-    misfits = np.array([Verdicts.MISMATCH * x.whole_snr**2 for x in others])
-    for size in 2 ** np.arange(3, int(math.log2(plain.shape[1])) - 1):
-        # On each side, one window touches the event, and two keep a cycle or more away.
-        offsets = np.arange(size) + size // 4 * np.array([[0], [1], [3]])
-        index = at + np.array([offsets, -offsets])
-        sides = plain[:2].take(index, axis=1, mode="clip")
-        spectra = fft.rfft(sides * np.hanning(size))
-        power = (np.abs(spectra) ** 2).sum(axis=0) / (3 * size / 8)
+    delays = (others[:, 0] - tau) * segment.rate * [[1], [-1]]
+    misfits = Verdicts.MISMATCH * others[:, 1] ** 2
+    for size in (2**k for k in range(3, int(math.log2(plain.shape[1])) - 1)):
         # A slow event may lie many cycles from the switch, and a faint wave shows only in many.
         within = size / segment.rate < 4 * time
-        k = np.arange(Verdicts.CYCLES[0], int(segment.top * size / segment.rate))
+        k = np.arange(Verdicts.CYCLES[0], math.ceil(segment.top * size / segment.rate + 0.5))
         k = k[within | (k < Verdicts.CYCLES[2])]
-        loud, frequency = power[:, 0, k], k * segment.rate / size
-        beyond = power[::-1, 1:].take(k + np.array([[-1], [0], [1]]), -1, mode="clip")
-        # What is as loud at twice the frequency is no wave.
-        quiet = np.maximum(beyond.max(axis=(1, 2)), power[:, 0].take(2 * k + 1, -1, mode="clip"))
+        touching, least = _sides(plain[:2], at, size, 0), Verdicts.WAVE + 2 * len(plain[:2])
+        loud, frequency = touching[:, k], k * segment.rate / size
+        found = (loud > least) & (within | (k < Verdicts.CYCLES[1]) | (loud < 4 * Verdicts.WAVE))
+        if not found.any():
+            continue
+        # The other side must be quiet from a cycle or more away, and this one at twice the pitch.
+        far = np.maximum(*(_sides(plain[:2], at, size, x * size // 4) for x in (1, 3)))[::-1]
+        far = far.take(k + np.array([[-1], [0], [1]]), -1, mode="clip").max(axis=1)
+        quiet = np.maximum(far, touching.take(2 * k + 1, -1, mode="clip"))
         # A side that holds only noise has a level that is known well.
-        known, least = quiet < 4 * len(sides), Verdicts.WAVE + 2 * len(sides)
-        found = loud > np.where(known, least, Verdicts.CONTRAST * quiet)
-        found &= within | (k < Verdicts.CYCLES[1]) | (loud < 4 * Verdicts.WAVE)
+        found &= (quiet < 4 * len(plain[:2])) | (loud > Verdicts.CONTRAST * quiet)
         found &= 3 * loud > (((delays > 0) & (delays < size)) @ misfits)[:, None]
         # A gap is quiet too.
-        found &= segment.mask.take(index[::-1, 1], mode="clip").mean(axis=1)[:, None] > 1 / 2
+        index = at + (np.arange(size) + size // 4) * np.array([[-1], [1]])
+        found &= segment.mask.take(index, mode="clip").mean(axis=1)[:, None] > 1 / 2
         if found.any():
             gain = mix(residual.noise.whitening_filter(frequency), source.transfer(frequency))
             wave = np.sqrt(6 * loud * segment.rate / size) / np.linalg.norm(gain, axis=0)
@@ -169,6 +176,21 @@ def switched_wave(
         if found.any():
             return float(3 * loud[found].max())
     return 0.0
+
+
+def _sides(channels: FloatArray, at: int, size: int, distance: int) -> FloatArray:
+    """The periodograms of so many samples after one and before it, from a `distance` on."""
+    sides = np.zeros((2, len(channels), size), np.float32)
+    after, before = channels[:, max(at + distance, 0) :], channels[:, : max(at - distance + 1, 0)]
+    for side, part in zip(sides, (after[:, :size], before[:, ::-1][:, :size]), strict=True):
+        side[:, : part.shape[1]] = part
+    spectra = fft.rfft(sides * _hann(size))
+    return (spectra.real**2 + spectra.imag**2).sum(axis=1) / (3 * size / 8)
+
+
+@cache
+def _hann(size: int) -> NDArray[np.float32]:
+    return np.hanning(size).astype(np.float32)
 
 
 def _level_around(residual: Residual, template: Components) -> tuple[float, float, float]:

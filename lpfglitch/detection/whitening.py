@@ -184,12 +184,12 @@ class Whitened:
     def _drawn(self, tails: Mapping[float, Tail]) -> tuple[Segment, dict[float, Tail]]:
         """The segment with the drift that it has beside these tails, and each with its β."""
         segment = self.segment.redrawn(self.values, _spans(tails, self.segment.margin))
-        tails = dict(tails)
-        for edge, (first, stop) in zip(segment.edges, segment.pieces, strict=True):
-            if edge in tails and not tails[edge].beta:
-                left = segment.without_drift(self.values)[:, first:stop]
-                beta = damping_time(left, tails[edge].decay * segment.rate / 4)
-                tails[edge] = tails[edge]._replace(beta=beta / segment.rate)
+        tails, new = dict(tails), [x for x in segment.edges if x in tails and not tails[x].beta]
+        left = segment.without_drift(self.values) if new else self.values
+        for edge in new:
+            first, stop = segment.pieces[np.searchsorted(segment.edges, edge)]
+            beta = damping_time(left[:, first:stop], tails[edge].decay * segment.rate / 4)
+            tails[edge] = tails[edge]._replace(beta=beta / segment.rate)
         return segment, tails
 
     def _redraw(self) -> None:

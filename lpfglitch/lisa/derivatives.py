@@ -60,14 +60,22 @@ def derivative(
     return best, least
 
 
-def central_difference(curve: Curve, value: float, centre: FloatArray, step: float) -> FloatArray:
-    """The derivative from two calls, for a `step` that is known to suit the curve.
+def central_difference(
+    curve: Curve, value: float, centre: FloatArray, step: float
+) -> tuple[FloatArray, float]:
+    """The derivative from two calls, and the step to take next time.
 
-    It is one-sided at the edge of the parameter's range, and zero if neither side exists.
+    That is the `step` that suited the curve before, unless the curve has grown far steeper. The
+    difference is one-sided at the edge of the parameter's range, and zero if neither side exists.
     """
     sides = [curve(value + step), curve(value - step)]
     ahead, behind = (centre if side is None else side for side in sides)
-    return (ahead - behind) / (step * max(sum(side is not None for side in sides), 1))
+    change = (ahead - behind) / max(sum(side is not None for side in sides), 1)
+    if np.linalg.norm(change) > 4 * _CHANGE * np.linalg.norm(centre) > 0:
+        shorter = first_step(curve, value, centre)
+        if shorter < step:
+            return central_difference(curve, value, centre, shorter)
+    return change / step, step
 
 
 def _difference(change: Curve, step: float, size: float) -> tuple[FloatArray, float]:

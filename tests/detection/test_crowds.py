@@ -93,3 +93,14 @@ def test_a_crowd_is_counted_under_a_line_that_wanders():
     events = lpfglitch.search(simulation.series.read() + line, fs=1).events
     events = events.query("quality != 'disturbance'")
     np.testing.assert_allclose(events["impulse_m_s"], simulation.truth["impulse_m_s"], rtol=0.25)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(("delay", "snr"), [(55, 60), (70, 120)])
+def test_two_glitches_on_one_arm_are_not_summed_into_a_longer_one(delay, snr, seed):
+    lisa = lpfglitch.Lisa(arms=(8.35, 8.24, 8.3))
+    pair = {"tau_s": [20_000, 20_000 + delay], "beta_s": [5, 3], "snr": [240, snr]}
+    glitches = pd.DataFrame(pair | {"source": ["tm_21", "tm_12"]})
+    run = lpfglitch.simulate(days=0.6, fs=0.2, seed=seed, glitches=glitches, instrument=lisa)
+    events = lpfglitch.search(run.series, instrument=lisa).events
+    np.testing.assert_allclose(events["impulse_m_s"], run.truth["impulse_m_s"], rtol=0.35)

@@ -12,6 +12,7 @@ from signals import LISA, PATTERN, TRUTH, burst, bursts_in, with_burst
 import lpfglitch
 from lpfglitch import InputError, search
 from lpfglitch.book.signal_alone import SignalAlone
+from lpfglitch.lisa.derivatives import central_difference, first_step
 
 GLITCH = {"tau_s": [TRUTH["time"] + 150], "beta_s": [20.0], "snr": [2000], "source": ["tm_23"]}
 GUESS = TRUTH | {"amplitude": 2 * TRUTH["amplitude"], "time": TRUTH["time"] + 15, "phase": 0.4}
@@ -248,3 +249,16 @@ def test_workers_need_a_signal_that_can_be_sent_to_them(tmp_path):
         lpfglitch.search_files(
             ["a.npy", "b.npy"], tmp_path, signal=lambda f, a: f, parameters={"a": 1}, workers=2
         )
+
+
+def test_a_difference_shortens_its_step_where_the_signal_has_grown_steeper():
+    """The step that suited a far guess would mislead the fit, which then stalls in a valley."""
+    phases = np.linspace(0, 1, 50)
+
+    def curve(x):
+        return np.cos(x**3 * phases)
+
+    step = first_step(curve, 0.3, curve(0.3))
+    slope, shorter = central_difference(curve, 6.0, curve(6.0), step)
+    assert shorter < step / 100
+    np.testing.assert_allclose(slope, -108 * phases * np.sin(216 * phases), atol=2e-3, rtol=0)

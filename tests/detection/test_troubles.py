@@ -255,10 +255,9 @@ def test_most_filtered_fills_of_twelve_samples_are_known_and_noise_is_not(inject
         values[first : first + 12] = fill(np.arange(first, first + 12))
     values = signal.sosfiltfilt(signal.butter(4, 0.25, fs=1, output="sos"), values)
     series = lpfglitch.Series(values, 1)
-    assert np.mean([smooth_by_chance(series, x) < Screening.FILL_CHANCE for x in firsts]) > 0.8
-    assert (
-        np.mean([smooth_by_chance(series, x) < Screening.FILL_CHANCE for x in firsts + 1000]) < 0.1
-    )
+    level = Screening.FILL_ODDS * Screening.FILL_CHANCE  # In this record, there are other fills.
+    assert np.mean([smooth_by_chance(series, x) < level for x in firsts]) > 0.8
+    assert np.mean([smooth_by_chance(series, x) < level for x in firsts + 1000]) < 0.1
 
 
 def test_a_glitch_that_was_clipped_and_then_filtered_leaves_no_good_row_on_its_flank(inject):
@@ -375,3 +374,11 @@ def test_what_clipping_leaves_on_a_far_louder_glitch_is_not_good(inject, seed):
     result = search(signal.sosfiltfilt(signal.butter(4, 0.2, fs=2, output="sos"), values), fs=2)
     assert result.events["snr"].max() > 1e4
     assert result.events.query("quality == 'good' and snr < 1e4").empty
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_lone_filtered_fill_makes_no_good_row(inject, seed):
+    values = inject(*TWO, days=0.25, fs=10, seed=seed)
+    values[100_000:100_016] = np.linspace(values[100_000], values[100_015], 16)
+    values = signal.sosfiltfilt(signal.butter(4, 2.5, fs=10, output="sos"), values)
+    assert_good(search(values, fs=10).events, TWO)

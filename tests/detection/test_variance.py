@@ -10,6 +10,7 @@ from scipy import signal
 import lpfglitch
 from lpfglitch.book.chapters import Chapter
 from lpfglitch.detection import octaves, variance
+from lpfglitch.model.components import Components
 
 CHAPTER = Chapter.read(Path(__file__).parents[2] / "notebooks/08_validation.md").definitions()
 Record, spoilt, quiet_search = CHAPTER.Record, CHAPTER.spoilt, CHAPTER.quiet_search
@@ -95,3 +96,12 @@ def test_the_bands_weight_a_sine_as_its_own_time_says():
     filters = octaves.filters(bands, 0, len(TIME), len(TIME) // 2 + 1)
     weighted = np.fft.irfft(octaves.weighted(np.fft.rfft(wave), filters))
     np.testing.assert_allclose(weighted, wave / np.sqrt(track.variance), atol=0.01, rtol=0)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_slow_bands_share_the_excess_that_those_above_them_show(inject, whiten, seed):
+    """All below 5 mHz has five times its variance. A band at 1 mHz cannot tell that by itself."""
+    slow = signal.sosfiltfilt(signal.butter(8, 5e-3, fs=1, output="sos"), inject(days=1, seed=9))
+    residual = whiten(inject(days=1, seed=seed) + 2 * DURING * slow, track=True)
+    inside, outside = (residual.local_noise(Components.of(x, 100)) for x in (37_500, 70_000))
+    assert inside.factor / outside.factor == pytest.approx(5**0.5, rel=0.25)

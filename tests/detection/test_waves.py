@@ -62,3 +62,16 @@ def test_the_swings_of_a_slow_wave_stay_in_the_data_beside_a_louder_glitch(seed)
     ).itertuples()
     assert event.arm == "31"
     assert event.net_impulse_m_s == pytest.approx(run.truth["impulse_m_s"][0], rel=0.15, abs=0)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("frequency", [0.0165, 0.018])
+def test_a_line_that_is_switched_near_the_top_of_tdis_band_makes_no_good_row(frequency, seed):
+    lisa, time = lpfglitch.Lisa(), np.arange(0, 43_200, 2.5)
+    run = lpfglitch.simulate(days=0.5, fs=0.4, seed=seed, glitches=pd.DataFrame(), instrument=lisa)
+    force = 3e-13 * np.sin(2 * np.pi * frequency * time + seed) * (np.abs(time - 20_000) < 2000)
+    transfer = lisa.sources["tm_23"].transfer(np.fft.rfftfreq(len(time), 2.5))
+    values = run.series.read() + np.fft.irfft(np.fft.rfft(force) * transfer)
+    events = search(values.T, fs=0.4, instrument=lisa).events
+    assert len(events)
+    assert "good" not in set(events["quality"])
