@@ -149,7 +149,7 @@ def search(
     )
     events = [x for x in events if not long_glitches.is_long(x)] + long
     events = _against_background(events, findings, settings)
-    events = [_unless_filled(x, series, others=len(gaps["smooth"]) > 0) for x in events]
+    events = _unless_filled(events, series, fills=len(gaps["smooth"]))
 
     messages = (*unsure, *_warnings(findings, recorder))
     for message in messages:
@@ -192,15 +192,20 @@ def _against_background(
     return judged
 
 
-def _unless_filled(event: Event, series: Series, *, others: bool) -> Event:
-    """The event, as `poor` if it is as brief as a fill, and its samples look filled in.
+def _unless_filled(events: list[Event], series: Series, *, fills: int) -> list[Event]:
+    """The events, as `poor` if they are as brief as a fill, and their samples look filled in.
 
-    That takes less evidence if it needs several shapelets, or if the record has `others`.
+    That takes less evidence the more `fills` the record has, or if one needs several shapelets.
     """
-    odds = Screening.FILL_ODDS ** (others + (len(event.components) > 1))
-    brief = event.quality == "good" and event.duration * series.fs < 2 * REACH
-    filled = brief and smooth_by_chance(series, event.tau) < odds * Screening.FILL_CHANCE
-    return replace(event, quality="poor") if filled else event
+    brief = [x for x in events if x.quality == "good" and x.duration * series.fs < 2 * REACH]
+    usual = Screening.FILL_CHANCE * (1 + Screening.FILL_ODDS * fills / max(len(brief), 1))
+
+    def filled(event: Event) -> bool:
+        level = usual * (Screening.FILL_ODDS if len(event.components) > 1 else 1)
+        return smooth_by_chance(series, event.tau) < min(level, Screening.DOUBTFUL_FILL)
+
+    doubted = set(filter(filled, brief))
+    return [replace(x, quality="poor") if x in doubted else x for x in events]
 
 
 def _warnings(findings: list[Findings], instrument: Instrument) -> tuple[str, ...]:

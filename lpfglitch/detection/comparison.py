@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import fft
-from scipy.special import chdtri
+from scipy.special import chdtri, gammaincinv
 
 from lpfglitch.detection import fitting
 from lpfglitch.detection.fitting import Fit
@@ -176,10 +176,10 @@ def grown(
 def with_splits(
     stretch: Stretch, target: FloatArray, fit: Fit, sources: Sequence[Source], penalty: float
 ) -> Fit:
-    """The fit with a shapelet split in two, for as long as that lowers χ² by the `penalty`.
+    """The fit with shapelets split, for as long as each new one gains half the `penalty`.
 
-    One shapelet takes nearly all of two close glitches, so no template matches what it leaves. A
-    brief one inside it does, if the shapelet may adapt.
+    One shapelet takes nearly all of two or three close glitches, so no template matches what it
+    leaves. A brief one inside it does, if the shapelet may adapt.
     """
     while len(old := fit.glitches) and stretch.effort < 1:
         # A shapelet's impulse arrives 2β after its onset, give or take √2 β.
@@ -189,14 +189,31 @@ def with_splits(
         if gains.max() < chdtri(1, Models.SPLIT_CHANCE):
             break
         k = int(gains.argmax()) % len(old)
-        start = old.without(k).join(inner[k], inner[k - len(old)])
-        goal = fit.cost - penalty - Models.ERROR**2 * fit.squares[k] / 4
-        more = fitting.polish(stretch, target, start, tolerance=fitting.DRAFT)
-        more = with_best_sources(stretch, target, more, sources, len(old) - 1)
-        if more.cost > goal or is_contrived(stretch, more.glitches):
+        fits = [_split(stretch, target, fit, k, count, sources) for count in (2, 3)]
+        costs = [x.cost + (len(x.glitches) - len(old)) * penalty / 2 for x in fits]
+        best = fits[np.argmin(costs)]
+        goal = fit.cost - Models.ERROR**2 * fit.squares[k] / 4
+        if min(costs) > goal or is_contrived(stretch, best.glitches):
             break
-        fit = pruned(stretch, target, fitting.polish(stretch, target, more.glitches), penalty)
+        fit = pruned(stretch, target, fitting.polish(stretch, target, best.glitches), penalty / 2)
     return fit
+
+
+def _split(
+    stretch: Stretch,
+    target: FloatArray,
+    fit: Fit,
+    index: int,
+    count: int,
+    sources: Sequence[Source],
+) -> Fit:
+    """The fit with so many brief shapelets for one, each starting with an equal part of it."""
+    ((tau, beta, _, source),), rest = fit.glitches[index], fit.glitches.without(index)
+    arrivals = tau + beta * gammaincinv(2, (np.arange(count) + 0.5) / count)
+    brief = beta / (2 * count)
+    start = rest.join(Components.of(arrivals - 2 * brief, brief, 1, source))
+    more = fitting.polish(stretch, target, start, tolerance=fitting.DRAFT)
+    return with_best_sources(stretch, target, more, sources, len(rest))
 
 
 def with_best_sources(

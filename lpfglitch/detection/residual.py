@@ -119,6 +119,7 @@ class Residual(Whitened):
             self.whiten(_UNFELT)
             earlier.append(self.noise.psd)
             moved += (change := self._update(earlier))
+            seek = seek or change > _SETTLED  # What has come out may have hidden a line.
             if seek and self.tonal.add_lines(combs=self._tracking):
                 moved = math.inf
             elif change < _SETTLED:

@@ -22,7 +22,8 @@ class Screening:
     SMOOTH_RUN = 6  # such samples in a row, at least, which noise gives with a chance of 10⁻¹²
     NEAR_RAIL = 1 / 3  # of a rail's height, from which noise that fits under it may reach it
     FILL_CHANCE = 2e-4  # that noise is as smooth as a filtered fill, at one place and length
-    FILL_ODDS = 10  # by which each other sign of a fill raises that
+    FILL_ODDS = 20  # by which a second shapelet raises that, or a known fill for each brief event
+    DOUBTFUL_FILL = 0.02  # the highest that it gets, which one true glitch in seven reaches
     SURE_FILL = 1e-5  # likewise, for one to be cut out, which would lose a true glitch
     # The quietest noise of a plausible Δg [m s⁻²/√Hz]: from a thousandth of Pathfinder's floor, to
     # the ground's own motion.

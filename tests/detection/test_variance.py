@@ -10,7 +10,6 @@ from scipy import signal
 import lpfglitch
 from lpfglitch.book.chapters import Chapter
 from lpfglitch.detection import octaves, variance
-from lpfglitch.model.components import Components
 
 CHAPTER = Chapter.read(Path(__file__).parents[2] / "notebooks/08_validation.md").definitions()
 Record, spoilt, quiet_search = CHAPTER.Record, CHAPTER.spoilt, CHAPTER.quiet_search
@@ -98,10 +97,22 @@ def test_the_bands_weight_a_sine_as_its_own_time_says():
     np.testing.assert_allclose(weighted, wave / np.sqrt(track.variance), atol=0.01, rtol=0)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_slow_bands_share_the_excess_that_those_above_them_show(inject, whiten, seed):
-    """All below 5 mHz has five times its variance. A band at 1 mHz cannot tell that by itself."""
-    slow = signal.sosfiltfilt(signal.butter(8, 5e-3, fs=1, output="sos"), inject(days=1, seed=9))
-    residual = whiten(inject(days=1, seed=seed) + 2 * DURING * slow, track=True)
-    inside, outside = (residual.local_noise(Components.of(x, 100)) for x in (37_500, 70_000))
-    assert inside.factor / outside.factor == pytest.approx(5**0.5, rel=0.25)
+def test_a_slow_band_shares_the_excess_above_it_only_if_its_own_cells_do():
+    rng, cells = np.random.default_rng(0), np.arange(60)
+    steady = variance.Track(cells, np.ones(60), np.zeros(60))
+    above = np.where(np.abs(cells - 30) < 7, 4.0, 1.0)
+    raised, quiet = (
+        np.array([variance._continued(steady, x, 2, above).variance for x in power])
+        for power in rng.exponential(size=(2, 300, 60)) * [[above], [np.ones(60)]]
+    )
+    assert np.median(raised, axis=0) == pytest.approx(above, rel=0.15)
+    assert np.mean(quiet.max(axis=1) > 1) < 0.03
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_binaries_that_a_crowd_hides_are_subtracted_and_make_no_disturbance(seed):
+    rng = np.random.default_rng(seed)
+    record, _ = CHAPTER.random_record(rng, False, [CHAPTER.binaries, CHAPTER.crowd])
+    events = lpfglitch.search(record.values(), fs=record.fs).events
+    assert "disturbance" not in set(events["quality"])
+    assert CHAPTER.score_record(record, events)[0]["right"].mean() > 0.85
