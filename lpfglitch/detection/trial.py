@@ -158,7 +158,10 @@ class Trial:
         middle = stretch.times(len(rough) + 2)[np.argmax(rough > rough[-1] / 2)]
         times = middle + np.linspace(-4, 4, 21) / self._found.residual.segment.band
         left = stretch.without_kicks(target, times) - stretch.freedom
-        return self._gap(peak, times[0], times[-1]) if left < Models.KICKS_LEAVE * excess else None
+        # So many kicks can also fit a few glitches on different arms.
+        if left >= Models.KICKS_LEAVE * excess or crowds.Window.around(self._found, peak).plain:
+            return None
+        return self._gap(peak, times[0], times[-1])
 
     def _gap(self, peak: Components, start: float, stop: float) -> Outcome:
         """The outcome that a peak is due to a span of time [s] that holds no measurement."""

@@ -205,6 +205,7 @@ class Verdicts:
 
     CHANCE = 1e-3  # that noise alone fails the test of fit
     MISMATCH = 0.01  # of its SNR², by which a real glitch may differ from its fit (Allen 2005)
+    PATH = 1000.0  # in χ², at most, that a faint shapelet gains. A loud kink needs louder ones.
     BAND = 0.99  # of an event's SNR², in the band that is tested
     FLANK = 12  # correlation times to each side, which measure the noise there to about 15%
     SMOOTHING = 6  # correlation times over which a disturbance's power is averaged

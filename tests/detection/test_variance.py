@@ -116,3 +116,10 @@ def test_binaries_that_a_crowd_hides_are_subtracted_and_make_no_disturbance(seed
     events = lpfglitch.search(record.values(), fs=record.fs).events
     assert "disturbance" not in set(events["quality"])
     assert CHAPTER.score_record(record, events)[0]["right"].mean() > 0.85
+
+
+def test_three_close_glitches_in_tdi_are_not_cut_out_as_wrong_samples():
+    """A random record in which free kicks fit them far better than one shapelet does."""
+    record, _ = CHAPTER.random_record(np.random.default_rng([53, 141, *b"troubled_record"]), True)
+    events = lpfglitch.search(record.values(), fs=record.fs, instrument=record.lisa).events
+    assert CHAPTER.score_record(record, events)[0]["right"].all()

@@ -75,3 +75,12 @@ def test_a_line_that_is_switched_near_the_top_of_tdis_band_makes_no_good_row(fre
     events = search(values.T, fs=0.4, instrument=lisa).events
     assert len(events)
     assert "good" not in set(events["quality"])
+
+
+@pytest.mark.parametrize("phase", [0, 1, 2])
+def test_the_loud_kink_of_a_line_above_the_band_is_not_good(inject, phase):
+    line = 1e-11 * np.sin(2 * np.pi * 0.062 * TIME + phase) * (np.abs(TIME - 20_000) < 1500)
+    low_pass = signal.butter(8, 0.07, fs=1, output="sos")
+    events = search(signal.sosfiltfilt(low_pass, inject(days=0.5) + line), fs=1).events
+    assert len(events)
+    assert "good" not in set(events["quality"])
