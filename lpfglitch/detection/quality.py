@@ -99,7 +99,7 @@ def _is_plain(stretch: Stretch, own: Components, template: Components, others: C
     model, start = stretch.model(own), template
     for _ in range(min(len(own), Models.MOST_LOBES)):
         fit = fitting.polish(stretch, model, start, tolerance=fitting.DRAFT)
-        if fit.cost < min(Verdicts.MISMATCH * (model @ model), Verdicts.PATH):
+        if fit.cost < min(Verdicts.MISMATCH * float(model @ model), Verdicts.PATH):
             return not is_contrived(stretch, fit.glitches.join(others))
         start = fit.glitches.join(stretch.best_template(model - fit.model, template.source[0]))
     return False
