@@ -195,13 +195,16 @@ def _against_background(
 def _unless_filled(events: list[Event], series: Series, *, fills: int) -> list[Event]:
     """The events, as `poor` if they are as brief as a fill, and their samples look filled in.
 
-    That takes less evidence the more `fills` the record has, or if one needs several shapelets.
+    True glitches look so too at times. So it takes other `fills` in the record, or an event of
+    several shapelets. The more such signs, the less evidence is needed.
     """
     brief = [x for x in events if x.quality == "good" and x.duration * series.fs < 2 * REACH]
     usual = Screening.FILL_CHANCE * (1 + Screening.FILL_ODDS * fills / max(len(brief), 1))
 
     def filled(event: Event) -> bool:
-        level = usual * (Screening.FILL_ODDS if len(event.components) > 1 else 1)
+        if not ((several := len(event.components) > 1) or fills):
+            return False
+        level = usual * (Screening.FILL_ODDS if several else 1)
         return smooth_by_chance(series, event.tau) < min(level, Screening.DOUBTFUL_FILL)
 
     doubted = set(filter(filled, brief))
