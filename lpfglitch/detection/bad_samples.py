@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import pdtrc
 
 from lpfglitch.detection.gaps import inside, spans, union, without
+from lpfglitch.detection.robust import sigma_of
 from lpfglitch.detection.tuning import Screening
 from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.shapelet import BETA_GRID
@@ -65,7 +66,7 @@ def _channel_gaps(values: FloatArray, fs: float) -> Iterator[tuple[str, IntArray
         stuck = spans(values[1:] == values[:-1])
         yield "repeated", stuck[np.diff(stuck)[:, 0] >= Screening.CERTAIN_RUN] + np.array([0, 1])
         return
-    step, bend = (_sigma(np.diff(probes, order)) for order in (1, 2))
+    step, bend = (sigma_of(np.diff(probes, order)) for order in (1, 2))
     spread = values[:: len(values) // _BLOCK + 1]
     centre = float(np.median(np.r_[spread[np.isfinite(spread)], probes[:, 0]]))
     level, straight, strange, usual = _screen(values, step, bend, centre)
@@ -101,7 +102,7 @@ def _near_rails(
     """
     middles, found = smooth.sum(axis=1) // 2, [smooth[:0]]
     heights = values[middles] - centre
-    sigma = _sigma(spread[np.isfinite(spread)] - centre) if len(smooth) else 0
+    sigma = sigma_of(spread[np.isfinite(spread)] - centre) if len(smooth) else 0
     if (driven := np.abs(heights) > Screening.NOISE * sigma).any():
         window = np.ones(Screening.NEIGHBOURS) / Screening.NEIGHBOURS
         means = np.convolve(np.nan_to_num(values - centre), window, "same")
@@ -122,12 +123,12 @@ def _smooth_runs(values: FloatArray) -> IntArray:
     fourth = np.diff(rows[np.isfinite(rows).all(axis=1)], 4)
     if not fourth.any():
         return np.empty((0, 2), np.int64)
-    sigma = _sigma(fourth)
+    sigma = sigma_of(fourth)
     rounding = np.abs(fourth[np.abs(fourth) > 1e-9 * sigma]).min()
     if rounding > 2 * Screening.SMOOTH * sigma:  # It hides how smooth they are.
         return np.empty((0, 2), np.int64)
     # After a low-pass filter, neighbours are no separate trials.
-    least = Screening.SMOOTH_RUN * math.ceil(sigma / _sigma(np.diff(fourth)))
+    least = Screening.SMOOTH_RUN * math.ceil(sigma / sigma_of(np.diff(fourth)))
     weights, stride = np.array([1.0, -4, 6, -4, 1]), least
     probes = values[: len(values) // stride * stride].reshape(-1, stride)[:, :5] @ weights
     index = stride * np.flatnonzero(np.abs(probes) < Screening.SMOOTH * sigma)
@@ -154,18 +155,12 @@ def clipped_signals(values: FloatArray, repeated: IntArray) -> FloatArray:
     for channel in values if len(repeated) else ():
         some = channel[:: len(channel) // _BLOCK + 1]
         centre, rails = np.nanmedian(some), (np.nanmin(channel), np.nanmax(channel))
-        sigma = _sigma(some[np.isfinite(some)] - centre)
+        sigma = sigma_of(some[np.isfinite(some)] - centre)
         for first, stop in repeated[np.isin(channel[repeated[:, 0]], rails)]:
             beside = channel[np.clip([first - 1, stop], 0, len(channel) - 1)]
             if sigma and (snr := np.abs(beside - centre).min() / sigma) > Screening.NOISE:
                 found.append((first, stop, snr))
     return np.array(found, dtype=float).reshape(-1, 3)
-
-
-def _sigma(differences: FloatArray) -> float:
-    """A robust standard deviation, which coarse digitising cannot make zero."""
-    sizes = np.abs(differences)
-    return float(np.median(sizes) / 0.6745 or sizes.mean())
 
 
 def _screen(values: FloatArray, step: float, bend: float, centre: float) -> list[IntArray]:
@@ -218,7 +213,7 @@ def _beyond_chance(
     control = control[np.isfinite(control) & ~inside(3 * np.arange(len(control)), certain)]
     hits = np.flatnonzero(control <= tolerance * sigma)
     hits = hits[~inside(3 * hits, runs[lengths > 3])]
-    by_chance = len(hits) * len(values) / max(len(control), 1) * max(_sigma(control) / sigma, 1)
+    by_chance = len(hits) * len(values) / max(len(control), 1) * max(sigma_of(control) / sigma, 1)
     if len(runs) > 10 * by_chance:
         return runs
     chance = (lengths[lengths < Screening.CERTAIN_RUN].sum() + 1) / (len(values) + 1)

@@ -101,19 +101,11 @@ def leaves_noise(stretch: Stretch, target: FloatArray, fit: Fit, allowed: float)
 
 
 def is_contrived(stretch: Stretch, glitches: Components) -> bool:
-    """Whether these shapelets could be made to fit anything.
-
-    They could if they mostly cancel. So they could if they are more than one glitch takes, with
-    hardly more samples between them than they have parameters.
-    """
-    if (count := len(glitches)) < 3:
+    """Whether these shapelets mostly cancel, and so could be made to fit anything."""
+    if len(glitches) < 3:
         return False
     parts = stretch.parts(glitches)
-    if np.vdot(parts, parts) > Models.CANCELLING * np.sum(parts.sum(axis=0) ** 2):
-        return True
-    channels = min(len(stretch.spectrum(parts[0])), 2)
-    samples = 2 * stretch.frequency[-1] * np.ptp(glitches.tau) * channels
-    return bool(count > Models.MOST_LOBES and samples < Models.DENSE * (count - 1))
+    return bool(np.vdot(parts, parts) > Models.CANCELLING * np.sum(parts.sum(axis=0) ** 2))
 
 
 def best_explanation(

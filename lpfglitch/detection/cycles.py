@@ -1,10 +1,10 @@
 """Steady cycles of hours to days, such as a daily one, which only a whole run resolves."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.polynomial import legendre
 from scipy import fft
 
+from lpfglitch.detection.robust import running_median
 from lpfglitch.detection.tuning import WholeRun
 from lpfglitch.model.arrays import FloatArray
 
@@ -53,6 +53,6 @@ def steady_cycles(values: FloatArray) -> FloatArray:
 def _peak(windowed: FloatArray) -> int:
     """The bin that stands out most from its neighbours, or 0 if none does."""
     power = np.abs(fft.rfft(windowed)[: WholeRun.MOST_CYCLES + _SIDE]) ** 2
-    level = np.median(sliding_window_view(np.pad(power, _SIDE, "reflect"), 2 * _SIDE + 1), axis=1)
+    level = running_median(power, 2 * _SIDE + 1)
     high = (power > WholeRun.CYCLE * level) & (np.arange(len(power)) >= WholeRun.FEWEST_CYCLES)
     return int(np.argmax(power * high))

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lpfglitch.detection.robust import sigma_of
 from lpfglitch.detection.segment import Segment
 from lpfglitch.detection.tuning import AtGaps
 from lpfglitch.model.arrays import FloatArray
@@ -82,7 +83,7 @@ class Edges:
         for part, basis in self._tails.values():
             sizes = values[:, part] @ basis
             # Ever higher orders are taken for as long as some stand out. The rest fit only noise.
-            noise = np.median(np.abs(values[:, part] - sizes @ basis.T)) / 0.6745
+            noise = sigma_of(values[:, part] - sizes @ basis.T)
             count = np.flatnonzero(np.r_[True, np.abs(sizes).max(axis=0) > 5 * noise])[-1]
             values[:, part] -= sizes[:, :count] @ basis[:, :count].T
 

@@ -6,7 +6,7 @@ from scipy import fft
 from lpfglitch.detection.bank import Bank
 from lpfglitch.detection.noise import STEP, SUBSEGMENTS
 from lpfglitch.detection.segment import Segment
-from lpfglitch.detection.tuning import Models, Spectrum
+from lpfglitch.detection.tuning import Spectrum
 from lpfglitch.model.arrays import BoolArray, FloatArray, IntArray
 from lpfglitch.model.shapelet import turns
 
@@ -19,14 +19,6 @@ def line_bins(excess: FloatArray) -> BoolArray:
     high[: Spectrum.FIRST_BIN] = False
     lines = np.convolve(high, np.ones(5), mode="same") > 0
     return lines if lines.mean() < 0.5 else np.zeros_like(lines)
-
-
-def is_tone(white: FloatArray) -> bool:
-    """Whether nearly all the power of these channels lies in one octave. No glitches give that."""
-    power = (np.abs(fft.rfft(white * np.hanning(white.shape[1]))) ** 2).sum(axis=0)
-    k, lobe = int(power.argmax()), 2  # bins, by which Hann's window spreads a tone
-    octave = power[max(int(k / 2**0.5) - lobe, 0) : int(k * 2**0.5) + lobe + 1]
-    return bool(k > lobe and octave.sum() > Models.TONE * power.sum())
 
 
 def steady_lines(segment: Segment, plain: FloatArray, bank: Bank, *, combs: bool) -> list[float]:

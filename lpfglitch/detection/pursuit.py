@@ -136,16 +136,13 @@ class Pursuit(Subtraction):
     def _take_tails_or_peaks(self, peaks: Components) -> bool:
         """A tail takes its turn among the peaks, by its SNR."""
         tails, owned = new_tails(self.residual, self.threshold, peaks)
-        # Something far louder that was passed over bends the drift, and so makes false ones.
-        least = max((x.snr for x in self._passed_over), default=0) / 3
         loudest, peaks = max((x.snr for x in tails.values()), default=0), peaks[~owned]
-        if loudest <= least:
+        if not tails:
             return self._take_peaks(peaks)
         if len(louder := peaks[np.abs(peaks.amplitude) > 2 * loudest]):
             self._take_peaks(louder)
         else:
-            least = max(least, loudest / 3)
-            self.residual.allow_tails({edge: x for edge, x in tails.items() if x.snr > least})
+            self.residual.allow_tails({k: x for k, x in tails.items() if x.snr > loudest / 3})
             self.settle(self.glitches)
         return True
 

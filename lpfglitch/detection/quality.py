@@ -73,18 +73,19 @@ def judge(residual: Residual, glitches: Components, members: IntArray) -> Verdic
     chi2 = max(misfit, min(power[under].sum(), freedom * level)) / (freedom * level)
     template, snr = _one_template(stretch, own) if len(own) > 1 else (own, math.sqrt(square))
     rest = glitches.without(members)
-    good = chance > Verdicts.CHANCE and _is_plain(
-        stretch, own, template, rest[inside(rest.tau, span)]
+    good = (
+        chance > Verdicts.CHANCE
+        and _has_one_arm(stretch, glitches, members, template, square)
+        and _is_plain(stretch, own, template, rest[inside(rest.tau, span)])
+        and _impulse_error(residual, glitches, members) / abs(template.amplitude[0])
+        <= max(1 / Verdicts.MEASURED, Verdicts.DOMINANT / snr)
     )
-    if good:
-        error = _impulse_error(residual, glitches, members) * snr / abs(template.amplitude[0])
-        good = error <= max(snr / Verdicts.MEASURED, Verdicts.DOMINANT)
-    quality = "good" if good and _has_one_arm(stretch, glitches, members, template) else "poor"
     kick = stretch.whitened(Components.of(template.tau, template.beta, 1, residual.bank.source))
     hidden = False
     if inside(residual.segment.holes, span).any() or residual.tails:
         seen = np.linalg.norm(stretch.vectors(kick)) * residual.local_noise(template).factor
         hidden = bool(seen < AtGaps.VISIBLE * math.sqrt(2) * np.linalg.norm(kick))
+    quality = "good" if good else "poor"
     return Verdict(members, template, snr, math.sqrt(square), chi2, quality, span, time, not hidden)
 
 
@@ -92,7 +93,8 @@ def _is_plain(stretch: Stretch, own: Components, template: Components, others: C
     """Whether an event takes few shapelets, which neither they nor the `others` under it cancel.
 
     Its `own` may be more than it needs, by the pursuit's path. So if they fail, it is built up anew
-    from its `template`, until only the mismatch is left that the test of fit excuses.
+    from its `template`, until only the mismatch is left that the test of fit excuses, or less
+    if the event is loud.
     """
     if len(own) <= Models.MOST_LOBES and not is_contrived(stretch, own.join(others)):
         return True
@@ -106,15 +108,14 @@ def _is_plain(stretch: Stretch, own: Components, template: Components, others: C
 
 
 def _has_one_arm(
-    stretch: Stretch, glitches: Components, members: IntArray, template: Components
+    stretch: Stretch, glitches: Components, members: IntArray, template: Components, square: float
 ) -> bool:
     """A glitch has one source, and so one arm. A wave's start, or two glitches, may take two."""
     close = np.flatnonzero(np.abs(glitches.tau - template.tau) < 2 * Groups.COARSEST)
     both = glitches[np.union1d(members, close)]
     if not len(stray := both[[x.arm != template.source[0].arm for x in both.source]]):
         return True
-    other, own = (np.linalg.norm(stretch.model(x)) for x in (stray, glitches[members]))
-    return bool(other**2 <= Models.UNEXPLAINED * own**2)
+    return bool(np.sum(stretch.model(stray) ** 2) <= Models.UNEXPLAINED * square)
 
 
 def _impulse_error(residual: Residual, glitches: Components, members: IntArray) -> float:

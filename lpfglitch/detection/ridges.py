@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import fft
 
 from lpfglitch.detection.gaps import spans
 from lpfglitch.detection.noise import Noise
+from lpfglitch.detection.robust import running_median
 from lpfglitch.detection.segment import Segment
 from lpfglitch.detection.tuning import Tones
 from lpfglitch.model.arrays import ComplexArray, FloatArray, IntArray
@@ -82,7 +84,7 @@ class Ridge:
         for first, stop in segment.pieces:
             low, high = -(-(first + segment.ramp) // size), (stop - segment.ramp) // size
             own = height[low:high] if high - low > 3 else np.ones(1)  # too brief to tell
-            level = _median(own)
+            level = running_median(own, Tones.MEDIAN)
             # The amplitude's spline follows a tone that grows or fades slowly.
             steps = np.abs(np.diff(np.log2(level[:: Tones.FEWEST] + 1e-300)))
             if len(own) > 4 * Tones.FEWEST and level.max() > 1 / 2 and steps.max() < 1:
@@ -117,11 +119,7 @@ class Ridge:
 
 def _smooth_angle(slow: ComplexArray) -> FloatArray:
     """The unwrapped angle of a tone's amplitudes, without the turn that a glitch could add."""
-    trend = np.r_[0, np.cumsum(_median(np.angle(slow[1:] * slow[:-1].conj())))]
+    median = partial(running_median, size=Tones.MEDIAN)
+    trend = np.r_[0, np.cumsum(median(np.angle(slow[1:] * slow[:-1].conj())))]
     left = slow * np.exp(-1j * trend)
-    return trend + np.unwrap(np.arctan2(_median(left.imag), _median(left.real)))
-
-
-def _median(values: FloatArray) -> FloatArray:
-    """A running median over nine cycles, which keeps a switch sharp, and drops a glitch."""
-    return np.sort(sliding_window_view(np.pad(values, 4, "symmetric"), 9), axis=1)[:, 4]
+    return trend + np.unwrap(np.arctan2(median(left.imag), median(left.real)))

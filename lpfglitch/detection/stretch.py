@@ -112,11 +112,7 @@ class Stretch:
             depth = np.ptp(self.tau_range) / 2 - np.abs(self.times(size) - np.mean(self.tau_range))
             self._window = np.sin(np.pi / 2 * (depth / fade).clip(1e-6, 1)) ** 2
         self.freedom = 2 * self._filter[0].size * float(np.mean(self._window**2))
-        weight, visible = self._cut(residual.weight), 1.0
-        if residual.holes and not explicit:
-            # Many holes take the same share of any long glitch as they take of the time.
-            visible = math.exp(-residual.holes.cost * len(holes) / (2 * duration))
-            self._filter *= visible
+        weight = self._cut(residual.weight)
         self.at_edge = weight.min() == 0 and (bool(residual.tails) or near.any() or not whole)
         self._weight: FloatArray | None = None
         self._shared = self._kicks = np.empty((0, 0))  # unknowns of each channel, and of all
@@ -154,7 +150,7 @@ class Stretch:
             )
         if residual.terms:
             self._allow_for(residual.terms.basis(residual.model))
-        self.data = self._seen(residual.white) / visible
+        self.data = self._seen(residual.white)
         if len(self._kept):
             self.data += (self.data @ self._signal.T * (1 / self._kept - 1)) @ self._signal
 

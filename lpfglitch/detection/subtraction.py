@@ -130,7 +130,6 @@ class Subtraction:
 
     def settle(self, settled: Components) -> None:
         """Reconcile new components and the noise estimate with those that were `settled`."""
-        self.refit(_changed(self.glitches, settled), sweeps=2, lone=False)
         if self.settings.sources is None:
             self._scan_for_common_sources()
         steady = self.residual.update_noise() < _STEADY and not self.residual.variance
@@ -207,7 +206,6 @@ class Subtraction:
         moved: Components | None = None,
         *,
         sweeps: int = _SWEEPS,
-        lone: bool = True,
         prune: bool = False,
         rivals: bool = False,
     ) -> float:
@@ -226,7 +224,7 @@ class Subtraction:
             near = np.count_nonzero(delay < reach, axis=1)
             fits = [
                 self._refitted(self.glitches[x], prune and not sweep, rivals and not sweep)
-                if near[x].any() and (lone or len(x) > 1)
+                if near[x].any()
                 else (self.glitches[x], 0.0)
                 for x in self._joint_sets(sweep)
             ]

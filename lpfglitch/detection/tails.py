@@ -26,20 +26,14 @@ def new_tails(
     residual.whiten(1.0)
     known, margin, found = residual.tails, residual.segment.margin, {}
     for k, edge in enumerate(residual.edges.times):
-        tail = _at_edge(residual, k, snr)
-        if tail and edge not in known:
-            tail = tail if all(_bends(residual, k, x) for x in (tail.decay, 4 * margin)) else None
-        if tail:
+        if tail := _at_edge(residual, k, snr):
             found[edge] = tail
     owned = np.zeros(len(peaks), bool)
     for edge, (decay, *_) in known.items():
         delay, beta = peaks.tau - edge, peaks.beta
         own = (delay > -beta - margin) & (delay < 3 * beta) & (beta < AtGaps.TAIL_LENGTH * decay)
         first = peaks[own][:1]
-        # A louder peak under that template may be all that it has seen.
-        under = (delay > 0) & (delay < 2 * AtGaps.TAIL_LENGTH * first.beta.sum())
-        loud = (np.abs(first.amplitude) > AtGaps.UNMEASURED * snr).any()
-        if loud and not under[: own.argmax()].any():
+        if (np.abs(first.amplitude) > AtGaps.UNMEASURED * snr).any():
             longer = Tail(AtGaps.TAIL_LENGTH * min(first.beta[0], decay), abs(first.amplitude[0]))
             found[edge] = max(found.get(edge, longer), longer)
         owned |= own
@@ -80,16 +74,3 @@ def _at_edge(residual: Residual, k: int, snr: float) -> Tail | None:
             tail = Tail(max(AtGaps.TAIL_LENGTH * beta, ringing), whole)
         beta *= 2
     return tail
-
-
-def _bends(residual: Residual, k: int, length: float) -> bool:
-    """Whether the data themselves change for a `length` [s] after an edge, or only their drift.
-
-    A long glitch elsewhere bends the polynomial, which then leaves a false tail.
-    """
-    segment, values, first = residual.segment, residual.values, residual.edges.spans[k, 0]
-    stop = min(first + int(length * segment.rate), segment.pieces[k, 1])
-    both = np.array([values, values - segment.without_drift(values)])[..., first:stop]
-    means = np.array([x.mean(axis=-1) for x in np.array_split(both, 8, axis=-1)])
-    own, drift = means.var(axis=0).sum(axis=1)
-    return bool(own > drift / 4)

@@ -10,6 +10,7 @@ from lpfglitch.detection import lines
 from lpfglitch.detection.disturbance import Disturbance
 from lpfglitch.detection.gaps import inside
 from lpfglitch.detection.ridges import Ridge, seeds
+from lpfglitch.detection.segment import Segment
 from lpfglitch.detection.tones import Tone
 from lpfglitch.detection.tuning import Spectrum, Tones
 from lpfglitch.detection.whitening import Whitened
@@ -53,7 +54,8 @@ class Tonal:
         residual, segment = self._residual, self._residual.segment
         psd = residual.noise.psd[0].min()  # A line itself has raised the estimate beside it.
         for _ in range(2 * _PASSES if self.lines else 0):
-            left, largest = segment.without_drift(residual.values) * segment.mask, 0.0
+            residual.edges.subtract_tails(left := segment.without_drift(residual.values))
+            left, largest = left * segment.mask, 0.0
             for frequency, known in self.lines.items():
                 wave = lines.sinusoid(segment, left, frequency)
                 snr = math.sqrt(2 * np.vdot(wave, wave) / (segment.rate * psd))
@@ -117,10 +119,7 @@ class Tonal:
         """Whether a tone may start or stop near a time [s]. There its fit can mimic a glitch."""
         segment = self._residual.segment
         for tones, cuts in self._found:
-            ends = (
-                segment.origin
-                + np.array([(x.part.start, x.part.stop) for x in tones]) / segment.rate
-            )
+            ends = _ends(tones, segment)
             doubt = Tones.DOUBT * tones[0].cycle / segment.rate + segment.margin
             if (np.abs(np.r_[ends, cuts] - time) < doubt).any():
                 return True
@@ -130,14 +129,19 @@ class Tonal:
         """The cuts with their margins, and the tones that are not on for most of the time."""
         segment, rows = self._residual.segment, []
         for tones, cuts in self._found:
-            ends = np.array([(x.part.start, x.part.stop) for x in tones])
+            ends = _ends(tones, segment)
             snr = math.hypot(*(x.snr for x in tones))
             beta = tones[0].cycle / (math.tau * segment.rate)
             row = partial(Disturbance, snr=snr, false_alarm=0.0, chi2=math.nan, beta=beta)
             rows += [row(*x) for x in (cuts + 2 * segment.margin * np.array([-1, 1])).clip(0)]
-            if np.diff(ends).sum() < segment.mask.sum() / 2:
-                rows += [row(*x, kind="lasting") for x in segment.origin + ends / segment.rate]
+            if np.diff(ends).sum() < segment.live_time / 2:
+                rows += [row(*x, kind="lasting") for x in ends]
         return rows
+
+
+def _ends(tones: list[Tone], segment: Segment) -> FloatArray:
+    """Each one's start and stop [s]."""
+    return segment.origin + np.array([(x.part.start, x.part.stop) for x in tones]) / segment.rate
 
 
 def _near(frequency: float, others: list[float]) -> list[float]:

@@ -96,7 +96,7 @@ class Tone:
         slow = (measured * np.exp(1j * (self._phase - rough)))[:, seen]
         slow = np.array([np.interp(centres, centres[seen], row) for row in slow])
         snr = np.median(np.sum(np.abs(mix(gain, slow)) ** 2, axis=0) * self._sizes)
-        weight, count = np.where(seen, weight, min(1 / snr, 1) * Tones.SEEN), seen.sum()
+        weight, count = np.where(seen, weight, min(1 / snr, Tones.SEEN)), seen.sum()
 
         def fit(size: int) -> _Splines:
             degree = min(size - 1, _DEGREE)

@@ -2,16 +2,18 @@
 
 import math
 import weakref
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
-from lpfglitch.detection import comparison, crowds, fitting, grouping, quality
+from lpfglitch.detection import comparison, fitting, grouping, quality
+from lpfglitch.detection.crowds import Window, take_crowd
 from lpfglitch.detection.disturbance import Disturbance
 from lpfglitch.detection.fills import REACH, smooth_by_chance
 from lpfglitch.detection.fitting import Fit
 from lpfglitch.detection.gaps import inside
-from lpfglitch.detection.lines import is_tone
 from lpfglitch.detection.residual import Residual
 from lpfglitch.detection.stretch import Stretch
 from lpfglitch.detection.subtraction import Subtraction
@@ -80,10 +82,6 @@ class Trial:
             return Outcome()
         allowed = penalty / 2 + Models.ERROR**2 * gain / 4
         clean = not polish or comparison.leaves_noise(stretch, target, fit, allowed)
-        # A loud glitch bends the noise estimate, and its highest peak may then be on a wrong arm.
-        if not (clean or len(old)) and len(found.usual) > 1:
-            fit = comparison.with_one_usual(stretch, target, fit, found.usual, 0)
-            clean = comparison.leaves_noise(stretch, target, fit, allowed)
         # In TDI a slow template, however well it fits, may be what holes leave of a briefer glitch.
         slow = polish and len(residual.white) > 1 and peak.beta[0] > residual.segment.margin
         if slow and (missing := self._holes_under(peak, loud=False)):
@@ -93,15 +91,16 @@ class Trial:
         onset = peak.tau[0]
         if self._series and smooth_by_chance(self._series, onset) < Screening.SURE_FILL:
             return self._gap(peak, *onset + REACH / self._series.fs * np.array([-1, 1]))
-        near = peak.tau + 2 * _reach(residual, peak.beta[0]) * np.array([-1, 1])
-        if is_tone(residual.white[:, residual.segment.samples(near)]):
-            return self._refusal(peak)
         if stretch.at_edge and self._take_longer(peak, members, gain):
             return Outcome(taken=True)
         loud = gain > max(Models.KICKS * penalty, (fit.cost - stretch.freedom) / 10)
-        missing = self._holes_under(peak, loud=loud)
-        missing = missing or self._kicks_under(peak, stretch, target, fit)
-        return missing or self._compare(peak, members, fit.glitches)
+        if missing := self._holes_under(peak, loud=loud):
+            return missing
+        window = cache(partial(Window.around, found, peak))
+        # So many kicks can also fit a few glitches on different arms.
+        if (missing := self._kicks_under(peak, stretch, target, fit)) and not window().plain:
+            return missing
+        return self._compare(peak, members, fit.glitches, window)
 
     def _take(
         self, peak: Components, stretch: Stretch, members: IntArray, before: FloatArray, fit: Fit
@@ -158,10 +157,7 @@ class Trial:
         middle = stretch.times(len(rough) + 2)[np.argmax(rough > rough[-1] / 2)]
         times = middle + np.linspace(-4, 4, 21) / self._found.residual.segment.band
         left = stretch.without_kicks(target, times) - stretch.freedom
-        # So many kicks can also fit a few glitches on different arms.
-        if left >= Models.KICKS_LEAVE * excess or crowds.Window.around(self._found, peak).plain:
-            return None
-        return self._gap(peak, times[0], times[-1])
+        return self._gap(peak, times[0], times[-1]) if left < Models.KICKS_LEAVE * excess else None
 
     def _gap(self, peak: Components, start: float, stop: float) -> Outcome:
         """The outcome that a peak is due to a span of time [s] that holds no measurement."""
@@ -170,7 +166,9 @@ class Trial:
         row = Disturbance(start - margin, stop + margin, *test, kind="unmeasured")
         return Outcome(excess=row, missing=True)
 
-    def _compare(self, peak: Components, members: IntArray, first: Components) -> Outcome:
+    def _compare(
+        self, peak: Components, members: IntArray, first: Components, resolved: Callable[[], Window]
+    ) -> Outcome:
         """Take the best explanation of a peak's neighbourhood, unless that is excess variance."""
         found, residual, snr = self._found, self._found.residual, abs(peak.amplitude[0])
         ((tau, beta, _, source),), old, bank = peak, found.glitches[members], residual.bank
@@ -187,8 +185,8 @@ class Trial:
         kink = len(first) and switched_wave(residual, residual.plain, first[-1:], time) > snr**2
         telling = snr > Crowds.FAINTEST * found.threshold
         if found.effort < Steps.OVERTIME and is_brief(residual, beta) and telling and not kink:
-            if (window := crowds.Window.around(found, peak)).is_crowd:
-                crowds.take_crowd(found, window)
+            if (window := resolved()).is_crowd:
+                take_crowd(found, window)
                 return Outcome(taken=True)
             there, new = window.members, window.glitches
             starts = [

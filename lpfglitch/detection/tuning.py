@@ -106,6 +106,7 @@ class Tones:
     CYCLES = 8  # in a frame, at least, which tell a tone from a burst of noise an octave wide
     CONTRAST = 100.0  # in power, over all else from half its frequency to its third harmonic
     LOUD = 1000.0  # times the mean of all that. A fainter one costs little as noise.
+    MEDIAN = 9  # cycles in a running median, which keeps a switch sharp, and drops a glitch
     FEWEST = 10  # cycles in one stretch of it
     WANDER = 0.2  # of its frequency. What sweeps further is a chirp, and is left to the map.
     OFF = 0.15  # of its amplitude, two cycles after a switch. Noise gives up to half that.
@@ -169,9 +170,7 @@ class Models:
     FRAMES = (1, 4, 16, 64)  # samples in the frames of each tiling of time and frequency
     SPLIT_CHANCE = 1e-3  # that noise has a shapelet tried as two, which only costs time
     CANCELLING = 5  # times the power of their sum. A crowd of alternating signs has up to three.
-    DENSE = 3.5  # samples for each shapelet, which has three parameters
     NEIGHBOURHOOD = 16  # correlation times to each side of a peak, in which its fit may grow
-    TONE = 0.99  # of the power. A crowd of alternating signs has a few per cent in harmonics.
     OWN_MISFIT = 3  # times fainter than a glitch that it was fitted with, an excess is its misfit
     NEAR_MISFIT = 30  # likewise, for a glitch that only lies nearby
     BRIEF = 200  # correlation times, from which an excess lasts

@@ -21,6 +21,7 @@ from lpfglitch.detection.bank import Bank
 from lpfglitch.detection.edges import Edges
 from lpfglitch.detection.gaps import inside, spans, union
 from lpfglitch.detection.octaves import SPACING, band_window
+from lpfglitch.detection.robust import running_median
 from lpfglitch.detection.segment import Segment
 from lpfglitch.detection.tuning import Map
 from lpfglitch.model.arrays import BoolArray, ComplexArray, FloatArray
@@ -272,11 +273,9 @@ def _follow(power: FloatArray, freedom: float) -> tuple[FloatArray, FloatArray]:
         firsts = np.arange(count // size) * count // (count // size)
         sizes = np.diff(firsts, append=count)
         blocks = np.add.reduceat(power, firsts) / sizes
-        current = (
-            _running_median(np.add.reduceat(variance, firsts) / sizes, 3) if error.any() else 1
-        )
+        current = running_median(np.add.reduceat(variance, firsts) / sizes, 3) if error.any() else 1
         worth = _MEDIAN_WORTH * size * freedom
-        blocks = _running_median(blocks, 3) / _median_of_mean(1.5 * size * freedom)
+        blocks = running_median(blocks, 3) / _median_of_mean(1.5 * size * freedom)
         deviance = _deviance(blocks / current, worth)
         fails = _running_sum(deviance, Map.RUN) > _limit(Map.RUN)
         # Small changes that go on all the time show only in the sum of the rest.
@@ -301,7 +300,7 @@ def _limit(count: int) -> float:
 
 def _clipped(power: FloatArray, freedom: float) -> FloatArray:
     """Powers, less what is too brief to be noise."""
-    return np.minimum(power, _ceiling(freedom) * _running_median(power, 5))
+    return np.minimum(power, _ceiling(freedom) * running_median(power, 5))
 
 
 @cache
@@ -318,13 +317,6 @@ def _median_of_mean(freedom: float) -> float:
 def _deviance(ratio: FloatArray, freedom: FloatArray | float) -> FloatArray:
     """Twice the ln likelihood ratio for a variance that is `ratio` times the one supposed."""
     return freedom * (ratio - 1 - np.log(ratio))
-
-
-def _running_median(values: FloatArray, size: int) -> FloatArray:
-    padded = np.concatenate([values[size // 2 : 0 : -1], values, values[-2 : -2 - size // 2 : -1]])
-    if size == 3:  # several times quicker
-        return np.clip(padded[2:], np.minimum(padded[:-2], values), np.maximum(padded[:-2], values))
-    return np.sort(padded[np.arange(len(values))[:, None] + np.arange(size)])[:, size // 2]
 
 
 def _running_sum(values: FloatArray | BoolArray, size: int) -> FloatArray:

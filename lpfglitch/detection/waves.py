@@ -24,10 +24,7 @@ def put_back_swings(found: Subtraction) -> list[Verdict]:
     for chain in grouping.sets(grouping.coupled(glitches, glitches, band)):
         own = glitches[chain]
         if len(own) > 1 and len(grouping.events(own, grouping="overlap", band=band)) > 1:
-            # Loud pixels were measured with the chain out, and so would side with it.
-            stretch = Stretch(
-                residual.unweighted() if residual.under_pixels(own) else residual, own
-            )
+            stretch = Stretch(residual, own)
             known = residual.ringing(own.tau.min(), own.tau.max()) > 0
             swings = chain[comparison.swings(stretch, own, found.threshold**2, known=known)]
             if len(swings):
