@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from lpfglitch.detection import given_psd, long_glitches, tables
 from lpfglitch.detection.background import measure_background
 from lpfglitch.detection.events import Event
-from lpfglitch.detection.fills import REACH, smooth_by_chance
+from lpfglitch.detection.fills import REACH, looks_filled
 from lpfglitch.detection.findings import Findings
 from lpfglitch.detection.gaps import inside, union
 from lpfglitch.detection.instruments import as_searched, for_series, instrument_of, tdi_of
@@ -193,21 +193,10 @@ def _against_background(
 
 
 def _unless_filled(events: list[Event], series: Series, *, fills: int) -> list[Event]:
-    """The events, as `poor` if they are as brief as a fill, and their samples look filled in.
-
-    True glitches look so too at times. So it takes other `fills` in the record, or an event of
-    several shapelets. The more such signs, the less evidence is needed.
-    """
+    """The events, as `poor` if they are as brief as a fill, and their samples look filled in."""
     brief = [x for x in events if x.quality == "good" and x.duration * series.fs < 2 * REACH]
-    usual = Screening.FILL_CHANCE * (1 + Screening.FILL_ODDS * fills / max(len(brief), 1))
-
-    def filled(event: Event) -> bool:
-        if not ((several := len(event.components) > 1) or fills):
-            return False
-        level = usual * (Screening.FILL_ODDS if several else 1)
-        return smooth_by_chance(series, event.tau) < min(level, Screening.DOUBTFUL_FILL)
-
-    doubted = set(filter(filled, brief))
+    share = fills / max(len(brief), 1)
+    doubted = {x for x in brief if looks_filled(series, x.tau, len(x.components), share)}
     return [replace(x, quality="poor") if x in doubted else x for x in events]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import pdtrc
 
 from lpfglitch.detection.gaps import inside
-from lpfglitch.detection.tuning import Alarms
+from lpfglitch.detection.tuning import Alarms, Extent
 from lpfglitch.model.arrays import BoolArray, FloatArray
 from lpfglitch.model.components import Components
 
@@ -32,7 +32,7 @@ def separate_peaks(peaks: Components, band: float, searched: FloatArray) -> Floa
     if not len(peaks):
         return np.empty(0)
     peaks = peaks[np.argsort(peaks.tau + 2 * peaks.beta)]
-    apart = np.diff(peaks.tau + 2 * peaks.beta) > 2 * peaks.beta[1:] + 4 / band
+    apart = np.diff(peaks.tau + 2 * peaks.beta) > 2 * peaks.beta[1:] + Extent.RESOLUTION / band
     return np.maximum.reduceat(np.abs(peaks.amplitude), np.flatnonzero(np.r_[True, apart]))
 
 

@@ -107,7 +107,7 @@ def _near_rails(
         window = np.ones(Screening.NEIGHBOURS) / Screening.NEIGHBOURS
         means = np.convolve(np.nan_to_num(values - centre), window, "same")
         for middle, height in zip(middles[driven], heights[driven], strict=True):
-            if (share := means / height).max() < 1.1:
+            if (share := means / height).max() < Screening.OVERSHOOT:
                 high = spans(share > Screening.NEAR_RAIL)
                 found.append(high[(high[:, 0] <= middle) & (middle < high[:, 1])])
     return np.concatenate(found)
@@ -189,8 +189,8 @@ def _coincidences(values: FloatArray, index: IntArray, order: int, sigma: float)
     sizes = np.abs(np.diff(values[index[:, None] + np.arange(order + 1)], order)[:, 0]) / sigma
     counts = (sizes <= _TOLERANCES[:, None]).sum(axis=1)
     expected = len(values) * _TOLERANCES * math.sqrt(2 / np.pi)
-    # Each tolerance that takes in more than the tighter ones, if a match by chance costs ten.
-    worth = counts - 10 * expected
+    # Each tolerance that takes in more than the tighter ones, at a price for each match by chance.
+    worth = counts - Screening.ODDS * expected
     useful = (worth > np.maximum.accumulate(np.r_[0, worth[:-1]])) & (
         pdtrc(counts - 1, expected) < Screening.CHANCE
     )
@@ -214,11 +214,15 @@ def _beyond_chance(
     hits = np.flatnonzero(control <= tolerance * sigma)
     hits = hits[~inside(3 * hits, runs[lengths > 3])]
     by_chance = len(hits) * len(values) / max(len(control), 1) * max(sigma_of(control) / sigma, 1)
-    if len(runs) > 10 * by_chance:
+    if len(runs) > Screening.ODDS * by_chance:
         return runs
     chance = (lengths[lengths < Screening.CERTAIN_RUN].sum() + 1) / (len(values) + 1)
     return runs[
-        lengths >= min(2 * math.log(1e-3 / len(values)) / math.log(chance), Screening.CERTAIN_RUN)
+        lengths
+        >= min(
+            2 * math.log(Screening.RUN_CHANCE / len(values)) / math.log(chance),
+            Screening.CERTAIN_RUN,
+        )
     ]
 
 
@@ -248,7 +252,7 @@ def _recurring(values: FloatArray, index: IntArray, least: int) -> IntArray:
     some = values[:: (stride := len(values) // 20_000 + 1)]
     some = some[np.isfinite(some) & (np.abs(some) != abs(repeats[counts.argmax()]))]
     runner_up = (np.unique(some, return_counts=True)[1].max(initial=1) - 1) * stride
-    if counts.max() <= 5 * max(runner_up, np.sort(counts)[:-1].max(initial=0)):
+    if counts.max() <= Screening.RECURRING * max(runner_up, np.sort(counts)[:-1].max(initial=0)):
         return np.empty((0, 2), np.int64)
     return union(index[values[index] == repeats[counts.argmax()], None] + np.array([0, 1]))
 
@@ -265,8 +269,7 @@ def _outliers(values: FloatArray, first: int, stop: int, sigma: float, fs: float
     offsets = (values[index] - np.median(values[neighbours])) / sigma
     high = np.abs(offsets) > Screening.NOISE
     rest = np.abs(offsets[~high]).max(initial=1)
-    # Slow data show the shortest glitch as one sample, between others a twentieth as high.
-    contrast = np.clip(8 / (fs * BETA_GRID[0]), 8, 40)
+    contrast = np.clip(Screening.ALONE[0] / (fs * BETA_GRID[0]), *Screening.ALONE)
     alone = high.any() and np.abs(offsets[high]).min() > contrast * rest
     alone = alone and index[high].min() >= first and index[high].max() < stop
     # A step or a spike in position is as brief, but its samples add up to nothing.

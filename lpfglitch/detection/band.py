@@ -37,13 +37,13 @@ def choose_band(
     The first holds about 99.9% of the shortest template's SNR². The second stops below the cliff of
     an anti-aliasing filter or a null, where the noise is low only because the signal is too.
     """
-    frequency, psd = pilot_psd(values, pieces, fs)
+    frequency, psd = _median_psd(chunks := _chunks(values, pieces, fs), fs)
     usable = frequency <= Segments.BELOW_NULL * instrument.first_null
     level = np.maximum(psd[:, usable] / psd.max(), 1e-60).sum(axis=0)
     top = min(highest_top(fs, instrument), _filter_edge(frequency[usable], level))
     # A loud line leaks through Hann's window, and hides the quiet band. This one would not do for
     # the edge, as it makes a slow line as broad as a filter's pass band.
-    psd = pilot_psd(values, pieces, fs, partial(np.kaiser, beta=14))[1]
+    psd = _median_psd(chunks, fs, partial(np.kaiser, beta=14))[1]
     psd = np.maximum(psd / psd.max(), 1e-60)
     source = instrument.sources[instrument.usual_sources[0]]
     template = Components.of(0, shapelet.BETA_GRID[0], 1, source).spectra(frequency)[0]
@@ -96,10 +96,12 @@ def _kernel(offset: FloatArray) -> FloatArray:
     return np.sinc(offset) * window
 
 
-def pilot_psd(
-    values: FloatArray, pieces: IntArray, fs: float, taper: Callable[[int], FloatArray] = np.hanning
-) -> tuple[FloatArray, FloatArray]:
+def pilot_psd(values: FloatArray, pieces: IntArray, fs: float) -> tuple[FloatArray, FloatArray]:
     """A rough one-sided PSD of each channel, from short chunks spread over the data."""
+    return _median_psd(_chunks(values, pieces, fs), fs)
+
+
+def _chunks(values: FloatArray, pieces: IntArray, fs: float) -> FloatArray:
     longest = np.diff(pieces).max()
     size = 2 ** int(math.log2(min(max(_CHUNK * fs, 512), longest / 2)))
     starts = np.concatenate([np.arange(first, stop - size + 1, size) for first, stop in pieces])
@@ -107,8 +109,13 @@ def pilot_psd(
     chunks = np.array([values[:, start : start + size] for start in starts])
     chunks -= chunks.mean(axis=-1, keepdims=True)
     line = np.linspace(-1, 1, size)
-    chunks -= (chunks @ line / (line @ line))[..., None] * line
-    window = taper(size)
+    return chunks - (chunks @ line / (line @ line))[..., None] * line
+
+
+def _median_psd(
+    chunks: FloatArray, fs: float, taper: Callable[[int], FloatArray] = np.hanning
+) -> tuple[FloatArray, FloatArray]:
+    window = taper(size := chunks.shape[-1])
     power = np.abs(fft.rfft(chunks * window)[..., 1:]) ** 2
     psd = np.sort(power, axis=0)[len(power) // 2]
     psd *= 2 / (fs * (window @ window) * math.log(2))  # The median is ln 2 of the mean.
@@ -129,7 +136,7 @@ def _filter_edge(frequency: FloatArray, psd: FloatArray) -> float:
     log_f = np.log(frequency[edges])
     # From where it falls on average by a steeper power than at first, or than a random walk.
     steep = np.clip(
-        1.5 * (level[0] - level[6]) / (log_f[6] - log_f[0]),
+        Segments.STEEPER * (level[0] - level[6]) / (log_f[6] - log_f[0]),
         Segments.STEEPEST,
         2 * Segments.STEEPEST - 1,
     )

@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from lpfglitch.detection.noise import STEP, Noise, mix, table
+from lpfglitch.detection.tuning import Extent
 from lpfglitch.model.arrays import ComplexArray, FloatArray
 from lpfglitch.model.shapelet import BETA_GRID, profile
 from lpfglitch.model.snr import snr_terms
@@ -89,7 +90,7 @@ def fitting_betas(fs: float, live_time: float) -> FloatArray:
 
 def longest_beta(source: Source, band: float) -> float:
     """The limit [s] beyond which a change of position is only its onset, a step in force."""
-    return 10 / band if source.order > 0 else np.inf
+    return Extent.POSITION / band if source.order > 0 else np.inf
 
 
 @lru_cache(maxsize=32)
@@ -105,7 +106,9 @@ def build_bank(
     shapes = 1 / (1 + np.outer(2 * np.pi * betas, frequency) ** 2)  # the modulus of `profile`
     transfer = np.abs(mix(noise.decorrelation, _transfer(source, len(frequency))))
     if source.order < 0:
-        transfer /= np.sqrt(1 + (1.5 / (duration * frequency)) ** 4)  # Drift takes the rest.
+        transfer /= np.sqrt(
+            1 + (Extent.DRIFT_CYCLES / (duration * frequency)) ** 4
+        )  # Drift takes the rest.
     terms = shapes[:, None] ** 2 * snr_terms(transfer, noise.psd, STEP * frequency)
     total = terms.sum(axis=(1, 2))
     return Bank(source, betas, noise, terms / total[:, None, None], np.sqrt(total))

@@ -4,25 +4,24 @@ import numpy as np
 
 from lpfglitch.detection.disturbance import Disturbance
 from lpfglitch.detection.residual import Residual
-from lpfglitch.detection.tuning import AtGaps, Steps
+from lpfglitch.detection.tuning import AtGaps, Extent, Steps, Verdicts
 from lpfglitch.model.arrays import BoolArray, FloatArray
 from lpfglitch.model.components import Components
 
 
 def near(residual: Residual, peaks: Components, peak: Components, *, widely: bool) -> BoolArray:
     """The peaks that `peak` may have caused, or if not `widely`, those that repeat it."""
-    delay, resolution = peaks.tau - peak.tau, 4 / residual.segment.band
+    delay, resolution = peaks.tau - peak.tau, Extent.RESOLUTION / residual.segment.band
     if not widely:
         return np.abs(delay) <= np.minimum(peaks.beta, peak.beta) + resolution
     ratio, knee = peaks.amplitude / peak.amplitude, residual.knee_time
-    close = (delay < 8 * (peak.beta + resolution)) & (-delay < 8 * (peaks.beta + resolution))
+    close = np.abs(delay) < Steps.WAKE * (np.where(delay > 0, peak.beta, peaks.beta) + resolution)
     # A filter's side lobes stay under half its peak, and its wings under a tenth. Peaks of
     # the other sign wait, since a row of glitches leaves troughs between them.
     centres = np.abs(delay + 2 * (peaks.beta - peak.beta))
     separate = (ratio > Steps.SIDE_LOBE) & (centres > 2 * (peaks.beta + peak.beta) + resolution)
-    wings = (ratio < Steps.WING) & (
-        centres < 8 * (peaks.beta + peak.beta + min(knee, 200 * resolution))
-    )
+    ringing = min(knee, Extent.LONGEST_RINGING / residual.segment.band / 2)
+    wings = (ratio < Steps.WING) & (centres < Steps.WAKE * (peaks.beta + peak.beta + ringing))
     return (close & ~separate) | wings
 
 
@@ -30,8 +29,10 @@ def explained(peaks: Components, excesses: list[Disturbance]) -> BoolArray:
     """The peaks whose templates overlap one of these excesses, and are hardly louder than it."""
     found = np.zeros(len(peaks), dtype=bool)
     for each in excesses:
-        overlap = (peaks.tau - peaks.beta < each.stop) & (peaks.tau + 8 * peaks.beta > each.start)
-        alike = peaks.beta > each.beta / 5 * (each.kind == "lasting")
+        overlap = (peaks.tau - peaks.beta < each.stop) & (
+            peaks.tau + Steps.WAKE * peaks.beta > each.start
+        )
+        alike = peaks.beta > each.beta / Verdicts.SWINGS * (each.kind == "lasting")
         found |= overlap & alike & (np.abs(peaks.amplitude) < Steps.LOUDER * each.snr)
     return found
 

@@ -17,7 +17,7 @@ from scipy.special import chdtri, gammaincinv
 from lpfglitch.detection import fitting
 from lpfglitch.detection.fitting import Fit
 from lpfglitch.detection.stretch import Stretch
-from lpfglitch.detection.tuning import Models, Verdicts
+from lpfglitch.detection.tuning import Extent, Models, Verdicts
 from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.components import Components
 from lpfglitch.model.sources import Source
@@ -151,7 +151,7 @@ def grown(
 
     They suit a single glitch that is not quite a shapelet.
     """
-    needed = further_price(fit, penalty) + Models.ERROR**2 * float(fit.model @ fit.model) / 4
+    needed = further_price(fit, penalty) + Models.LEFT * float(fit.model @ fit.model)
     for _ in range(Models.MAX_JOINT // 2):
         if stretch.effort > 1 or leaves_noise(stretch, target, fit, penalty / 2):
             return
@@ -184,7 +184,7 @@ def with_splits(
         fits = [_split(stretch, target, fit, k, count, sources) for count in (2, 3)]
         costs = [x.cost + (len(x.glitches) - len(old)) * penalty / 2 for x in fits]
         best = fits[np.argmin(costs)]
-        goal = fit.cost - Models.ERROR**2 * fit.squares[k] / 4
+        goal = fit.cost - Models.LEFT * fit.squares[k]
         if min(costs) > goal or is_contrived(stretch, best.glitches):
             break
         fit = pruned(stretch, target, fitting.polish(stretch, target, best.glitches), penalty / 2)
@@ -283,4 +283,4 @@ def _is_pulse(glitches: Components) -> bool:
     """Whether these are steps that overlap and undo each other, and so are really a force."""
     steps = all(source.order < 0 for source in glitches.source)
     undone = abs(glitches.amplitude.sum()) < np.abs(glitches.amplitude).max() / 2
-    return bool(steps and undone and np.ptp(glitches.tau) < 4 * glitches.beta.sum())
+    return bool(steps and undone and np.ptp(glitches.tau) < Extent.BULK * glitches.beta.sum())

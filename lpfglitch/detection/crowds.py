@@ -42,7 +42,7 @@ class Window:
         """The window of one of a scan's peaks."""
         time = found.residual.bank.correlation_times[0]
         beta = 2 * np.clip(peak.beta[0], 2 * time, Crowds.FADE * time)
-        span = peak.tau[0] + beta * np.array([-1, 4]) - 2 * Crowds.FADE * time * _INWARD
+        span = peak.tau[0] + beta * np.array([-1, Crowds.LENGTH]) - 2 * Crowds.FADE * time * _INWARD
         return cls.of(found, span, beta)
 
     @classmethod

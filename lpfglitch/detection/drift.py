@@ -4,7 +4,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from lpfglitch.detection.gaps import inside
-from lpfglitch.detection.tuning import AtGaps
+from lpfglitch.detection.tuning import AtGaps, Tails
 from lpfglitch.model.arrays import BoolArray, FloatArray, IntArray
 
 _JUMPS = 16  # in one segment, at most, which bounds the memory for their rows
@@ -21,7 +21,7 @@ def drift_basis(
     """
     index = np.arange(len(mask))
     position, whole = 2 * index / pieces[-1, 1] - 1, np.array_equal(clear, pieces)
-    weight = mask if whole else mask * np.where(inside(index, clear), 1, AtGaps.TAIL_WEIGHT)
+    weight = mask if whole else mask * np.where(inside(index, clear), 1, Tails.WEIGHT)
     jumps = [_jumps(channel, clear) for channel in values]
     degree = max(
         _degree(channel - heights @ (index >= firsts[:, None]), weight == 1, position)
@@ -86,5 +86,6 @@ def _degree(values: FloatArray, mask: BoolArray, position: FloatArray) -> int:
     basis, _ = np.linalg.qr(legendre.legvander(centres, highest[-1]))
     left = means[:, None] - np.cumsum(basis * (means @ basis), axis=1)
     scatter = np.median(np.abs(left), axis=0)
-    best = next(scatter[degree] for degree in highest if scatter[degree] <= 4 * scatter[-1])
-    return 3 + int(np.argmax(scatter[3:] <= (4 if best == scatter[highest[0]] else 2) * best))
+    enough = next(x for x in highest if scatter[x] <= AtGaps.SCATTER * scatter[-1])
+    allowed = AtGaps.SCATTER / (1 if enough == highest[0] else 2) * scatter[enough]
+    return 3 + int(np.argmax(scatter[3:] <= allowed))

@@ -13,10 +13,8 @@ import numpy as np
 
 from lpfglitch.detection.robust import sigma_of
 from lpfglitch.detection.segment import Segment
-from lpfglitch.detection.tuning import AtGaps
+from lpfglitch.detection.tuning import AtGaps, Extent, Tails
 from lpfglitch.model.arrays import FloatArray
-
-_DECAYS = 10  # after which an exponential is taken to have ended
 
 
 class Tail(NamedTuple):
@@ -38,6 +36,7 @@ class Edges:
         spans: The samples under that mask.
         usual: The longest decay time of an edge without a tail [s].
         decays: For each piece, the decay times [s].
+        reaches: For each piece, the time in which a fit allows for them [s].
         bases: For each piece, orthonormal columns that span those decays.
     """
 
@@ -51,7 +50,7 @@ class Edges:
         for time, (first, stop) in zip(self.times, segment.pieces, strict=True):
             # A loud tail needs closer decays.
             longest, ratio = (
-                (max(tails[time].decay, self.usual), AtGaps.DECAY_RATIO)
+                (max(tails[time].decay, self.usual), Tails.DECAY_RATIO)
                 if time in tails
                 else (self.usual, 2)
             )
@@ -59,11 +58,12 @@ class Edges:
             decays = shortest * ratio ** np.arange(math.log(longest / shortest, ratio) + 0.5)
             samples = tuple(decays * segment.rate)
             self.decays.append(decays)
-            length = min(int(_DECAYS * samples[-1]), stop - first - 2 * segment.ramp)
+            length = min(int(Extent.WHOLE * samples[-1]), stop - first - 2 * segment.ramp)
             self.bases.append(_basis(samples, length))
             if time in tails:
                 basis = _laguerre((tails[time].beta or margin) * segment.rate, stop - first)
                 self._tails[time] = slice(first, first + len(basis)), basis
+        self.reaches = AtGaps.REACH * np.array([x[-1] for x in self.decays])
         self._parts = [
             slice(first, first + len(x))
             for (first, _), x in zip(self.spans, self.bases, strict=True)
@@ -84,7 +84,9 @@ class Edges:
             sizes = values[:, part] @ basis
             # Ever higher orders are taken for as long as some stand out. The rest fit only noise.
             noise = sigma_of(values[:, part] - sizes @ basis.T)
-            count = np.flatnonzero(np.r_[True, np.abs(sizes).max(axis=0) > 5 * noise])[-1]
+            count = np.flatnonzero(
+                np.r_[True, np.abs(sizes).max(axis=0) > Tails.STANDS_OUT * noise]
+            )[-1]
             values[:, part] -= sizes[:, :count] @ basis[:, :count].T
 
     def remove(self, white: FloatArray) -> list[FloatArray]:
@@ -109,7 +111,7 @@ class Edges:
             left = np.cumsum(((values @ self.bases[k].T) ** 2).sum(axis=0)[::-1])
             length = np.count_nonzero(left > 2 * values.size) / self._rate
             if start in self._tails:  # Beyond this, only the whitening filter rings with it.
-                length = min(length, 3 * self.decays[k][-1])
+                length = min(length, Tails.SPAN * self.decays[k][-1])
             # In short pieces, the drift and the other edges could do much of this one's work.
             shared = overlap @ values.T
             spare = np.vdot(shared, np.linalg.solve(self._gram + overlap @ overlap.T, shared))
@@ -127,8 +129,8 @@ def _basis(decays: tuple[float, ...], length: int) -> FloatArray:
 
 def damping_time(values: FloatArray, longest: float) -> float:
     """That of the shapelet's tail which best describes the start of these channels, in samples."""
-    betas = AtGaps.DECAY_RATIO ** np.arange(
-        1, math.log(min(longest, values.shape[1]), AtGaps.DECAY_RATIO) + 0.5
+    betas = Tails.DECAY_RATIO ** np.arange(
+        1, math.log(min(longest, values.shape[1]), Tails.DECAY_RATIO) + 0.5
     )
     bases = (_laguerre(beta, values.shape[1])[:, :3] for beta in betas)
     return float(betas[np.argmax([np.sum((values[:, : len(x)] @ x) ** 2) for x in bases])])
@@ -141,5 +143,5 @@ def _laguerre(beta: float, most: int) -> FloatArray:
     Two of them hold a shapelet's tail, and the rest allow for an error in β. A sum of unlike decays
     would fit it as well, but with slow terms that nearly cancel, and that whitening makes loud.
     """
-    x = np.arange(min(int(3 * _DECAYS * beta), most))[:, None] / beta
-    return np.linalg.qr(np.exp(-x) * x ** np.arange(AtGaps.TAIL_ORDERS))[0]
+    x = np.arange(min(int(3 * Extent.WHOLE * beta), most))[:, None] / beta
+    return np.linalg.qr(np.exp(-x) * x ** np.arange(Tails.ORDERS))[0]

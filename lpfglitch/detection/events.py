@@ -13,7 +13,7 @@ from lpfglitch.detection.gaps import inside, union, without
 from lpfglitch.detection.pursuit import Pursuit
 from lpfglitch.detection.quality import Verdict
 from lpfglitch.detection.stretch import Stretch
-from lpfglitch.detection.tuning import AtGaps, Models
+from lpfglitch.detection.tuning import AtGaps, Models, Tails
 from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.components import Components
 from lpfglitch.model.shapelet import velocity
@@ -77,7 +77,7 @@ def group_events(pursuit: Pursuit) -> tuple[list[Event], list[Disturbance]]:
         clear = without(segment.origin + segment.pieces / segment.rate, np.reshape(later, (-1, 2)))
         # What starts within its own length of a loud tail only completes that tail.
         completes = any(
-            0 <= tau - x.start < 2 * (beta + margin) and event.snr < AtGaps.FAINT_TAIL * x.snr
+            0 <= tau - x.start < 2 * (beta + margin) and event.snr < Tails.FAINT * x.snr
             for x in tails
         )
         # The data must hold most of its impulse, or of that of a force which starts like its step.
@@ -87,7 +87,7 @@ def group_events(pursuit: Pursuit) -> tuple[list[Event], list[Disturbance]]:
         if seen and not completes:
             # A tail's unknowns are ever smoother, and so resemble ever slower glitches.
             on_tail = any(
-                x.start < tau < min(x.stop, x.start + AtGaps.SMOOTHNESS * beta) for x in tails
+                x.start < tau < min(x.stop, x.start + Tails.SMOOTHNESS * beta) for x in tails
             )
             events.append(replace(event, quality="poor") if on_tail else event)
         elif event.snr > least or completes:

@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 from scipy.special import chdtr
 
+from lpfglitch.detection.tuning import Fills
 from lpfglitch.model.arrays import FloatArray
 from lpfglitch.series import Series
 
@@ -16,11 +17,19 @@ _FRAME = 512  # samples in a periodogram
 _HOP = _FRAME // 4
 _SIDE = 4 * _FRAME  # samples to each side, whose spectrum is then known to about 10%
 _DEPTH = 36  # in ln of the power, below which a filter has left only the window's leakage
-# Samples that are tested together, each with those to either side of an onset that they lie in
-_LENGTHS = {5: 24, 9: 24, 16: 24, 32: 48}
 
 #: Samples to each side of an onset, in which a fill is looked for.
-REACH = max(_LENGTHS.values())
+REACH = max(Fills.LENGTHS.values())
+
+
+def looks_filled(series: Series, onset: float, shapelets: int, known: float) -> bool:
+    """Whether a brief event may be a fill, in a record with so many `known` fills for each such.
+
+    True glitches look filled too at times. So it takes known fills, or an event of several
+    shapelets. The more such signs, the less evidence is needed.
+    """
+    odds = (1 + Fills.ODDS * known) * (Fills.ODDS if shapelets > 1 else 1)
+    return odds > 1 and smooth_by_chance(series, onset) < min(odds * Fills.CHANCE, Fills.DOUBTFUL)
 
 
 def smooth_by_chance(series: Series, time: float) -> float:
@@ -45,10 +54,10 @@ def smooth_by_chance(series: Series, time: float) -> float:
     psd = gain**2 * np.exp(level)
     worth = psd.sum() ** 2 / (psd @ psd) / len(psd)  # of a sample
     channels = covariance.trace() ** 2 / np.sum(covariance**2)  # that are independent
-    freedom = channels * (1 + (np.array(list(_LENGTHS)) - 1) * worth)
+    freedom = channels * (1 + (np.array(list(Fills.LENGTHS)) - 1) * worth)
     lowest = [
         sliding_window_view(power[_HOP - near :][: 2 * near], count).mean(axis=1).min()
-        for count, near in _LENGTHS.items()
+        for count, near in Fills.LENGTHS.items()
     ]
     return float(chdtr(freedom, freedom * lowest).min())
 

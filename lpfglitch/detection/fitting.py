@@ -24,7 +24,6 @@ _ROUGH = 1e-3  # of the χ² beyond twice the noise's
 _HOPELESS = 0.05  # of the way to a goal. A fit that gains less in one step is given up.
 _ITERATIONS = 60  # at most, which only components that nearly cancel come near
 INSTANT = 1e-3  # s, the least β of a step or a spike, which may well take no time at all
-_VISIBLE = 0.1  # the least part of a template's SNR that must lie outside gaps
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +58,7 @@ class _Point:
         full = spectra.reshape(self.count, -1).view(np.float64)
         squares = np.maximum(
             products.diagonal()[: self.count],
-            2 * (_VISIBLE * stretch.scale) ** 2 * np.vecdot(full, full),
+            2 * (Models.VISIBLE * stretch.scale) ** 2 * np.vecdot(full, full),
         )
         self.units = squares**-0.5
         scale = np.concatenate([self.units] * 3)
@@ -105,7 +104,8 @@ def gain(stretch: Stretch, target: FloatArray, shape: Components) -> float:
     spectrum = stretch.whitened(shape)
     (vector,) = stretch.vectors(spectrum)
     seen = max(
-        vector @ vector, 2 * (_VISIBLE * stretch.scale) ** 2 * np.vdot(spectrum, spectrum).real
+        vector @ vector,
+        2 * (Models.VISIBLE * stretch.scale) ** 2 * np.vdot(spectrum, spectrum).real,
     )
     return float((vector @ target) ** 2 / seen)
 
@@ -162,7 +162,7 @@ def polish(
     if count > 1:
         # Two close components of opposite sign can grow without bound and barely change their sum.
         # A weak prior keeps each one's SNR within a few times that of the sum.
-        point.solve(count / 8 / max(point.power - point.cost, 1))
+        point.solve(count / Models.PRIOR / max(point.power - point.cost, 1))
     damping = 1e-4
     for _ in range(steps if stretch.effort < 1 else 1):
         matrix, gradient = point.normal_equations()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lpfglitch.detection.tuning import Groups
+from lpfglitch.detection.tuning import Extent, Groups
 from lpfglitch.model import shapelet
 from lpfglitch.model.arrays import BoolArray, IntArray
 from lpfglitch.model.components import Components
@@ -15,15 +15,14 @@ def coupled(
     glitches: Components,
     others: Components,
     band: float,
-    ratio: float = 20,
+    ratio: float = Groups.UNLIKE,
     *,
-    reach: tuple[float, float] = (5, 20),
+    reach: tuple[float, float] = (Extent.BULK, Groups.UNLIKE),
 ) -> BoolArray:
     """For each pair, whether the two are alike enough to need a joint fit in a `band` [Hz].
 
-    After five damping times a glitch has delivered 96% of its impulse. Two whose lengths have a
-    `ratio` of 20 overlap by about a quarter, which fits in turn can deal with. At 200 it is 0.1.
-    `reach` limits the time between their onsets, in lengths of the earlier and of the shorter.
+    `ratio` limits that of their lengths. `reach` limits the time between their onsets, in lengths
+    of the earlier and of the shorter.
     """
     delay = others.tau - glitches.tau[:, None]
     mine, theirs = glitches.beta[:, None] + 2 / band, others.beta + 2 / band
@@ -57,8 +56,7 @@ def events(glitches: Components, *, grouping: str, band: float) -> list[IntArray
     than the shorter one lasts, or than the data resolve. Lobes of opposite sign are resolved least.
     A later one that starts about as sharply is a new glitch, unless it starts in the other's rise.
     It also joins a low, broad component to a higher one in whose tail it starts. A brief glitch
-    on top of a long one stays an event of its own. The factors were chosen on simulated double
-    exponentials.
+    on top of a long one stays an event of its own.
     """
     tau, beta, impulse = glitches.tau, glitches.beta, glitches.amplitude
     apart = np.abs(tau - tau[:, None])
@@ -69,8 +67,8 @@ def events(glitches: Components, *, grouping: str, band: float) -> list[IntArray
         names = np.array([source.name for source in glitches.source])
         alike = names == names[:, None]
         height, slope = np.abs(impulse) / width, np.abs(impulse) / width**2
-        sharp = (tau > tau[:, None]) & (slope > slope[:, None] / 3)
-        afresh = (sharp | sharp.T) & (apart > resolution + 1.2 * shorter)
+        sharp = (tau > tau[:, None]) & (slope > Groups.SHARP * slope[:, None])
+        afresh = (sharp | sharp.T) & (apart > resolution + Groups.RISE * shorter)
         links |= (apart < resolution + 2 * shorter) & ~(afresh & alike)
         # The data fix a brief lobe's centre far better than its onset.
         centre = tau + 2 * beta
@@ -81,7 +79,9 @@ def events(glitches: Components, *, grouping: str, band: float) -> list[IntArray
             & (width[:, None] < 2 / band)
         )
         tail = (tau > tau[:, None]) & (height < height[:, None] / 2) & alike
-        tail &= apart < resolution + np.minimum(6 * beta[:, None], 4 * beta)
+        tail &= apart < resolution + np.minimum(
+            Groups.TAIL[0] * beta[:, None], Groups.TAIL[1] * beta
+        )
         links |= tail | tail.T
         # Far longer and far larger, it is no correction to the other's shape.
         dwarfs = (width > Groups.DWARFED * width[:, None]) & (
@@ -115,6 +115,6 @@ def kind(glitches: Components, band: float) -> str:
     low, high = sorted([areas.max(), -areas.min()])
     # A slow undershoot, as a control loop leaves, is no lobe unless it gives most of the kick back.
     lobe = minor > Groups.MINOR_LOBE * major and (
-        low > Groups.MINOR_LOBE * high or minor > 2 / 3 * major
+        low > Groups.MINOR_LOBE * high or minor > Groups.RETURNED * major
     )
     return "two-sided" if lobe else "fred"

@@ -54,7 +54,9 @@ def steady_lines(segment: Segment, plain: FloatArray, bank: Bank, *, combs: bool
             for x in beside
         ):
             continue
-        rivals = peaks[(np.abs(peaks - k) < 5 * _SIDE) & (power[peaks] > power[k] / 10)]
+        rivals = peaks[
+            (np.abs(peaks - k) < Spectrum.COMB[0]) & (power[peaks] > Spectrum.COMB[1] * power[k])
+        ]
         if not combs and _is_comb(rivals):
             continue
         frequency, parts = _refined(segment, plain, k / segment.duration)

@@ -38,14 +38,14 @@ class Region(NamedTuple):
 def loud_pixels(segment: Segment, white: FloatArray, regions: Sequence[Region]) -> Variances:
     """Those of whitened samples that lie in the regions, or run on from there in their band.
 
-    The bands reach down to four cycles in the segment. Elsewhere the variance is 1.
+    Elsewhere the variance is 1.
     """
     bands, (start, stop, low, high), duration = {}, np.transpose(regions), segment.duration
     spectrum = fft.rfft(white, norm="ortho")[:, : int(segment.top * duration) + 1]
     # The two channels that feel a wave share one variance.
     freedom = 2 * SPACING * Map.PIXEL_CYCLES * np.array([[2], [2], [1]])[-len(white) :]
     level = chdtri(freedom, Map.PIXEL_CHANCE) / freedom
-    count = int(math.log(segment.band * duration / 4) / SPACING)
+    count = int(math.log(segment.band * duration / Map.RED_CYCLES) / SPACING)
     for centre in segment.band * np.exp(-SPACING * np.arange(count)):
         if not (within := (low < centre * 2**0.5) & (centre < high * 2**0.5)).any():
             continue

@@ -7,6 +7,7 @@ The pursuit runs twice. First the noise is taken to be steady, and what is no gl
 Then power that lasts becomes part of the noise, and so does all that is brief and no glitch.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -20,7 +21,7 @@ from lpfglitch.detection.settings import Settings
 from lpfglitch.detection.subtraction import Subtraction
 from lpfglitch.detection.tails import new_tails
 from lpfglitch.detection.trial import Trial, is_brief
-from lpfglitch.detection.tuning import Alarms, Steps, Verdicts
+from lpfglitch.detection.tuning import Alarms, Map, Steps, Tails, Verdicts
 from lpfglitch.detection.vetoes import Vetoes
 from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.components import Components
@@ -142,7 +143,9 @@ class Pursuit(Subtraction):
         if len(louder := peaks[np.abs(peaks.amplitude) > 2 * loudest]):
             self._take_peaks(louder)
         else:
-            self.residual.allow_tails({k: x for k, x in tails.items() if x.snr > loudest / 3})
+            self.residual.allow_tails(
+                {k: x for k, x in tails.items() if x.snr > Tails.TOGETHER * loudest}
+            )
             self.settle(self.glitches)
         return True
 
@@ -207,7 +210,8 @@ class Pursuit(Subtraction):
         self.disturbances = self._lasting() + [
             x
             for x in self.disturbances
-            if max(x.stop - x.start, 25 * x.beta) < residual.segment.duration / 2
+            if max(x.stop - x.start, Map.RED_CYCLES * math.tau * x.beta)
+            < residual.segment.duration / 2
         ]
         self.verdicts = [quality.judge(residual, self.glitches, x) for x in self.events()]
         if self.settings.polish:

@@ -13,7 +13,7 @@ from lpfglitch.detection.gaps import inside, spans, union
 from lpfglitch.detection.noise import mix
 from lpfglitch.detection.residual import Residual
 from lpfglitch.detection.stretch import Stretch
-from lpfglitch.detection.tuning import AtGaps, Groups, Models, Verdicts
+from lpfglitch.detection.tuning import AtGaps, Extent, Groups, Models, Verdicts
 from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.components import Components
 
@@ -53,7 +53,7 @@ def judge(residual: Residual, glitches: Components, members: IntArray) -> Verdic
     shares = (np.abs(stretch.spectrum(model)) ** 2).sum(axis=0) + 1e-30
     shares /= shares.sum()
     time = float(shares @ shares / (2 * stretch.frequency[1]))
-    span = np.array([own.tau.min() - time, (own.tau + 5 * own.beta).max() + 2 * time])
+    span = np.array([own.tau.min() - time, (own.tau + Extent.BULK * own.beta).max() + 2 * time])
     left = stretch.samples(
         stretch.data, stretch.frequency[np.argmax(shares.cumsum() > Verdicts.BAND)]
     )

@@ -34,7 +34,9 @@ def seeds(segment: Segment, plain: FloatArray, noise: Noise) -> list[tuple[float
         # The tone may have bent the spline, and then stands out only in the data themselves.
         psd = noise(np.maximum(k, 1) * step)[0]
         both = np.array([power, power * (psd / psd.max())], np.float32)
-        others = (np.abs(k - peak) > _LOBE) & (k > peak / 2.2) & (k < 3.2 * peak)
+        others = (
+            (np.abs(k - peak) > _LOBE) & (k > Tones.ALONE[0] * peak) & (k < Tones.ALONE[1] * peak)
+        )
         own, rest = np.take_along_axis(both, peak[None], 2)[..., 0], both * others + 1e-30
         contrast = own / rest.max(axis=2)
         contrast *= own * others.sum(axis=1) > Tones.LOUD * rest.sum(axis=2)
@@ -87,7 +89,7 @@ class Ridge:
             level = running_median(own, Tones.MEDIAN)
             # The amplitude's spline follows a tone that grows or fades slowly.
             steps = np.abs(np.diff(np.log2(level[:: Tones.FEWEST] + 1e-300)))
-            if len(own) > 4 * Tones.FEWEST and level.max() > 1 / 2 and steps.max() < 1:
+            if len(own) > Tones.FADING and level.max() > 1 / 2 and steps.max() < 1:
                 level = np.ones(len(own))
             for a, b in spans(level > 1 / 2):
                 switched = np.array([a > 0, b < len(own)])

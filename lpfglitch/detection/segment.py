@@ -14,6 +14,7 @@ from lpfglitch.detection.bad_samples import is_noiseless
 from lpfglitch.detection.bridging import bridge
 from lpfglitch.detection.drift import drift_basis
 from lpfglitch.detection.gaps import between, inside, union, without
+from lpfglitch.detection.noise import SUBSEGMENTS
 from lpfglitch.detection.tuning import AtGaps, Segments
 from lpfglitch.model.arrays import ComplexArray, FloatArray, IntArray
 from lpfglitch.model.sources import Instrument
@@ -108,7 +109,9 @@ class Segment:
     @property
     def hole_runs(self) -> FloatArray:
         """The spans of time [s] with so many holes in a row that they could hide an onset."""
-        runs = union(self.holes[:, None] + np.array([0, 1 / self.fs]), slack=1 / (8 * self.band))
+        runs = union(
+            self.holes[:, None] + np.array([0, 1 / self.fs]), slack=AtGaps.HOLE_PAUSE / self.band
+        )
         return runs[np.diff(runs)[:, 0] * self.band > AtGaps.HOLE_RUN]
 
     @cached_property
@@ -127,7 +130,7 @@ class Segment:
         if not len(cuts):
             return self
         pieces = without(self.pieces, np.round((cuts - self.origin) * self.rate).astype(np.int64))
-        pieces = pieces[np.diff(pieces)[:, 0] > 5 * self.ramp]
+        pieces = pieces[np.diff(pieces)[:, 0] > AtGaps.SHORTEST_PIECE * self.ramp]
         if (np.diff(pieces) - 2 * self.ramp).sum() / self.rate * self.band < Segments.MIN_PERIODS:
             return None
         return replace(
@@ -141,8 +144,8 @@ class Segment:
     def redrawn(self, values: FloatArray, tails: FloatArray) -> "Segment":
         """The segment with the drift that `values` need outside these spans of time [s]."""
         clear = without(self.pieces, np.round((tails - self.origin) * self.rate).astype(np.int64))
-        clear = clear[np.diff(clear)[:, 0] > 5 * self.ramp]
-        if np.diff(clear).sum() < np.diff(self.pieces).sum() / 4:
+        clear = clear[np.diff(clear)[:, 0] > AtGaps.SHORTEST_PIECE * self.ramp]
+        if np.diff(clear).sum() < AtGaps.CLEAR * np.diff(self.pieces).sum():
             clear = self.pieces
         trends, jumps, gauges = drift_basis(values, self.mask, self.pieces, clear)
         return replace(self, trends=trends, jumps=jumps, gauges=gauges)
@@ -185,7 +188,7 @@ class Segment:
 
 def layout(length: int, fs: float, duration: float = SEGMENT_LENGTH) -> IntArray:
     """Spans of the segments of `duration` [s] that cover `length` samples, evenly spread."""
-    size = min(max(round(duration * fs), 8 * Segments.MIN_SAMPLES), length)
+    size = min(max(round(duration * fs), SUBSEGMENTS * Segments.MIN_SAMPLES), length)
     count = math.ceil((length - size) / (0.75 * size)) + 1
     firsts = np.linspace(0, length - size, count).round().astype(np.int64)
     return np.column_stack([firsts, firsts + size])
@@ -208,7 +211,7 @@ def prepare(
     pieces = between(gaps, values.shape[1])
     if (
         np.diff(pieces).sum() < Segments.MIN_SAMPLES
-        or np.diff(pieces).max() < Segments.MIN_SAMPLES // 8
+        or np.diff(pieces).max() < Segments.MIN_SAMPLES // SUBSEGMENTS
     ):
         return None
     if any(map(is_noiseless, values)):
@@ -218,7 +221,7 @@ def prepare(
     values, pieces = _guessed(values, holes, pieces), between(gaps, values.shape[1])
     # Both methods keep the decimation filter's distance from an edge, and so search the same time.
     margin = bands.FILTER_REACH / band
-    pieces = pieces[np.diff(pieces)[:, 0] > 7 * margin * fs]
+    pieces = pieces[np.diff(pieces)[:, 0] > (AtGaps.SHORTEST_PIECE + 2) * margin * fs]
     if (np.diff(pieces) / fs - 4 * margin).sum() * band < Segments.MIN_PERIODS:
         return None
     values, times = values[:, pieces[0, 0] : pieces[-1, 1]], origin + holes / fs

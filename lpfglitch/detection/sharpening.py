@@ -4,8 +4,6 @@ Where glitches overlap, the loudest template is a long one that adds them up, or
 arm. So those not yet fitted are counted as part of the noise: as shot noise, with a glitch's own
 spectrum. Whitening by that sharpens each into a narrow peak, as Wiener's deconvolution does. As the
 peaks are fitted the shot noise falls, until the likelihood is the usual one.
-
-The constants were chosen on simulated crowds, in Δg and in TDI.
 """
 
 import math
@@ -63,7 +61,7 @@ def resolve(
         spectrum = stretch.spectrum(target - stretch.model(glitches))
         shot, wave, cost = _local_spectrum(stretch, np.abs(spectrum) ** 2, shots)
         sharp, stalled = _Sharpened(stretch, (1 + shot) * wave), stalled + 1
-        if (cost := cost + len(glitches) * penalty / 4) < lowest - _TOLERANCE:
+        if (cost := cost + Crowds.PRICE * len(glitches) * penalty) < lowest - _TOLERANCE:
             lowest, stalled, best, kept = cost, 0, sharp, glitches
         # Only glitches that have been found earn more effort.
         if stalled == Crowds.PATIENCE or len(glitches) >= most or effort > 1 + len(kept) ** 0.5 / 2:
@@ -77,7 +75,7 @@ def resolve(
         effort += sharp.effort
     target = best.weigh(target)
     # What a shapelet's own error could leave needs no shapelet.
-    penalty += Models.ERROR**2 * float(target @ target) / (4 * max(len(kept), 1))
+    penalty += Models.LEFT * float(target @ target) / max(len(kept), 1)
     return _settled(best, target, kept, sources, penalty, 3)
 
 
@@ -86,13 +84,12 @@ def _local_spectrum(
 ) -> tuple[FloatArray, FloatArray, float]:
     """The likeliest variance of a periodogram, as (1 + shot) × wave, and its −2 ln L.
 
-    The shot noise is a multiple of one of the `shots`. The fit is to means in bands, each with
-    three independent bins or more.
+    The shot noise is a multiple of one of the `shots`. The fit is to means in bands.
     """
     live, count = stretch.freedom / (2 * power.size), power.shape[1]
     edges = [0]
     while edges[-1] < count:
-        edges.append(max(round(edges[-1] * 1.6), edges[-1] + round(3 / live)))
+        edges.append(max(round(edges[-1] * Crowds.BAND), edges[-1] + round(Crowds.BINS / live)))
     edges = edges[: max(len(edges) - 2, 1)]
     sizes = np.diff(edges, append=count)
     means, shapes = (np.add.reduceat(x, edges, axis=-1) / sizes for x in (power / live, shots))

@@ -10,7 +10,7 @@ from lpfglitch.detection.drift import orthonormal_polynomials
 from lpfglitch.detection.noise import mix, without_pole
 from lpfglitch.detection.octaves import filters, weighted
 from lpfglitch.detection.residual import Residual
-from lpfglitch.detection.tuning import Models, Steps
+from lpfglitch.detection.tuning import AtGaps, Crowds, Extent, Models, Steps
 from lpfglitch.model import shapelet
 from lpfglitch.model.arrays import ComplexArray, FloatArray
 from lpfglitch.model.components import Components
@@ -55,31 +55,31 @@ class Stretch:
         """
         segment, length = residual.segment, len(residual.weight)
         tau, beta = glitches.tau, glitches.beta
-        reach, longest = beta + 4 / segment.band, 2 * beta + 1 / segment.band
+        reach, longest = beta + Extent.RESOLUTION / segment.band, 2 * beta + 1 / segment.band
         self.tau_range = (tau - reach).min(), (tau + reach).max()
         self._longest = min(longest.max(), residual.bank.betas[-1])
         # The band's sharp edge rings before a glitch, and the whitening filter after it.
-        ringing = min(4 * residual.knee_time, 2000 / segment.band)
-        ringing += min(max(source.ring_time for source in glitches.source), 2000 / segment.band)
-        start = self.tau_range[0] - 24 / segment.band
-        end = (tau + (4 if fade else 10) * longest).max() + ringing
+        knees, most = Extent.KNEES * residual.knee_time, Extent.LONGEST_RINGING / segment.band
+        ringing = min(knees, most) + min(max(x.ring_time for x in glitches.source), most)
+        start = self.tau_range[0] - (lead := Extent.RINGING / segment.band)
+        end = (tau + (Crowds.LENGTH if fade else Extent.WHOLE) * longest).max() + ringing
         # The unknowns of an edge are found from all that they reach.
         # Far from it, they are too smooth to take anything from a brief glitch.
-        edges, decays = residual.edges.times, 6 * np.array([x[-1] for x in residual.edges.decays])
-        felt = np.minimum(decays, 6 * residual.edges.usual + 100 * beta.max())
+        edges, decays = residual.edges.times, residual.edges.reaches
+        felt = np.minimum(decays, AtGaps.REACH * residual.edges.usual + AtGaps.FELT * beta.max())
         if (near := (start - felt < edges) & (edges < end)).any() and not fade:
             first = int(near.argmax())
-            start = min(start, edges[first] - 24 / segment.band)
+            start = min(start, edges[first] - lead)
             end = max(end, edges[first] + decays[first])
         # A band that is weighted down rings on both sides.
-        notch = min(residual.ringing(start, end), 100 / segment.band)
+        notch = min(residual.ringing(start, end), Extent.NOTCH / segment.band)
         first = math.floor((start - notch - segment.origin) * segment.rate)
         stop = math.ceil((end + notch - segment.origin) * segment.rate)
         # A long glitch competes with the drift, which only the whole segment pins down.
         # So does a step, unless red noise ends it.
-        lasting = ringing < 4 * residual.knee_time and any(x.order < 0 for x in glitches.source)
+        lasting = ringing < knees and any(x.order < 0 for x in glitches.source)
         seen = np.ptp(self.tau_range) * segment.rate if fade else stop - first
-        whole = seen > length / 4 or lasting
+        whole = seen > Extent.WHOLE_SEGMENT * length or lasting
         if whole:
             first, stop = min(first, 0), max(stop, length)
         size = self._size = fft.next_fast_len(stop - first, real=True)
@@ -98,7 +98,7 @@ class Stretch:
         explicit = len(holes) > 0 and not whole and (len(holes) <= _HOLES or band is not None)
         if band is None:
             band = np.interp(beta.min() / 2, residual.bank.betas, residual.fit_bands)
-            explicit = struck or (explicit and 8 * band > segment.band)
+            explicit = struck or (explicit and band > AtGaps.HOLE_BAND * segment.band)
             sharp = explicit or any(source.order > 0 for source in glitches.source)
             band = segment.band if sharp else min(band, segment.band)
         self._step = 1 / duration
@@ -112,7 +112,11 @@ class Stretch:
             depth = np.ptp(self.tau_range) / 2 - np.abs(self.times(size) - np.mean(self.tau_range))
             self._window = np.sin(np.pi / 2 * (depth / fade).clip(1e-6, 1)) ** 2
         self.freedom = 2 * self._filter[0].size * float(np.mean(self._window**2))
-        weight = self._cut(residual.weight)
+        weight, visible = self._cut(residual.weight), 1.0
+        if residual.holes and not explicit:
+            # Many holes take the same share of any long glitch as they take of the time.
+            visible = math.exp(-residual.holes.cost * len(holes) / (2 * duration))
+            self._filter *= visible
         self.at_edge = weight.min() == 0 and (bool(residual.tails) or near.any() or not whole)
         self._weight: FloatArray | None = None
         self._shared = self._kicks = np.empty((0, 0))  # unknowns of each channel, and of all
@@ -123,7 +127,7 @@ class Stretch:
         )
         self.effort, self.scale = (
             0.0,
-            (weight.max() or 1) * (0.1 if self._bands or self._pixels else 1),
+            (weight.max() or 1) * (Models.VISIBLE if self._bands or self._pixels else 1),
         )
         self.has_unknowns = has_gaps = whole or explicit or weight.min() == 0 or fade > 0
         if has_gaps or weight.min() < _LEVEL * weight.max():
@@ -150,7 +154,7 @@ class Stretch:
             )
         if residual.terms:
             self._allow_for(residual.terms.basis(residual.model))
-        self.data = self._seen(residual.white)
+        self.data = self._seen(residual.white) / visible
         if len(self._kept):
             self.data += (self.data @ self._signal.T * (1 / self._kept - 1)) @ self._signal
 

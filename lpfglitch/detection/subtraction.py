@@ -13,7 +13,7 @@ from lpfglitch.detection.residual import Residual
 from lpfglitch.detection.settings import DEFAULT_FALSE_ALARM, Settings
 from lpfglitch.detection.stretch import Stretch
 from lpfglitch.detection.threshold import count_all_trials
-from lpfglitch.detection.tuning import Map, Models, Steps
+from lpfglitch.detection.tuning import Extent, Map, Models, Steps
 from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.components import Components
 from lpfglitch.model.sources import Source
@@ -22,8 +22,7 @@ _SETTLED = 0.05  # SNR of the largest change in a refit, below which refitting s
 _STEADY = 0.2  # change of the noise's ln PSD, below which fits elsewhere wait for the last refit
 _SWEEPS = 12  # of refits, at most, as a guard against cycles
 _TURNS = 8  # between loud pixels and the fits under them, at most. Four are usual.
-_UNCERTAIN = 0.025  # relative error of an SNR, from which the noise estimate must converge
-_ALTERNATIONS = 3  # between such an estimate and the fits, at most
+_ALTERNATIONS = 3  # between the noise estimate and the longest fits, at most
 
 
 class Subtraction:
@@ -62,7 +61,8 @@ class Subtraction:
         """The part of the segment's allowance that fits have used."""
         segment = self.residual.segment
         size = max(len(segment.values) * segment.band * segment.duration / Steps.SEGMENT_SAMPLES, 1)
-        return self.residual.effort / ((Steps.SEGMENT_EFFORT + len(self.glitches) / 5) * size)
+        allowance = Steps.SEGMENT_EFFORT + Steps.COMPONENT_EFFORT * len(self.glitches)
+        return self.residual.effort / (allowance * size)
 
     def set_threshold(self) -> None:
         """Count the trials in the present noise estimate."""
@@ -124,7 +124,9 @@ class Subtraction:
         for _ in range(_TURNS if regions else 0):
             self.residual.remap()
             ends, glitches = union(np.array(regions)[:, :2]).ravel(), self.glitches
-            first, last = np.searchsorted(ends, [glitches.tau, glitches.tau + 4 * glitches.beta])
+            first, last = np.searchsorted(
+                ends, [glitches.tau, glitches.tau + Extent.BULK * glitches.beta]
+            )
             if self.refit(glitches[(first % 2 == 1) | (first < last)], sweeps=1, prune=True) < 1:
                 break
 
@@ -197,9 +199,9 @@ class Subtraction:
     def _uncertain(self, glitches: Components) -> Components:
         """Those so long that their SNR depends on the noise estimate, but for hopeless ones."""
         bank, trials = self.residual.bank, self.trials
-        long = glitches[np.interp(glitches.beta, trials.betas, trials.scatter) > _UNCERTAIN]
+        long = glitches[np.interp(glitches.beta, trials.betas, trials.scatter) > Steps.UNCERTAIN]
         snrs = np.abs(long.amplitude) * np.interp(long.beta, bank.betas, bank.sensitivity)
-        return long[[k for k, snr in enumerate(snrs) if self.passes(long[k], 1.5 * snr)]]
+        return long[[k for k, snr in enumerate(snrs) if self.passes(long[k], Steps.HOPE * snr)]]
 
     def refit(
         self,
@@ -220,7 +222,9 @@ class Subtraction:
                 break
             self.residual.whiten(math.sqrt(self.tolerance))
             delay = np.abs(self.glitches.tau[:, None] - moved.tau)
-            reach = 10 * (self.glitches.beta[:, None] + moved.beta) + 8 * self.residual.knee_time
+            reach = Extent.WHOLE * (
+                self.glitches.beta[:, None] + moved.beta + self.residual.knee_time
+            )
             near = np.count_nonzero(delay < reach, axis=1)
             fits = [
                 self._refitted(self.glitches[x], prune and not sweep, rivals and not sweep)

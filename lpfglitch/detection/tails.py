@@ -1,7 +1,6 @@
 """Find the tails of glitches that began in a gap, or before the data.
 
-A tail gets no component. Its edge gets longer decays among its unknowns. The factors here were
-chosen on simulated glitches in gaps, and on clipped ones.
+A tail gets no component. Its edge gets longer decays among its unknowns.
 """
 
 import math
@@ -10,7 +9,7 @@ import numpy as np
 
 from lpfglitch.detection.edges import Tail
 from lpfglitch.detection.residual import Residual
-from lpfglitch.detection.tuning import AtGaps
+from lpfglitch.detection.tuning import AtGaps, Tails
 from lpfglitch.model.arrays import BoolArray
 from lpfglitch.model.components import Components
 
@@ -31,14 +30,14 @@ def new_tails(
     owned = np.zeros(len(peaks), bool)
     for edge, (decay, *_) in known.items():
         delay, beta = peaks.tau - edge, peaks.beta
-        own = (delay > -beta - margin) & (delay < 3 * beta) & (beta < AtGaps.TAIL_LENGTH * decay)
+        own = (delay > -beta - margin) & (delay < Tails.SPAN * beta) & (beta < Tails.LENGTH * decay)
         first = peaks[own][:1]
         if (np.abs(first.amplitude) > AtGaps.UNMEASURED * snr).any():
-            longer = Tail(AtGaps.TAIL_LENGTH * min(first.beta[0], decay), abs(first.amplitude[0]))
+            longer = Tail(Tails.LENGTH * min(first.beta[0], decay), abs(first.amplitude[0]))
             found[edge] = max(found.get(edge, longer), longer)
         owned |= own
     new = (
-        x for x in found if x not in known or found[x].decay > AtGaps.DECAY_RATIO * known[x].decay
+        x for x in found if x not in known or found[x].decay > Tails.DECAY_RATIO * known[x].decay
     )
     return {x: found[x] for x in new}, owned
 
@@ -53,24 +52,22 @@ def _at_edge(residual: Residual, k: int, snr: float) -> Tail | None:
         return None
     left, basis = residual.white[:2, slice(*edges.spans[k])], edges.bases[k]
     onset = np.mean((left[:, : 2 * segment.ramp] + taken @ basis[: 2 * segment.ramp].T) ** 2)
-    tail, best, beta = None, 0.0, edges.decays[k][-1] / AtGaps.TAIL_LENGTH
-    # It grows by steps, since the drift hides its true length until it is mostly out.
-    longest = max(16 * edges.usual, AtGaps.DECAY_RATIO * edges.decays[k][-1])
+    tail, best, beta = None, 0.0, edges.decays[k][-1] / Tails.LENGTH
+    longest = max(Tails.FIRST_LENGTH * edges.usual, Tails.DECAY_RATIO * edges.decays[k][-1])
     while beta < min(left.shape[1] / segment.rate, longest):
         x = np.arange(min(int(12 * beta * segment.rate), left.shape[1])) / (beta * segment.rate)
         rows = np.pad([np.exp(-x), x * np.exp(-x)], [(0, 0), (0, max(len(basis) - len(x), 0))])
         rows[:, : len(basis)] -= rows[:, : len(basis)] @ basis @ basis.T
         gain = float(np.sum((left[:, : rows.shape[1]] @ np.linalg.qr(rows.T)[0]) ** 2))
         power = float(np.vdot(part := left[:, : len(x) // 2], part))
-        excess = power - 1.1 * segment.noise_power * part.size  # The PSD may be a tenth off.
+        excess = power - (1 + Tails.PSD_ERROR) * segment.noise_power * part.size
         longer = gain > max(best + snr**2, excess / 2)
-        loud = not best and took > max((10 * snr) ** 2, excess)
-        if (longer or loud) and onset > (took + power) / part.size / 4:
+        loud = not best and took > max((Tails.LOUD * snr) ** 2, excess)
+        if (longer or loud) and onset > Tails.AT_ONSET * (took + power) / part.size:
             # The whitening filter's ringing falls as one over the time squared.
             best, whole = gain, math.sqrt(took + gain)
-            ringing = max(edges.usual, 3 * segment.margin) * math.sqrt(
-                max(whole / AtGaps.RINGING, 4)
-            )
-            tail = Tail(max(AtGaps.TAIL_LENGTH * beta, ringing), whole)
+            ringing = max(edges.usual, Tails.SPAN * segment.margin)
+            ringing *= max(math.sqrt(whole / Tails.RINGING), 2)
+            tail = Tail(max(Tails.LENGTH * beta, ringing), whole)
         beta *= 2
     return tail

@@ -15,7 +15,7 @@ from scipy.special import erf, lambertw
 
 from lpfglitch.detection.bank import Bank, likeness
 from lpfglitch.detection.segment import SEGMENT_LENGTH
-from lpfglitch.detection.tuning import Alarms
+from lpfglitch.detection.tuning import Alarms, Extent
 from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.sources import Source
 
@@ -81,7 +81,7 @@ class Trials:
 def count_trials(bank: Bank, duration: float = SEGMENT_LENGTH) -> Trials:
     """Measure the field with the metric of the normalised templates.
 
-    Frequencies below 1.5 cycles in the segment's `duration` [s] go with the drift, so the
+    The lowest frequencies of the segment's `duration` [s] go with the drift, so the
     spectrum's error there does no harm.
     """
     omega = 2 * np.pi * bank.noise.frequency
@@ -99,7 +99,9 @@ def count_trials(bank: Bank, duration: float = SEGMENT_LENGTH) -> Trials:
     strips = np.diff(np.log(bank.betas)) * (density[1:] + density[:-1]) / 2
     area = np.append(np.cumsum(strips[::-1])[::-1], 0)
     edge = (np.sqrt(g_tt) + np.sqrt(g_tt[-1])) / 2
-    seen = bank.channel_shares / (1 + (1.5 / (duration * bank.noise.frequency)) ** 4)
+    seen = bank.channel_shares / (
+        1 + (Extent.DRIFT_CYCLES / (duration * bank.noise.frequency)) ** 4
+    )
     errors = seen.swapaxes(0, 1) @ bank.noise.error / seen.sum(axis=(1, 2))[:, None]
     scatter = np.sqrt((errors**2).sum(axis=(0, 2))) / 2
     return Trials(bank.betas, SEGMENT_LENGTH * edge, SEGMENT_LENGTH * area, scatter)

@@ -17,7 +17,7 @@ from lpfglitch.detection.gaps import inside
 from lpfglitch.detection.residual import Residual
 from lpfglitch.detection.stretch import Stretch
 from lpfglitch.detection.subtraction import Subtraction
-from lpfglitch.detection.tuning import AtGaps, Crowds, Models, Screening, Steps, Verdicts
+from lpfglitch.detection.tuning import Crowds, Extent, Fills, Kicks, Models, Steps, Tails, Verdicts
 from lpfglitch.detection.vetoes import switched_wave
 from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.components import Components
@@ -66,7 +66,7 @@ class Trial:
         old, penalty = found.glitches[members], found.threshold**2
         stretch = Stretch(residual, old.join(peak))
         # A peak that an earlier subtraction has taken with it is not worth a fit.
-        if fitting.gain(stretch, stretch.data, peak) < 0.75**2 * penalty:
+        if fitting.gain(stretch, stretch.data, peak) < Steps.STALE**2 * penalty:
             return Outcome()
         before = stretch.model(old)
         target = stretch.data + before
@@ -78,9 +78,9 @@ class Trial:
             fit = comparison.pruned(stretch, target, fit, Steps.TRIGGER**2 * penalty)
         gain = float(stretch.data @ stretch.data) - fit.cost
         added = len(fit.glitches) - len(old)
-        if gain < penalty * max(added, 0.25):
+        if gain < penalty * max(added, Steps.REFIT):
             return Outcome()
-        allowed = penalty / 2 + Models.ERROR**2 * gain / 4
+        allowed = penalty / 2 + Models.LEFT * gain
         clean = not polish or comparison.leaves_noise(stretch, target, fit, allowed)
         # In TDI a slow template, however well it fits, may be what holes leave of a briefer glitch.
         slow = polish and len(residual.white) > 1 and peak.beta[0] > residual.segment.margin
@@ -89,11 +89,11 @@ class Trial:
         if clean:
             return self._take(peak, stretch, members, before, fit)
         onset = peak.tau[0]
-        if self._series and smooth_by_chance(self._series, onset) < Screening.SURE_FILL:
+        if self._series and smooth_by_chance(self._series, onset) < Fills.SURE:
             return self._gap(peak, *onset + REACH / self._series.fs * np.array([-1, 1]))
         if stretch.at_edge and self._take_longer(peak, members, gain):
             return Outcome(taken=True)
-        loud = gain > max(Models.KICKS * penalty, (fit.cost - stretch.freedom) / 10)
+        loud = gain > max(Kicks.LOUD * penalty, (fit.cost - stretch.freedom) / Kicks.MISFIT)
         if missing := self._holes_under(peak, loud=loud):
             return missing
         window = cache(partial(Window.around, found, peak))
@@ -115,7 +115,7 @@ class Trial:
         An edge's unknowns take most of a slow glitch, so the scan sees only its sharp onset.
         """
         found, residual, old = self._found, self._found.residual, self._found.glitches[members]
-        betas = np.minimum(peak.beta * AtGaps.LONGER, residual.bank.betas[-1])
+        betas = np.minimum(peak.beta * Tails.LONGER, residual.bank.betas[-1])
         starts = Components.of(peak.tau + peak.beta, betas, 1, peak.source[0])
         stretch = Stretch(residual, old.join(peak, starts))
         target = stretch.data + (before := stretch.model(old))
@@ -147,17 +147,22 @@ class Trial:
         misfit = target - (model := fit.model)
         excess = float(misfit @ misfit) - stretch.freedom
         third = 2 * np.sum(np.abs(stretch.spectrum(misfit)[2:]) ** 2) - stretch.freedom / 3
-        least = self._found.threshold**2 * (Models.KICKS if stretch.has_unknowns else 10)
+        least = self._found.threshold**2 * (Kicks.LOUD if stretch.has_unknowns else Models.TELLING)
         # A glitch that explains nearly all is one. An error of the arms leaves the rest there.
         least = max(least, Models.UNEXPLAINED * float(model @ model))
-        if third < max(Models.THIRD_CHANNEL * excess, least):
+        if third < max(Kicks.THIRD_CHANNEL * excess, least):
             return None
         # The whitening filter rings on after them, but only slowly.
         rough = np.cumsum((np.diff(stretch.samples(target), 2) ** 2).sum(axis=0))
         middle = stretch.times(len(rough) + 2)[np.argmax(rough > rough[-1] / 2)]
-        times = middle + np.linspace(-4, 4, 21) / self._found.residual.segment.band
+        times = (
+            middle
+            + Extent.RESOLUTION
+            * np.linspace(-1, 1, Kicks.COUNT)
+            / self._found.residual.segment.band
+        )
         left = stretch.without_kicks(target, times) - stretch.freedom
-        return self._gap(peak, times[0], times[-1]) if left < Models.KICKS_LEAVE * excess else None
+        return self._gap(peak, times[0], times[-1]) if left < Kicks.LEAVE * excess else None
 
     def _gap(self, peak: Components, start: float, stop: float) -> Outcome:
         """The outcome that a peak is due to a span of time [s] that holds no measurement."""

@@ -1,12 +1,29 @@
-"""The main choices that decide what the search finds, each with its reason.
+"""The choices that decide what the search finds, each with its reason.
 
 A `CHANCE` is a probability, and the level of its test is worked out from that. A value with no
 other reason was chosen on simulated data: the validation chapter's random records and artefacts,
 and LISA's mergers. What follows from a formula, or sets only speed or precision, stands beside its
-code.
+code. So does a factor of two that only leaves a margin.
 """
 
+from typing import ClassVar
+
 from lpfglitch.series import DAY
+
+
+class Extent:
+    """How far a glitch, and the filters that it passes, reach."""
+
+    BULK = 5  # damping times, which hold 96% of an impulse
+    WHOLE = 10  # damping times, which leave 0.05% of it
+    RESOLUTION = 4  # periods of the band's top, within which two brief glitches mix
+    RINGING = 24  # such periods before a glitch, for which the band's sharp edge rings
+    KNEES = 4  # knee times after it, for which the whitening filter rings
+    LONGEST_RINGING = 2000  # periods that a fit allows for that, or for a response's ringing
+    NOTCH = 100  # likewise, for the ringing of a band that is weighted down
+    WHOLE_SEGMENT = 1 / 4  # of a segment, from which a fit competes with the drift
+    DRIFT_CYCLES = 1.5  # in a segment, below which a cubic takes a wave
+    POSITION = 10  # periods, beyond which a change of position is only a step in force
 
 
 class Screening:
@@ -21,13 +38,27 @@ class Screening:
     SMOOTH = 1e-2  # of the usual fourth difference, below which a sample lacks its noise
     SMOOTH_RUN = 6  # such samples in a row, at least, which noise gives with a chance of 10⁻¹²
     NEAR_RAIL = 1 / 3  # of a rail's height, from which noise that fits under it may reach it
-    FILL_CHANCE = 2e-4  # that noise is as smooth as a filtered fill, at one place and length
-    FILL_ODDS = 20  # by which a second shapelet raises that, or a known fill for each brief event
-    DOUBTFUL_FILL = 0.02  # the highest that it gets, which one true glitch in seven reaches
-    SURE_FILL = 1e-5  # likewise, for one to be cut out, which would lose a true glitch
     # The quietest noise of a plausible Δg [m s⁻²/√Hz]: from a thousandth of Pathfinder's floor, to
     # the ground's own motion.
     PLAUSIBLE = (2e-18, 1e-7)
+    OVERSHOOT = 1.1  # of a rail, which a filter may give clipped data
+    ODDS = 10  # of true fills to chance coincidences, from which all are left out
+    RUN_CHANCE = 1e-3  # that digitised noise has so long a run of coincidences
+    RECURRING = 5  # times as often as any other, a value is a fill or a rail
+    # An outlier over its neighbours, at a high and at a low rate. Slow data show the shortest
+    # glitch as one sample, between others a twentieth as high.
+    ALONE = (8, 40)
+
+
+class Fills:
+    """Brief fills that were filtered afterwards."""
+
+    CHANCE = 2e-4  # that noise is as smooth as a filtered fill, at one place and length
+    ODDS = 20  # by which a second shapelet raises that, or a known fill for each brief event
+    DOUBTFUL = 0.02  # the highest that it gets, which one true glitch in seven reaches
+    SURE = 1e-5  # the chance below which one is cut out, which would lose a true glitch
+    # Samples that are tested together, each with those to either side of an onset that they lie in
+    LENGTHS: ClassVar = {5: 24, 9: 24, 16: 24, 32: 48}
 
 
 class Segments:
@@ -41,6 +72,7 @@ class Segments:
     STEEPEST = 4.0  # fall of natural noise, as a power of the frequency
     FILTER_DEPTH = 100.0  # in power, by which a filter must end below the noise that it passes
     PASSBAND = 0.7  # of the frequency at which a filter turns down. Its gain is near 1 there.
+    STEEPER = 1.5  # times its first fall, from which a spectrum has met a filter
 
 
 class AtGaps:
@@ -57,21 +89,45 @@ class AtGaps:
     # for drift that the first cannot follow, such as a daily cycle 10,000 times the noise.
     DEGREES = (13, 24)
     JUMP = 10  # times the usual change of level, or 6.7σ, from which a gap has a jump
-    TAIL_WEIGHT = 0.003  # in the drift's fit, enough to keep a polynomial from running away
     LONGEST_DECAY = 32  # margins, at a plain edge in noise that has no knee
-    DECAY_RATIO = 1.5  # between a tail's decay times, which leaves under 10⁻⁴ of it
-    TAIL_ORDERS = 6  # of the polynomial. With β off by half that ratio, they leave under 10⁻⁴.
-    TAIL_LENGTH = 4  # damping times of a tail, in the longest decay that is allowed for it
-    RINGING = 30  # SNR below which the whitening filter's ringing after a tail is let be
     # Times the threshold, from which what lies at a gap has a row. A bridge is no Gaussian noise,
     # and alone reaches twice the threshold in TDI.
     UNMEASURED = 3
-    FAINT_TAIL = 30  # times fainter than an event, a tail is only the error of that one's fit
-    LONGER = (4, 16)  # times a peak's damping time, from which a fit beside an edge starts too
-    SMOOTHNESS = 20  # damping times from a tail's start, within which a glitch on it is poor
     VISIBLE = 0.3  # of its SNR, which holes and tails must leave of a glitch
     BRIEF_GAP = 0.2  # of a glitch's damping time. An onset in a shorter gap counts as seen.
     LEAD = 0.1  # of its damping time, in data before a glitch, without which it may be drift
+    REACH = 6  # of an edge's longest decay times, in which a fit allows for its unknowns
+    FELT = (
+        100  # of a glitch's damping times. Further from the edge, a tail is too smooth to matter.
+    )
+    HOLE_BAND = 1 / 8  # of the band, which a fit must span for single holes to show in it
+    HOLE_PAUSE = 1 / 8  # periods of the band's top, up to which holes count as in a row
+    SHORTEST_PIECE = 5  # margins: two at each end, and one to search
+    CLEAR = 1 / 4  # of the data, which tails must leave for the drift to be measured beside them
+    SCATTER = (
+        4  # times the least, which a lower degree of drift may leave. Red noise gives as much.
+    )
+
+
+class Tails:
+    """What a glitch that began in a gap leaves after it."""
+
+    DECAY_RATIO = 1.5  # between a tail's decay times, which leaves under 10⁻⁴ of it
+    WEIGHT = 0.003  # in the drift's fit, enough to keep a polynomial from running away
+    ORDERS = 6  # of the polynomial. With β off by half that ratio, they leave under 10⁻⁴.
+    LENGTH = 4  # damping times of a tail, in the longest decay that is allowed for it
+    RINGING = 30  # SNR below which the whitening filter's ringing after a tail is let be
+    FAINT = 30  # times fainter than an event, a tail is only the error of that one's fit
+    LONGER = (4, 16)  # times a peak's damping time, from which a fit beside an edge starts too
+    SMOOTHNESS = 20  # damping times from a tail's start, within which a glitch on it is poor
+    STANDS_OUT = 5  # σ, from which an order of that polynomial is subtracted
+    SPAN = 3  # decay times, within which a template is part of a tail, and that bends the drift
+    FIRST_LENGTH = 16  # usual decay times, at most. The drift hides more, until most is out.
+    PSD_ERROR = 0.1  # which an excess after an edge must be beyond
+    LOUD = 10  # times the threshold, from which a tail gets closer decays, however brief it is
+    AT_ONSET = 1 / 4  # of its mean power, which it has at the edge itself. A wave need not.
+    TOGETHER = 1 / 3  # of the loudest one's SNR. A fainter one may be its doing, and waits.
+    SLOWER = (2, 4, 8, 16)  # times its length, which are tried if the drift is not plain
 
 
 class Spectrum:
@@ -98,13 +154,15 @@ class Spectrum:
     # second, noise passes the threshold everywhere, or no glitch short of SNR 10⁵ does.
     CREDIBLE = (0.1, 1.5)
     USABLE = (1e-8, 3.0)
+    COMB = (160, 0.1)  # bins from a line, and part of its power, within which a comb is looked for
 
 
 class Tones:
     """Loud waves that wander or are switched, and are fitted."""
 
     CYCLES = 8  # in a frame, at least, which tell a tone from a burst of noise an octave wide
-    CONTRAST = 100.0  # in power, over all else from half its frequency to its third harmonic
+    ALONE = (1 / 2.2, 3.2)  # times its frequency: from below half of it to its third harmonic
+    CONTRAST = 100.0  # in power, over all else there
     LOUD = 1000.0  # times the mean of all that. A fainter one costs little as noise.
     MEDIAN = 9  # cycles in a running median, which keeps a switch sharp, and drops a glitch
     FEWEST = 10  # cycles in one stretch of it
@@ -117,6 +175,7 @@ class Tones:
     SEEN = 1e-3  # of that weight, below which it says nothing
     SETTLED = 2.0  # SNR of a change that is not worth making. It is spread over many cycles.
     MOST = 6  # in a segment
+    FADING = 40  # cycles, from which one may be seen to grow or fade, and not to be switched
 
 
 class Map:
@@ -139,6 +198,16 @@ class Map:
     PIXEL_CYCLES = 6  # over which its power is averaged
     PIXEL_ERROR = 0.16  # of the noise's amplitude, as so many cycles of four or five bands leave it
     OUTSIDE = 1e-3  # of a template's SNR², below the band that is looked at, and as much above
+    RED_CYCLES = 4  # in a segment, or in half of one, below which an excess is red noise
+    LINE = 1.5  # times the bands beside it, from which a band's steady power is a line's
+    USUAL = 0.25  # the quantile of a band's variance that the spectrum stands for
+    LIVE = 0.7  # of a cell, which must lie outside gaps
+    LEVEL_RUN = 32  # cells over which the lower bands are asked about a level
+    LEVEL_BANDS = 1 / 3  # of the upper bands, at most, that lack a level which the rest have
+    BESIDE = 2.5  # cells from a crowd, beyond which a running median does not feel it
+    # A swinging level seldom passes its median times this power of its upper quartile's ratio to
+    # that. The factor has these limits.
+    SWING = (4, 2, 81)
 
 
 class Steps:
@@ -155,16 +224,23 @@ class Steps:
     COMMON = 3  # events of a source in a segment, from which it is scanned for
     # Patches on something unlike any glitch need never settle, so fits have an allowance.
     STRETCH_EFFORT = 6e6  # samples of models: a hundred times what a plain glitch takes
-    SEGMENT_EFFORT = 5  # such stretches, and a fifth of one for each component
+    SEGMENT_EFFORT = 5  # such stretches
+    COMPONENT_EFFORT = 0.2  # more for each component
     SEGMENT_SAMPLES = 40_000  # that get so much
     OVERTIME = 3  # times the allowance, up to which crowds are sought and the last fits made
     EDGE_SLACK = 100.0  # in χ², by which a new bridge alone may change the fit at an edge
+    WAKE = 8  # damping times, or those of the filters, within which one peak can cause another
+    STALE = 0.75  # of the threshold, below which an earlier subtraction has taken a peak with it
+    REFIT = 1 / 4  # of the penalty, which a fit must gain if it adds no component
+    UNCERTAIN = 0.025  # relative error of an SNR, from which the noise estimate must converge
+    HOPE = 1.5  # by which that may raise the SNR
 
 
 class Models:
     """The comparison of shapelets, other sources and excess variance."""
 
-    ERROR = 0.02  # of a model's SNR. It is twice what lies outside the band of its fit.
+    LEFT = 1e-4  # of a shapelet's SNR², outside the band of its fit
+    ERROR = 2 * LEFT**0.5  # of a model's SNR, at most
     MAX_JOINT = 8  # components in one fit, as its cost grows with the square of their number
     MOST_LOBES = 5  # in a good event. A double exponential of SNR 1,000 takes up to five.
     FRAMES = (1, 4, 16, 64)  # samples in the frames of each tiling of time and frequency
@@ -174,9 +250,6 @@ class Models:
     OWN_MISFIT = 3  # times fainter than a glitch that it was fitted with, an excess is its misfit
     NEAR_MISFIT = 30  # likewise, for a glitch that only lies nearby
     BRIEF = 200  # correlation times, from which an excess lasts
-    KICKS = 100  # times the threshold squared, from which the errors of holes and bridges show
-    THIRD_CHANNEL = 1 / 4  # of a misfit. Wrong samples put a third there, and glitches a fifth.
-    KICKS_LEAVE = 1 / 5  # of it, at most. In a burst of noise they leave a fifth to a half.
     TELLING = 10  # times the penalty, from which one shapelet says something of its source
     DECISIVE = 9.0  # in χ², or 3σ, by which another source must beat the usual ones
     UNEXPLAINED = 0.05  # of its SNR², at most. Where more is left, a better fit proves nothing.
@@ -186,6 +259,18 @@ class Models:
     # Of the excess power round it, which a glitch under a wave must explain. One as loud as the
     # wave has a half, give or take their overlap.
     UNDER_WAVE = 1 / 3
+    VISIBLE = 0.1  # of its SNR, which gaps or weights are taken to leave of a template, at least
+    PRIOR = 8  # times the mean SNR² in a joint fit is the variance of each one's prior
+
+
+class Kicks:
+    """Wrong samples under a peak: holes, and brief fills in TDI."""
+
+    LOUD = 100  # times the threshold squared, from which the errors of holes and bridges show
+    THIRD_CHANNEL = 1 / 4  # of a misfit. Wrong samples put a third there, and glitches a fifth.
+    LEAVE = 1 / 5  # of it, at most. In a burst of noise they leave a fifth to a half.
+    COUNT = 21  # that are fitted round a peak: about as many as the band resolves there
+    MISFIT = 10  # times its gain, which a fit may leave. Under more, a hole is not the main cause.
 
 
 class Crowds:
@@ -197,6 +282,10 @@ class Crowds:
     WAVE = 4.0  # times the shot noise, from which a band has a variance of its own
     WAVE_PRICE = 10.0  # in χ², of such a variance
     ON_TRIAL = 1 / 7  # of the penalty. In its neighbours' shot noise no glitch gains much more.
+    PRICE = 1 / 4  # of the penalty, which each adds to the cost of a round
+    LENGTH = 4  # damping times after an onset that a window holds
+    BAND = 1.6  # ratio of the ends of a band in which the shot noise is measured
+    BINS = 3  # independent ones in such a band, at least
 
 
 class Verdicts:
@@ -215,9 +304,17 @@ class Verdicts:
     MEASURED = 6  # times its error, with its neighbours free, is the impulse of a good event
     DOMINANT = 3  # times as loud as a neighbour, an event does not feel that one's misfit
     SWINGS = 5  # in length, by which neighbouring swings of a wave differ at most
+    BRIEFER = (4, 16, 64, 256)  # times, for templates that show the noise above an event's band
+
+
+class Switches:
+    """A wave that starts or ends at an event, and may have made it."""
+
     KINK = 3.5  # times A/ω, at most, as a wave may lie between two bins, and may die away
     CYCLES = (3, 7, 33)  # in a window: the fewest, and the limits for a loud wave and a faint one
-    WAVE = 14.0  # times the noise's power, which one bin in a million reaches
+    CHANCE = 1e-6  # that one bin of noise passes for the wave
+    QUIET = 4  # times the noise's power, which the side without the wave seldom reaches
+    FAINT = 4  # times the least power of a wave, below which it needs the longer windows
     CONTRAST = 30.0  # in power, between the sides of a switch, if neither is plain noise
 
 
@@ -227,6 +324,13 @@ class Groups:
     COARSEST = 15.0  # s. However narrow the band, components that lie further apart are resolved.
     DWARFED = 20  # times as long and as large as another, a component is no correction to it
     MINOR_LOBE = 0.2  # of the major lobe's area, from which an event is two-sided
+    RETURNED = 2 / 3  # likewise, for an undershoot that is far lower than that lobe
+    # In length. Such a pair overlaps by about a quarter, which fits in turn can deal with.
+    UNLIKE = 20
+    # These were chosen on simulated double exponentials.
+    SHARP = 1 / 3  # of an earlier one's first slope, from which a component may be a new glitch
+    RISE = 1.2  # damping times, within which it is not
+    TAIL = (6, 4)  # of the earlier one's damping times, and of its own, in which a low one joins
 
 
 class Alarms:
@@ -275,3 +379,4 @@ class Signals:
     # Of all that the run knows of a change of the signal. A segment with less ignores that change.
     # The rest of the run is taken to hold as much, which is about the error of the segment's share.
     SHARE = 1e-3
+    ARMS = 0.2  # SNR of a glitch's change with new arms, from which its segment is searched again

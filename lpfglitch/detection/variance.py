@@ -47,7 +47,9 @@ class Track:
 
     def across(self, spans: FloatArray) -> Self:
         """The track with no more variance in these spans of time [s] than on either side."""
-        kept = ~inside(self.time, union(spans + 2.5 * np.diff(self.time).min() * np.array([-1, 1])))
+        kept = ~inside(
+            self.time, union(spans + Map.BESIDE * np.diff(self.time).min() * np.array([-1, 1]))
+        )
         sides = (
             np.interp(self.time, self.time[kept], np.log(self.variance[kept])) if kept.any() else 0
         )
@@ -91,13 +93,13 @@ class VarianceMap:
         typical = np.array([each.typical for each in cells])
         ratio = typical / _opening(typical, Map.LINE_BANDS)
         freedom = np.array([each.freedom * each.live.sum() / 2 for each in cells])
-        has_line = (ratio > 1.5) & (_deviance(ratio, freedom) > chdtri(1, Map.CHANCE))
+        has_line = (ratio > Map.LINE) & (_deviance(ratio, freedom) > chdtri(1, Map.CHANCE))
         level = _level([x for x, line in zip(cells, has_line, strict=True) if not line])
         bands, above = {}, None
         for each, line, steady in zip(cells, has_line, ratio, strict=True):
             power = each.power / each.typical / (each.mean_of(level) if level else 1)
             variance, error = _follow(power[each.live], each.freedom)
-            scale = steady if line else 1 / np.quantile(variance, 0.25) if error.any() else 1
+            scale = steady if line else 1 / np.quantile(variance, Map.USUAL) if error.any() else 1
             track = Track(each.time[each.live], np.maximum(variance * scale, 1), error)
             if above:
                 known = each.mean_of(above)[each.live]
@@ -164,7 +166,7 @@ class VarianceMap:
         centres, loud = np.array(list(tracks)), variance > Map.LOUD
         # The top of a level that swings all the time is no excess.
         middle, upper = np.quantile(variance, [0.5, 0.75], axis=1)[..., None]
-        loud &= variance > middle * np.clip(upper / middle, 2**0.25, 3) ** 4
+        loud &= variance > middle * np.clip((upper / middle) ** Map.SWING[0], *Map.SWING[1:])
         loud &= loud.mean(axis=1, keepdims=True) < 0.5
         step = time[1] - time[0]
         energy = variance * loud * (2 * SPACING * step * centres[:, None])
@@ -204,7 +206,7 @@ class _Cells:
             cells = min(most, fft.prev_fast_len(max(int(worth), 1)))
             bounds = np.linspace(0, 1, cells + 1)
             share = np.diff(np.interp(bounds, ends, lived)) * cells
-            if (live := share > 0.7).sum() < Map.FEWEST_CELLS:
+            if (live := share > Map.LIVE).sum() < Map.FEWEST_CELLS:
                 return
             size = cells * fft.next_fast_len(math.ceil(len(window) / cells))
             band = fft.ifft(spectra[..., bins] * window, size, norm="forward")
@@ -229,7 +231,9 @@ def _level(cells: list[_Cells]) -> Track | None:
     live, freedom = upper[0].live, np.array([each.freedom for each in upper])
     power = np.array([each.power[live] / each.typical for each in upper])
     # A burst in a band or two is no level.
-    power = np.minimum(power, _ceiling(freedom.min()) * np.sort(power, axis=0)[len(power) // 3])
+    power = np.minimum(
+        power, _ceiling(freedom.min()) * np.sort(power, axis=0)[int(Map.LEVEL_BANDS * len(power))]
+    )
     variance, error = _follow(freedom @ power / freedom.sum(), freedom.sum())
     if not error.any():
         return None
@@ -239,7 +243,7 @@ def _level(cells: list[_Cells]) -> Track | None:
         own, shared = _clipped(each.power / each.typical, each.freedom), each.mean_of(level)
         gain = each.freedom * (own - own / shared - np.log(shared)) * each.live
         support += np.interp(level.time, each.time, gain) * len(each.time) / len(live)
-    holds = _running_sum(support, 4 * Map.RUN) > -chdtri(1, Map.LEVEL_CHANCE)
+    holds = _running_sum(support, Map.LEVEL_RUN) > -chdtri(1, Map.LEVEL_CHANCE)
     return Track(level.time, variance ** (1 - _running_sum(~holds, 3) / 3), error)
 
 

@@ -22,10 +22,11 @@ from lpfglitch.detection.noise import mix
 from lpfglitch.detection.quality import Verdict
 from lpfglitch.detection.residual import Residual
 from lpfglitch.detection.subtraction import Subtraction
-from lpfglitch.detection.tuning import AtGaps, Models, Verdicts
+from lpfglitch.detection.tuning import AtGaps, Models, Switches, Verdicts
 from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.components import Components
 
+_WAVE = -math.log(Switches.CHANCE)  # times the noise's power
 _NONE = np.empty((0, 2))
 
 
@@ -122,7 +123,7 @@ class Vetoes:
         ends = (replace(template, tau=x - template.beta) for x in event.span)
         own = residual.local_noise(template)
         factors = [own.factor, *(residual.local_noise(x).factor for x in ends)]
-        betas = template.beta / 4.0 ** np.arange(1, 5)
+        betas = template.beta / np.array(Verdicts.BRIEFER)
         above = Components.of(template.tau + template.beta - betas, betas)
         highest = max(*factors, *(residual.local_noise(above[k]).factor for k in range(len(above))))
         least = event.whole_snr * min(factors) / highest
@@ -152,11 +153,13 @@ def switched_wave(
     for size in (2**k for k in range(3, int(math.log2(plain.shape[1])) - 1)):
         # A slow event may lie many cycles from the switch, and a faint wave shows only in many.
         within = size / segment.rate < 4 * time
-        k = np.arange(Verdicts.CYCLES[0], math.ceil(segment.top * size / segment.rate + 0.5))
-        k = k[within | (k < Verdicts.CYCLES[2])]
-        touching, least = _sides(plain[:2], at, size, 0), Verdicts.WAVE + 2 * len(plain[:2])
+        k = np.arange(Switches.CYCLES[0], math.ceil(segment.top * size / segment.rate + 0.5))
+        k = k[within | (k < Switches.CYCLES[2])]
+        touching, least = _sides(plain[:2], at, size, 0), _WAVE + 2 * len(plain[:2])
         loud, frequency = touching[:, k], k * segment.rate / size
-        found = (loud > least) & (within | (k < Verdicts.CYCLES[1]) | (loud < 4 * Verdicts.WAVE))
+        found = (loud > least) & (
+            within | (k < Switches.CYCLES[1]) | (loud < Switches.FAINT * _WAVE)
+        )
         if not found.any():
             continue
         # The other side must be quiet from a cycle or more away, and this one at twice the pitch.
@@ -164,7 +167,7 @@ def switched_wave(
         far = far.take(k + np.array([[-1], [0], [1]]), -1, mode="clip").max(axis=1)
         quiet = np.maximum(far, touching.take(2 * k + 1, -1, mode="clip"))
         # A side that holds only noise has a level that is known well.
-        found &= (quiet < 4 * len(plain[:2])) | (loud > Verdicts.CONTRAST * quiet)
+        found &= (quiet < Switches.QUIET * len(plain[:2])) | (loud > Switches.CONTRAST * quiet)
         found &= 3 * loud > (((delays > 0) & (delays < size)) @ misfits)[:, None]
         # A gap is quiet too.
         index = at + (np.arange(size) + size // 4) * np.array([[-1], [1]])
@@ -172,7 +175,7 @@ def switched_wave(
         if found.any():
             gain = mix(residual.noise.whitening_filter(frequency), source.transfer(frequency))
             wave = np.sqrt(6 * loud * segment.rate / size) / np.linalg.norm(gain, axis=0)
-            found &= Verdicts.KINK * wave > 2 * np.pi * np.maximum(frequency, own) * impulse
+            found &= Switches.KINK * wave > 2 * np.pi * np.maximum(frequency, own) * impulse
         if found.any():
             return float(3 * loud[found].max())
     return 0.0

@@ -19,7 +19,7 @@ from lpfglitch.detection.noise_model import NoiseModel
 from lpfglitch.detection.octaves import Filter, Variances
 from lpfglitch.detection.segment import Segment
 from lpfglitch.detection.signal_terms import SignalTerms
-from lpfglitch.detection.tuning import Map
+from lpfglitch.detection.tuning import Map, Models, Tails
 from lpfglitch.detection.variance import VarianceMap
 from lpfglitch.model.arrays import ComplexArray, FloatArray
 from lpfglitch.model.components import Components
@@ -166,7 +166,7 @@ class Whitened:
             self.tails[edge] = tail._replace(snr=max(tail.snr, self.tails.get(edge, tail).snr))
         self._redraw()
         # A slow tail passes for drift, and so seems brief. Taking it out leaves the drift plain.
-        for factor in () if self.segment.is_plain else (2, 4, 8, 16):
+        for factor in () if self.segment.is_plain else Tails.SLOWER:
             longer = {x: Tail(factor * self.tails[x].decay, self.tails[x].snr) for x in tails}
             segment, longer = self._drawn(self.tails | longer)
             if segment.is_plain:
@@ -184,7 +184,9 @@ class Whitened:
         left = segment.without_drift(self.values) if new else self.values
         for edge in new:
             first, stop = segment.pieces[np.searchsorted(segment.edges, edge)]
-            beta = damping_time(left[:, first:stop], tails[edge].decay * segment.rate / 4)
+            beta = damping_time(
+                left[:, first:stop], tails[edge].decay * segment.rate / Tails.LENGTH
+            )
             tails[edge] = tails[edge]._replace(beta=beta / segment.rate)
         return segment, tails
 
@@ -285,7 +287,7 @@ class Whitened:
         self.banks = [
             build_bank(noise, self._betas, x, self.segment.duration) for x in self._sources
         ]
-        self.fit_bands = np.max([bank.bands(0.9999) for bank in self.banks], axis=0)
+        self.fit_bands = np.max([bank.bands(1 - Models.LEFT) for bank in self.banks], axis=0)
         self.whitening_filter = noise.whitening_filter(self.frequency)
         self._filter = self.whitening_filter / math.sqrt(self.segment.rate)
         instrument = self.segment.instrument
@@ -297,4 +299,6 @@ class Whitened:
 
 def _spans(tails: Mapping[float, Tail], margin: float) -> FloatArray:
     """The spans of time [s] in which tails would bend the drift."""
-    return np.reshape([(x - 2 * margin, x + 3 * y.decay) for x, y in tails.items()], (-1, 2))
+    return np.reshape(
+        [(x - 2 * margin, x + Tails.SPAN * y.decay) for x, y in tails.items()], (-1, 2)
+    )
