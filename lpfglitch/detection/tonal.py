@@ -37,6 +37,21 @@ class Tonal:
         """Those that wander or are switched, piece by piece."""
         return [tone for tones, _ in self._found for tone in tones]
 
+    @property
+    def is_loud(self) -> bool:
+        """Whether one of them stands above the noise in a single cycle."""
+        psd = self._residual.noise(np.array([*self.lines]))[0]
+        powers = [np.vdot(x, x) / (x.shape[-1] * f) for f, x in self.lines.items()]
+        return bool(self._found or (powers > psd).any())
+
+    @property
+    def samples(self) -> FloatArray:
+        """The sum of the lines and the tones."""
+        total = sum(self.lines.values(), np.zeros_like(self._residual.segment.values))
+        for tone in self.tones:
+            total[:, tone.part] += tone.wave
+        return total
+
     def add_lines(self, *, combs: bool) -> bool:
         """Subtract any new steady lines, perhaps in `combs`. Returns whether there are some."""
         residual, terms, count = self._residual, self._residual.terms, len(self.lines)

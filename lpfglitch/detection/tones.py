@@ -34,6 +34,7 @@ class Tone:
 
     Attributes:
         part: The samples that it fills.
+        wave: Its values there.
         cycle: The samples in one.
         band: The lowest and the highest frequency [Hz] at which its fit takes noise too.
         snr: Its own, in the noise of its last fit.
@@ -49,7 +50,7 @@ class Tone:
         self._centres = self._bounds[:-1] + self._sizes // 2
         self._phase, self._carrier = phase[self._centres], np.exp(1j * phase)
         self._amplitude, self._size = np.zeros(1, complex), 0
-        self._wave, self.band, self.snr = np.zeros(1), np.zeros(2), 0.0
+        self.wave, self.band, self.snr = np.zeros(1), np.zeros(2), 0.0
 
     def refit(self, residual: Whitened, plain: FloatArray, noise: Noise) -> float:
         """Improve the fit, and take the change out of the residual. Returns that one's SNR.
@@ -77,8 +78,8 @@ class Tone:
         index = np.arange(left.shape[1])
         self._phase, self._amplitude, self._size = phase, amplitude, fit.size
         self._carrier = np.exp(1j * fit.phase(index))
-        before, self._wave = self._wave, (fit.amplitude(index) * self._carrier).real
-        residual.take(self._wave - before, part=self.part)
+        before, self.wave = self.wave, (fit.amplitude(index) * self._carrier).real
+        residual.take(self.wave - before, part=self.part)
         width = fit.size * segment.rate / len(index)
         self.band = np.quantile(frequency, [0.02, 0.98]) + width * np.array([-1, 1])
         return moved

@@ -17,8 +17,8 @@ from lpfglitch.detection.gaps import inside
 from lpfglitch.detection.residual import Residual
 from lpfglitch.detection.stretch import Stretch
 from lpfglitch.detection.subtraction import Subtraction
+from lpfglitch.detection.switches import Sides
 from lpfglitch.detection.tuning import Crowds, Extent, Fills, Kicks, Models, Steps, Tails, Verdicts
-from lpfglitch.detection.vetoes import switched_wave
 from lpfglitch.model.arrays import FloatArray, IntArray
 from lpfglitch.model.components import Components
 from lpfglitch.series import Series
@@ -187,7 +187,8 @@ class Trial:
         room = Components.of(tau + reach, beta * np.array([0.2, 2, 0.2]), 1, source)
         starts = [first]
         # A wave's kink would take any number of shapelets, and is no crowd.
-        kink = len(first) and switched_wave(residual, residual.plain, first[-1:], time) > snr**2
+        sides = Sides(residual, residual.plain, first[-1:], time)
+        kink = len(first) and sides.switched_wave() > snr**2
         telling = snr > Crowds.FAINTEST * found.threshold
         if found.effort < Steps.OVERTIME and is_brief(residual, beta) and telling and not kink:
             if (window := resolved()).is_crowd:

@@ -316,6 +316,7 @@ class Switches:
     QUIET = 4  # times the noise's power, which the side without the wave seldom reaches
     FAINT = 4  # times the least power of a wave, below which it needs the longer windows
     CONTRAST = 30.0  # in power, between the sides of a switch, if neither is plain noise
+    DOUBT = 10.0  # likewise, for a `poor` row. It costs 1% of the glitches in records with waves.
 
 
 class Groups:

@@ -7,11 +7,10 @@ still there.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 from itertools import compress
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft
 from scipy.special import chdtrc
 
@@ -22,12 +21,10 @@ from lpfglitch.detection.noise import mix
 from lpfglitch.detection.quality import Verdict
 from lpfglitch.detection.residual import Residual
 from lpfglitch.detection.subtraction import Subtraction
-from lpfglitch.detection.tuning import AtGaps, Models, Switches, Verdicts
+from lpfglitch.detection.switches import Sides
+from lpfglitch.detection.tuning import AtGaps, Models, Verdicts
 from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.components import Components
-
-_WAVE = -math.log(Switches.CHANCE)  # times the noise's power
-_NONE = np.empty((0, 2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +40,12 @@ class Vetoes:
         return self.found.residual.plain
 
     @cached_property
-    def _with_lines(self) -> FloatArray:
+    def _with_waves(self) -> FloatArray | None:
+        """What is switched often may have passed for lines, or for a tone. So they go back in."""
         residual = self.found.residual
-        return self._plain + residual.whitened(np.sum(list(residual.tonal.lines.values()), axis=0))
+        if not residual.tonal.is_loud:
+            return None
+        return self._plain + residual.whitened(residual.tonal.samples)
 
     def __call__(self, events: Sequence[Verdict]) -> tuple[list[Verdict], list[Verdict]]:
         """The events that stand, some now `poor`, and those that are no glitch."""
@@ -71,8 +71,8 @@ class Vetoes:
 
     def _vetted(self, event: Verdict, others: FloatArray) -> Verdict | None:
         residual, poor = self.found.residual, replace(event, quality="poor")
-        shape = event.template, event.correlation_time, others
-        if wave := switched_wave(residual, self._plain, *shape):
+        sides = Sides(residual, self._plain, event.template, event.correlation_time)
+        if wave := sides.switched_wave(others):
             # In TDI a glitch may lie in a merger's end, and then is about as loud as that.
             snr = event.whole_snr * residual.local_noise(event.template).factor
             loud = snr > max(math.sqrt(wave / 2), 2 * self.found.asked)
@@ -83,10 +83,9 @@ class Vetoes:
         kept = self._in_local_noise(event)
         if not kept or kept.quality == "poor":
             return kept
-        unsure = unsure or (self.troubled and self._is_unsure(event))
-        # A tone that is switched regularly has gone as a comb of lines. But lines also beat.
-        if not unsure and len(residual.tonal.lines) > 2:
-            unsure = switched_wave(residual, self._with_lines, *shape) > 0
+        unsure = unsure or (self.troubled and (self._is_unsure(event) or sides.may_be_switched()))
+        if not unsure and self._with_waves is not None:
+            unsure = replace(sides, plain=self._with_waves).may_be_switched()
         return poor if unsure else kept
 
     def _in_local_noise(self, event: Verdict) -> Verdict | None:
@@ -128,72 +127,6 @@ class Vetoes:
         highest = max(*factors, *(residual.local_noise(above[k]).factor for k in range(len(above))))
         least = event.whole_snr * min(factors) / highest
         return own.pixels > Verdicts.UNDER_PIXELS or not self.found.passes(template, least)
-
-
-def switched_wave(
-    residual: Residual,
-    plain: FloatArray,
-    template: Components,
-    time: float,
-    others: FloatArray = _NONE,
-) -> float:
-    """The SNR² in a few cycles of a wave that starts or ends at an event, and could have made it.
-
-    A force of amplitude A that is switched has a kink, whose spectrum is A/ω up to the wave's own
-    ω, and falls beyond it. It is 0 if there is no such wave in the `plain` residual. `time` is the
-    correlation time of the event's `template` [s]. `others` has a row of onset [s] and SNR for each
-    event, and what those may have left is no wave.
-    """
-    ((tau, beta, amplitude, source),), segment = template, residual.segment
-    own = 1 / (4 * time)
-    impulse = abs(amplitude) / (1 + (2 * np.pi * own * beta) ** 2)
-    at = round((tau - segment.origin) * segment.rate)
-    delays = (others[:, 0] - tau) * segment.rate * [[1], [-1]]
-    misfits = Verdicts.MISMATCH * others[:, 1] ** 2
-    for size in (2**k for k in range(3, int(math.log2(plain.shape[1])) - 1)):
-        # A slow event may lie many cycles from the switch, and a faint wave shows only in many.
-        within = size / segment.rate < 4 * time
-        k = np.arange(Switches.CYCLES[0], math.ceil(segment.top * size / segment.rate + 0.5))
-        k = k[within | (k < Switches.CYCLES[2])]
-        touching, least = _sides(plain[:2], at, size, 0), _WAVE + 2 * len(plain[:2])
-        loud, frequency = touching[:, k], k * segment.rate / size
-        found = (loud > least) & (
-            within | (k < Switches.CYCLES[1]) | (loud < Switches.FAINT * _WAVE)
-        )
-        if not found.any():
-            continue
-        # The other side must be quiet from a cycle or more away, and this one at twice the pitch.
-        far = np.maximum(*(_sides(plain[:2], at, size, x * size // 4) for x in (1, 3)))[::-1]
-        far = far.take(k + np.array([[-1], [0], [1]]), -1, mode="clip").max(axis=1)
-        quiet = np.maximum(far, touching.take(2 * k + 1, -1, mode="clip"))
-        # A side that holds only noise has a level that is known well.
-        found &= (quiet < Switches.QUIET * len(plain[:2])) | (loud > Switches.CONTRAST * quiet)
-        found &= 3 * loud > (((delays > 0) & (delays < size)) @ misfits)[:, None]
-        # A gap is quiet too.
-        index = at + (np.arange(size) + size // 4) * np.array([[-1], [1]])
-        found &= segment.mask.take(index, mode="clip").mean(axis=1)[:, None] > 1 / 2
-        if found.any():
-            gain = mix(residual.noise.whitening_filter(frequency), source.transfer(frequency))
-            wave = np.sqrt(6 * loud * segment.rate / size) / np.linalg.norm(gain, axis=0)
-            found &= Switches.KINK * wave > 2 * np.pi * np.maximum(frequency, own) * impulse
-        if found.any():
-            return float(3 * loud[found].max())
-    return 0.0
-
-
-def _sides(channels: FloatArray, at: int, size: int, distance: int) -> FloatArray:
-    """The periodograms of so many samples after one and before it, from a `distance` on."""
-    sides = np.zeros((2, len(channels), size), np.float32)
-    after, before = channels[:, max(at + distance, 0) :], channels[:, : max(at - distance + 1, 0)]
-    for side, part in zip(sides, (after[:, :size], before[:, ::-1][:, :size]), strict=True):
-        side[:, : part.shape[1]] = part
-    spectra = fft.rfft(sides * _hann(size))
-    return (spectra.real**2 + spectra.imag**2).sum(axis=1) / (3 * size / 8)
-
-
-@cache
-def _hann(size: int) -> NDArray[np.float32]:
-    return np.hanning(size).astype(np.float32)
 
 
 def _level_around(residual: Residual, template: Components) -> tuple[float, float, float]:
