@@ -5,6 +5,7 @@ and falls beyond it. That fits a shapelet well. But a glitch does not switch a w
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -61,17 +62,21 @@ class Sides:
                 return float(3 * loud[found].max())
         return 0.0
 
-    def may_be_switched(self) -> bool:
-        """Whether two cycles on one side hold a wave that two on the other lack.
+    def may_be_switched(
+        self, cycles: Sequence[float] = (), *, doubt: float = Switches.DOUBT
+    ) -> bool:
+        """Whether two cycles on one side have `doubt` times the power of two on the other.
 
-        That finds one which is switched every few cycles. But a burst of noise can look so too.
+        That finds a wave which is switched every few cycles, but a burst of noise can look so too.
+        `cycles` are the lengths to try, in samples. By default that is all, in half octaves.
         """
         segment, k = self.residual.segment, np.array([2])
-        for size in (x for each in self._sizes for x in (3 * each // 4, each)):
+        sizes = {round(2 * x) for x in cycles} or {x * n // 4 for x in self._sizes for n in (3, 4)}
+        for size in sizes:
             if segment.top * size / segment.rate + 0.5 > 2:
                 loud = self._powers(size)[:, k]
                 found = loud > _WAVE + 2 * len(self.plain[:2])
-                found &= self._stands_out(loud, loud[::-1], Switches.DOUBT)
+                found &= self._stands_out(loud, loud[::-1], doubt)
                 if found.any() and (found & self._could_kick(size, k, loud)).any():
                     return True
         return False

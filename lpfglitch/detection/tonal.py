@@ -38,11 +38,14 @@ class Tonal:
         return [tone for tones, _ in self._found for tone in tones]
 
     @property
-    def is_loud(self) -> bool:
-        """Whether one of them stands above the noise in a single cycle."""
-        psd = self._residual.noise(np.array([*self.lines]))[0]
-        powers = [np.vdot(x, x) / (x.shape[-1] * f) for f, x in self.lines.items()]
-        return bool(self._found or (powers > psd).any())
+    def loud_cycles(self) -> list[float]:
+        """The samples in a cycle of each that stands above the noise in a single one."""
+        rate, psd = self._residual.segment.rate, self._residual.noise(np.array([*self.lines]))[0]
+        return [tone.cycle for tone in self.tones] + [
+            rate / frequency
+            for (frequency, line), noise in zip(self.lines.items(), psd, strict=True)
+            if np.vdot(line, line) / (line.shape[-1] * frequency) > noise
+        ]
 
     @property
     def samples(self) -> FloatArray:

@@ -316,7 +316,9 @@ class Switches:
     QUIET = 4  # times the noise's power, which the side without the wave seldom reaches
     FAINT = 4  # times the least power of a wave, below which it needs the longer windows
     CONTRAST = 30.0  # in power, between the sides of a switch, if neither is plain noise
-    DOUBT = 10.0  # likewise, for a `poor` row. It costs 1% of the glitches in records with waves.
+    DOUBT = 10.0  # likewise, in two cycles, for an event to seem to lie at a switch
+    SLIDES = 32  # of the events in time, which give the chance of that to about 0.08
+    SLIDE = 0.02  # of the segment, at most, so that most stay in the noise that they were in
 
 
 class Groups:

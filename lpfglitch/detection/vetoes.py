@@ -8,11 +8,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import compress
+from itertools import compress, cycle
 
 import numpy as np
 from scipy import fft
-from scipy.special import chdtrc
+from scipy.special import bdtrc, chdtrc
 
 from lpfglitch.detection import grouping
 from lpfglitch.detection.bank import correlation_time
@@ -22,8 +22,8 @@ from lpfglitch.detection.quality import Verdict
 from lpfglitch.detection.residual import Residual
 from lpfglitch.detection.subtraction import Subtraction
 from lpfglitch.detection.switches import Sides
-from lpfglitch.detection.tuning import AtGaps, Models, Verdicts
-from lpfglitch.model.arrays import FloatArray
+from lpfglitch.detection.tuning import AtGaps, Models, Switches, Verdicts
+from lpfglitch.model.arrays import BoolArray, FloatArray
 from lpfglitch.model.components import Components
 
 
@@ -40,12 +40,9 @@ class Vetoes:
         return self.found.residual.plain
 
     @cached_property
-    def _with_waves(self) -> FloatArray | None:
-        """What is switched often may have passed for lines, or for a tone. So they go back in."""
-        residual = self.found.residual
-        if not residual.tonal.is_loud:
-            return None
-        return self._plain + residual.whitened(residual.tonal.samples)
+    def _with_waves(self) -> FloatArray:
+        """A wave that is switched often may have passed for lines, or for a tone."""
+        return self._plain + self.found.residual.whitened(self.found.residual.tonal.samples)
 
     def __call__(self, events: Sequence[Verdict]) -> tuple[list[Verdict], list[Verdict]]:
         """The events that stand, some now `poor`, and those that are no glitch."""
@@ -62,9 +59,10 @@ class Vetoes:
         judged = (x or each for x, each in zip(vetted, events, strict=True))
         misfit = np.array([each.quality == "poor" for each in judged], bool)
         doubtful, vetoed = links @ (vetoed | misfit), vetoed | (misfit & (links @ vetoed))
+        doubtful |= dwarfed | self._chopped(events)
         kept = [
             replace(each, quality="poor") if poor else each
-            for each, poor, gone in zip(vetted, doubtful | dwarfed, vetoed, strict=True)
+            for each, poor, gone in zip(vetted, doubtful, vetoed, strict=True)
             if each and not gone
         ]
         return kept, list(compress(events, vetoed))
@@ -75,18 +73,45 @@ class Vetoes:
         if wave := sides.switched_wave(others):
             # In TDI a glitch may lie in a merger's end, and then is about as loud as that.
             snr = event.whole_snr * residual.local_noise(event.template).factor
-            loud = snr > max(math.sqrt(wave / 2), 2 * self.found.asked)
-            return poor if loud and len(residual.white) > 1 else None
+            stands = snr**2 > wave / 2 and len(residual.white) > 1
+            # A wave that fades before it comes near has no kink.
+            stands = stands or not sides.may_be_switched(doubt=0)
+            return poor if stands and snr > 2 * self.found.asked else None
         unsure = residual.tonal.ends_near(event.template.tau[0])
         if unsure and event.whole_snr < AtGaps.UNMEASURED * self.found.threshold:
             return None
         kept = self._in_local_noise(event)
         if not kept or kept.quality == "poor":
             return kept
-        unsure = unsure or (self.troubled and (self._is_unsure(event) or sides.may_be_switched()))
-        if not unsure and self._with_waves is not None:
-            unsure = replace(sides, plain=self._with_waves).may_be_switched()
+        unsure = unsure or (self.troubled and self._is_unsure(event))
+        # Lines that beat look switched too, so a comb of them vetoes nothing.
+        if not unsure and len(residual.tonal.lines) > 2:
+            unsure = replace(sides, plain=self._with_waves).switched_wave(others) > 0
         return poor if unsure else kept
+
+    def _chopped(self, events: Sequence[Verdict]) -> BoolArray:
+        """Which events lie at the switches of a wave that is switched every few cycles.
+
+        In a burst of noise, or among lines that beat, any time may seem to. So more events must
+        seem to than the same templates do when they are slid in time.
+        """
+        residual, cycles = self.found.residual, self.found.residual.tonal.loud_cycles
+
+        def seems(event: Verdict, slide: float = 0.0) -> bool:
+            template = replace(event.template, tau=event.template.tau + slide)
+            sides = Sides(residual, self._plain, template, event.correlation_time)
+            if self.troubled and sides.may_be_switched():
+                return True
+            return bool(cycles) and replace(sides, plain=self._with_waves).may_be_switched(cycles)
+
+        flags = np.array([seems(x) for x in events], bool)
+        if (count := flags.sum()) > 1:
+            slides = (
+                np.linspace(-1, 1, Switches.SLIDES) * Switches.SLIDE * residual.segment.duration
+            )
+            chance = (sum(map(seems, cycle(events), slides)) + 1) / (len(slides) + 2)
+            return flags & (bdtrc(count - 1, len(events), chance) < Verdicts.CHANCE)
+        return np.zeros_like(flags)
 
     def _in_local_noise(self, event: Verdict) -> Verdict | None:
         """The event, unless it passes only in the usual noise, and not in that round it.

@@ -121,6 +121,10 @@ class Whitened:
         error = math.hypot(error, Map.PIXEL_ERROR * (1 - kept))
         return LocalNoise(factor * kept**-0.5, error, kept**-0.5)
 
+    def under_pixels(self, glitches: Components) -> bool:
+        """Whether any pixel is loud between the onsets of these."""
+        return octaves.ringing(self.pixels, glitches.tau.min(), glitches.tau.max()) > 0
+
     def ringing(self, start: float, stop: float) -> float:
         """How long the lowest band that is weighted down between two times rings [s]."""
         return max(octaves.ringing(x, start, stop) for x in (self.variance.bands, self.pixels))

@@ -94,3 +94,13 @@ def test_a_switched_line_is_no_glitch_and_a_slow_one_inside_it_is(inject, freque
     line = 2e-14 * np.sin(2 * np.pi * frequency * (time - 4e4)) * ((time > 4e4) & (time < 45_000))
     (event,) = search(values + line, fs=1).events.query("quality != 'disturbance'").itertuples()
     assert (event.tau_s, event.beta_s) == pytest.approx((43_000, 300), abs=30)
+
+
+def test_a_loud_tail_does_not_bend_the_fit_of_a_line(inject):
+    time = TIME[:64_800]
+    values = inject((4200, 100, 3000), (30_000, 3, 50), days=0.75)
+    values[3900:4300] = np.nan
+    lines = 1e-14 * (np.sin(2 * np.pi * 0.0013 * time) + np.sin(2 * np.pi * 0.0031 * time))
+    alone, events = (search(x, fs=1).events for x in (values, values + lines))
+    assert events["kind"].tolist() == alone["kind"].tolist() == ["unmeasured", "fred"]
+    assert events["snr"][1] == pytest.approx(alone["snr"][1], rel=0.05)

@@ -84,3 +84,24 @@ def test_the_loud_kink_of_a_line_above_the_band_is_not_good(inject, phase):
     events = search(signal.sosfiltfilt(low_pass, inject(days=0.5) + line), fs=1).events
     assert len(events)
     assert "good" not in set(events["quality"])
+
+
+@pytest.mark.parametrize("regular", [True, False])
+@pytest.mark.parametrize("cycles", [4, 6])
+def test_a_line_that_is_switched_every_few_cycles_makes_hardly_a_good_row(inject, cycles, regular):
+    frequency, time = 0.008, TIME[:21_600]
+    lengths = np.full(99, 1.03) if regular else np.random.default_rng(0).uniform(0.7, 1.3, 99)
+    on = np.searchsorted(np.cumsum(lengths * cycles / frequency), time) % 2
+    line = 1e-13 * on * np.sin(2 * np.pi * frequency * time + 1)
+    events = search(inject(days=0.25) + line, fs=1).events
+    assert (events["quality"] == "good").mean() < 0.05
+
+
+@pytest.mark.parametrize("onset", [19_150, 20_850])
+def test_a_glitch_where_a_loud_packet_fades_is_listed(inject, onset):
+    packet = 2e-12 * np.exp(-(((TIME - 20_000) / 250) ** 2)) * np.sin(2 * np.pi * 0.008 * TIME)
+    values = inject((onset, 1, 160), days=0.5)
+    (alone,) = search(values, fs=1).events.itertuples()
+    (event,) = glitches_of(search(values + packet, fs=1)).itertuples()
+    assert event.tau_s == pytest.approx(onset, abs=3)
+    assert event.net_impulse_m_s == pytest.approx(alone.net_impulse_m_s, rel=0.15, abs=0)
