@@ -217,13 +217,8 @@ def _beyond_chance(
     if len(runs) > Screening.ODDS * by_chance:
         return runs
     chance = (lengths[lengths < Screening.CERTAIN_RUN].sum() + 1) / (len(values) + 1)
-    return runs[
-        lengths
-        >= min(
-            2 * math.log(Screening.RUN_CHANCE / len(values)) / math.log(chance),
-            Screening.CERTAIN_RUN,
-        )
-    ]
+    least = 2 * math.log(Screening.RUN_CHANCE / len(values)) / math.log(chance)
+    return runs[lengths >= min(least, Screening.CERTAIN_RUN)]
 
 
 def _clipped(values: FloatArray, rail: float, centre: float) -> IntArray:

@@ -72,6 +72,11 @@ def correlation_time(frequency: FloatArray, shares: FloatArray) -> FloatArray:
     return (shares**2 / (2 * STEP * frequency)).sum(axis=-1)
 
 
+def beyond_drift(cycles: FloatArray) -> FloatArray:
+    """The share of the power of a wave with so many cycles in a segment that the drift leaves."""
+    return 1 / (1 + (Extent.DRIFT_CYCLES / cycles) ** 4)
+
+
 def likeness(banks: Sequence[Bank]) -> FloatArray:
     """For each source, the best match of a brief template with that of an earlier source."""
     noise = banks[0].noise
@@ -106,9 +111,7 @@ def build_bank(
     shapes = 1 / (1 + np.outer(2 * np.pi * betas, frequency) ** 2)  # the modulus of `profile`
     transfer = np.abs(mix(noise.decorrelation, _transfer(source, len(frequency))))
     if source.order < 0:
-        transfer /= np.sqrt(
-            1 + (Extent.DRIFT_CYCLES / (duration * frequency)) ** 4
-        )  # Drift takes the rest.
+        transfer *= np.sqrt(beyond_drift(frequency * duration))
     terms = shapes[:, None] ** 2 * snr_terms(transfer, noise.psd, STEP * frequency)
     total = terms.sum(axis=(1, 2))
     return Bank(source, betas, noise, terms / total[:, None, None], np.sqrt(total))

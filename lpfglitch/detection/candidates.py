@@ -28,10 +28,9 @@ def near(residual: Residual, peaks: Components, peak: Components, *, widely: boo
 def explained(peaks: Components, excesses: list[Disturbance]) -> BoolArray:
     """The peaks whose templates overlap one of these excesses, and are hardly louder than it."""
     found = np.zeros(len(peaks), dtype=bool)
+    starts, stops = peaks.tau - peaks.beta, peaks.tau + Steps.WAKE * peaks.beta
     for each in excesses:
-        overlap = (peaks.tau - peaks.beta < each.stop) & (
-            peaks.tau + Steps.WAKE * peaks.beta > each.start
-        )
+        overlap = (starts < each.stop) & (stops > each.start)
         alike = peaks.beta > each.beta / Verdicts.SWINGS * (each.kind == "lasting")
         found |= overlap & alike & (np.abs(peaks.amplitude) < Steps.LOUDER * each.snr)
     return found

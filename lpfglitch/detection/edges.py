@@ -83,10 +83,8 @@ class Edges:
         for part, basis in self._tails.values():
             sizes = values[:, part] @ basis
             # Ever higher orders are taken for as long as some stand out. The rest fit only noise.
-            noise = sigma_of(values[:, part] - sizes @ basis.T)
-            count = np.flatnonzero(
-                np.r_[True, np.abs(sizes).max(axis=0) > Tails.STANDS_OUT * noise]
-            )[-1]
+            least = Tails.STANDS_OUT * sigma_of(values[:, part] - sizes @ basis.T)
+            count = np.flatnonzero(np.r_[True, np.abs(sizes).max(axis=0) > least])[-1]
             values[:, part] -= sizes[:, :count] @ basis[:, :count].T
 
     def remove(self, white: FloatArray) -> list[FloatArray]:
@@ -129,9 +127,8 @@ def _basis(decays: tuple[float, ...], length: int) -> FloatArray:
 
 def damping_time(values: FloatArray, longest: float) -> float:
     """That of the shapelet's tail which best describes the start of these channels, in samples."""
-    betas = Tails.DECAY_RATIO ** np.arange(
-        1, math.log(min(longest, values.shape[1]), Tails.DECAY_RATIO) + 0.5
-    )
+    steps = math.log(min(longest, values.shape[1]), Tails.DECAY_RATIO)
+    betas = Tails.DECAY_RATIO ** np.arange(1, steps + 0.5)
     bases = (_laguerre(beta, values.shape[1])[:, :3] for beta in betas)
     return float(betas[np.argmax([np.sum((values[:, : len(x)] @ x) ** 2) for x in bases])])
 

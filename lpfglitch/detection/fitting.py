@@ -103,11 +103,8 @@ def gain(stretch: Stretch, target: FloatArray, shape: Components) -> float:
     """How far one template, with the best amplitude, lowers χ²."""
     spectrum = stretch.whitened(shape)
     (vector,) = stretch.vectors(spectrum)
-    seen = max(
-        vector @ vector,
-        2 * (Models.VISIBLE * stretch.scale) ** 2 * np.vdot(spectrum, spectrum).real,
-    )
-    return float((vector @ target) ** 2 / seen)
+    least = 2 * (Models.VISIBLE * stretch.scale) ** 2 * np.vdot(spectrum, spectrum).real
+    return float((vector @ target) ** 2 / max(vector @ vector, least))
 
 
 def adapted_gains(stretch: Stretch, target: FloatArray, fit: Fit, shapes: Components) -> FloatArray:

@@ -79,9 +79,8 @@ def events(glitches: Components, *, grouping: str, band: float) -> list[IntArray
             & (width[:, None] < 2 / band)
         )
         tail = (tau > tau[:, None]) & (height < height[:, None] / 2) & alike
-        tail &= apart < resolution + np.minimum(
-            Groups.TAIL[0] * beta[:, None], Groups.TAIL[1] * beta
-        )
+        length = np.minimum(Groups.TAIL[0] * beta[:, None], Groups.TAIL[1] * beta)
+        tail &= apart < resolution + length
         links |= tail | tail.T
         # Far longer and far larger, it is no correction to the other's shape.
         dwarfs = (width > Groups.DWARFED * width[:, None]) & (

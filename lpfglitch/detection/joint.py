@@ -162,9 +162,8 @@ def _with_new_arms(
         return run, []
     times = series.t0 + run.spans.mean(axis=1) / series.fs
     errors = [np.abs(np.log(np.divide(old.at(t).delays, new.at(t).delays))).max() for t in times]
-    return replace(run, instrument=new), [
-        k for k, snr in loudest.items() if snr * errors[k] > Signals.ARMS
-    ]
+    moved = [k for k, snr in loudest.items() if snr * errors[k] > Signals.ARMS]
+    return replace(run, instrument=new), moved
 
 
 def _move(cleaned: Cleaned, change: FloatArray) -> float:

@@ -54,9 +54,8 @@ def steady_lines(segment: Segment, plain: FloatArray, bank: Bank, *, combs: bool
             for x in beside
         ):
             continue
-        rivals = peaks[
-            (np.abs(peaks - k) < Spectrum.COMB[0]) & (power[peaks] > Spectrum.COMB[1] * power[k])
-        ]
+        reach, share = Spectrum.COMB
+        rivals = peaks[(np.abs(peaks - k) < reach) & (power[peaks] > share * power[k])]
         if not combs and _is_comb(rivals):
             continue
         frequency, parts = _refined(segment, plain, k / segment.duration)

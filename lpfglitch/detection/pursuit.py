@@ -143,9 +143,8 @@ class Pursuit(Subtraction):
         if len(louder := peaks[np.abs(peaks.amplitude) > 2 * loudest]):
             self._take_peaks(louder)
         else:
-            self.residual.allow_tails(
-                {k: x for k, x in tails.items() if x.snr > Tails.TOGETHER * loudest}
-            )
+            least = Tails.TOGETHER * loudest
+            self.residual.allow_tails({edge: x for edge, x in tails.items() if x.snr > least})
             self.settle(self.glitches)
         return True
 
@@ -207,12 +206,9 @@ class Pursuit(Subtraction):
         """Test the events, and list all else that is loud."""
         residual = self.residual
         # An excess that is as long as the segment is red noise.
-        self.disturbances = self._lasting() + [
-            x
-            for x in self.disturbances
-            if max(x.stop - x.start, Map.RED_CYCLES * math.tau * x.beta)
-            < residual.segment.duration / 2
-        ]
+        longest, red = residual.segment.duration / 2, Map.RED_CYCLES * math.tau
+        brief = [x for x in self.disturbances if max(x.stop - x.start, red * x.beta) < longest]
+        self.disturbances = self._lasting() + brief
         self.verdicts = [quality.judge(residual, self.glitches, x) for x in self.events()]
         if self.settings.polish:
             troubled = bool(residual.variance or self.disturbances or self._refused)

@@ -34,9 +34,8 @@ def seeds(segment: Segment, plain: FloatArray, noise: Noise) -> list[tuple[float
         # The tone may have bent the spline, and then stands out only in the data themselves.
         psd = noise(np.maximum(k, 1) * step)[0]
         both = np.array([power, power * (psd / psd.max())], np.float32)
-        others = (
-            (np.abs(k - peak) > _LOBE) & (k > Tones.ALONE[0] * peak) & (k < Tones.ALONE[1] * peak)
-        )
+        below, above = Tones.ALONE
+        others = (np.abs(k - peak) > _LOBE) & (k > below * peak) & (k < above * peak)
         own, rest = np.take_along_axis(both, peak[None], 2)[..., 0], both * others + 1e-30
         contrast = own / rest.max(axis=2)
         contrast *= own * others.sum(axis=1) > Tones.LOUD * rest.sum(axis=2)

@@ -109,9 +109,8 @@ class Segment:
     @property
     def hole_runs(self) -> FloatArray:
         """The spans of time [s] with so many holes in a row that they could hide an onset."""
-        runs = union(
-            self.holes[:, None] + np.array([0, 1 / self.fs]), slack=AtGaps.HOLE_PAUSE / self.band
-        )
+        holes = self.holes[:, None] + np.array([0, 1 / self.fs])
+        runs = union(holes, slack=AtGaps.HOLE_PAUSE / self.band)
         return runs[np.diff(runs)[:, 0] * self.band > AtGaps.HOLE_RUN]
 
     @cached_property

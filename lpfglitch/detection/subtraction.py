@@ -124,9 +124,8 @@ class Subtraction:
         for _ in range(_TURNS if regions else 0):
             self.residual.remap()
             ends, glitches = union(np.array(regions)[:, :2]).ravel(), self.glitches
-            first, last = np.searchsorted(
-                ends, [glitches.tau, glitches.tau + Extent.BULK * glitches.beta]
-            )
+            spans = glitches.tau + np.outer([0, Extent.BULK], glitches.beta)
+            first, last = np.searchsorted(ends, spans)
             if self.refit(glitches[(first % 2 == 1) | (first < last)], sweeps=1, prune=True) < 1:
                 break
 
@@ -222,10 +221,8 @@ class Subtraction:
                 break
             self.residual.whiten(math.sqrt(self.tolerance))
             delay = np.abs(self.glitches.tau[:, None] - moved.tau)
-            reach = Extent.WHOLE * (
-                self.glitches.beta[:, None] + moved.beta + self.residual.knee_time
-            )
-            near = np.count_nonzero(delay < reach, axis=1)
+            lengths = self.glitches.beta[:, None] + moved.beta + self.residual.knee_time
+            near = np.count_nonzero(delay < Extent.WHOLE * lengths, axis=1)
             fits = [
                 self._refitted(self.glitches[x], prune and not sweep, rivals and not sweep)
                 if near[x].any()

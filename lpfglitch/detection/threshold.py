@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import erf, lambertw
 
-from lpfglitch.detection.bank import Bank, likeness
+from lpfglitch.detection.bank import Bank, beyond_drift, likeness
 from lpfglitch.detection.segment import SEGMENT_LENGTH
-from lpfglitch.detection.tuning import Alarms, Extent
+from lpfglitch.detection.tuning import Alarms
 from lpfglitch.model.arrays import FloatArray
 from lpfglitch.model.sources import Source
 
@@ -81,8 +81,8 @@ class Trials:
 def count_trials(bank: Bank, duration: float = SEGMENT_LENGTH) -> Trials:
     """Measure the field with the metric of the normalised templates.
 
-    The lowest frequencies of the segment's `duration` [s] go with the drift, so the
-    spectrum's error there does no harm.
+    The lowest frequencies in a segment of this `duration` [s] go with the drift, so the spectrum's
+    error there does no harm.
     """
     omega = 2 * np.pi * bank.noise.frequency
     x = bank.betas[:, None] * omega
@@ -99,9 +99,7 @@ def count_trials(bank: Bank, duration: float = SEGMENT_LENGTH) -> Trials:
     strips = np.diff(np.log(bank.betas)) * (density[1:] + density[:-1]) / 2
     area = np.append(np.cumsum(strips[::-1])[::-1], 0)
     edge = (np.sqrt(g_tt) + np.sqrt(g_tt[-1])) / 2
-    seen = bank.channel_shares / (
-        1 + (Extent.DRIFT_CYCLES / (duration * bank.noise.frequency)) ** 4
-    )
+    seen = bank.channel_shares * beyond_drift(duration * bank.noise.frequency)
     errors = seen.swapaxes(0, 1) @ bank.noise.error / seen.sum(axis=(1, 2))[:, None]
     scatter = np.sqrt((errors**2).sum(axis=(0, 2))) / 2
     return Trials(bank.betas, SEGMENT_LENGTH * edge, SEGMENT_LENGTH * area, scatter)

@@ -155,12 +155,8 @@ class Trial:
         # The whitening filter rings on after them, but only slowly.
         rough = np.cumsum((np.diff(stretch.samples(target), 2) ** 2).sum(axis=0))
         middle = stretch.times(len(rough) + 2)[np.argmax(rough > rough[-1] / 2)]
-        times = (
-            middle
-            + Extent.RESOLUTION
-            * np.linspace(-1, 1, Kicks.COUNT)
-            / self._found.residual.segment.band
-        )
+        reach = Extent.RESOLUTION / self._found.residual.segment.band
+        times = middle + np.linspace(-reach, reach, Kicks.COUNT)
         left = stretch.without_kicks(target, times) - stretch.freedom
         return self._gap(peak, times[0], times[-1]) if left < Kicks.LEAVE * excess else None
 

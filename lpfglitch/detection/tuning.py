@@ -97,16 +97,12 @@ class AtGaps:
     BRIEF_GAP = 0.2  # of a glitch's damping time. An onset in a shorter gap counts as seen.
     LEAD = 0.1  # of its damping time, in data before a glitch, without which it may be drift
     REACH = 6  # of an edge's longest decay times, in which a fit allows for its unknowns
-    FELT = (
-        100  # of a glitch's damping times. Further from the edge, a tail is too smooth to matter.
-    )
+    FELT = 100  # of a glitch's damping times, beyond which a tail is too smooth to matter
     HOLE_BAND = 1 / 8  # of the band, which a fit must span for single holes to show in it
     HOLE_PAUSE = 1 / 8  # periods of the band's top, up to which holes count as in a row
     SHORTEST_PIECE = 5  # margins: two at each end, and one to search
     CLEAR = 1 / 4  # of the data, which tails must leave for the drift to be measured beside them
-    SCATTER = (
-        4  # times the least, which a lower degree of drift may leave. Red noise gives as much.
-    )
+    SCATTER = 4  # times the least, which a lower degree of drift may leave in red noise
 
 
 class Tails:
@@ -269,7 +265,7 @@ class Kicks:
     LOUD = 100  # times the threshold squared, from which the errors of holes and bridges show
     THIRD_CHANNEL = 1 / 4  # of a misfit. Wrong samples put a third there, and glitches a fifth.
     LEAVE = 1 / 5  # of it, at most. In a burst of noise they leave a fifth to a half.
-    COUNT = 21  # that are fitted round a peak: about as many as the band resolves there
+    COUNT = 21  # that are fitted round a peak: about as many as the band resolves
     MISFIT = 10  # times its gain, which a fit may leave. Under more, a hole is not the main cause.
 
 

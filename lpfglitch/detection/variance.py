@@ -47,12 +47,9 @@ class Track:
 
     def across(self, spans: FloatArray) -> Self:
         """The track with no more variance in these spans of time [s] than on either side."""
-        kept = ~inside(
-            self.time, union(spans + Map.BESIDE * np.diff(self.time).min() * np.array([-1, 1]))
-        )
-        sides = (
-            np.interp(self.time, self.time[kept], np.log(self.variance[kept])) if kept.any() else 0
-        )
+        beside = Map.BESIDE * np.diff(self.time).min() * np.array([-1, 1])
+        kept = ~inside(self.time, union(spans + beside))
+        sides = np.interp(self.time, self.time[kept], self._log[kept]) if kept.any() else 0
         return replace(self, variance=np.minimum(self.variance, np.exp(sides)))
 
 
@@ -231,9 +228,8 @@ def _level(cells: list[_Cells]) -> Track | None:
     live, freedom = upper[0].live, np.array([each.freedom for each in upper])
     power = np.array([each.power[live] / each.typical for each in upper])
     # A burst in a band or two is no level.
-    power = np.minimum(
-        power, _ceiling(freedom.min()) * np.sort(power, axis=0)[int(Map.LEVEL_BANDS * len(power))]
-    )
+    shared = np.sort(power, axis=0)[int(Map.LEVEL_BANDS * len(power))]
+    power = np.minimum(power, _ceiling(freedom.min()) * shared)
     variance, error = _follow(freedom @ power / freedom.sum(), freedom.sum())
     if not error.any():
         return None

@@ -4,7 +4,6 @@ A wave's kink, and a lone one of its slow swings, fits a shapelet well. But the 
 still there.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -95,7 +94,8 @@ class Vetoes:
         In a burst of noise, or among lines that beat, any time may seem to. So more events must
         seem to than the same templates do when they are slid in time.
         """
-        residual, cycles = self.found.residual, self.found.residual.tonal.loud_cycles
+        residual = self.found.residual
+        cycles = residual.tonal.loud_cycles
 
         def seems(event: Verdict, slide: float = 0.0) -> bool:
             template = replace(event.template, tau=event.template.tau + slide)
@@ -105,13 +105,11 @@ class Vetoes:
             return bool(cycles) and replace(sides, plain=self._with_waves).may_be_switched(cycles)
 
         flags = np.array([seems(x) for x in events], bool)
-        if (count := flags.sum()) > 1:
-            slides = (
-                np.linspace(-1, 1, Switches.SLIDES) * Switches.SLIDE * residual.segment.duration
-            )
-            chance = (sum(map(seems, cycle(events), slides)) + 1) / (len(slides) + 2)
-            return flags & (bdtrc(count - 1, len(events), chance) < Verdicts.CHANCE)
-        return np.zeros_like(flags)
+        if flags.sum() < 2:
+            return np.zeros_like(flags)
+        slides = Switches.SLIDE * residual.segment.duration * np.linspace(-1, 1, Switches.SLIDES)
+        chance = (sum(map(seems, cycle(events), slides)) + 1) / (len(slides) + 2)
+        return flags & (bdtrc(flags.sum() - 1, len(events), chance) < Verdicts.CHANCE)
 
     def _in_local_noise(self, event: Verdict) -> Verdict | None:
         """The event, unless it passes only in the usual noise, and not in that round it.

@@ -188,9 +188,8 @@ class Whitened:
         left = segment.without_drift(self.values) if new else self.values
         for edge in new:
             first, stop = segment.pieces[np.searchsorted(segment.edges, edge)]
-            beta = damping_time(
-                left[:, first:stop], tails[edge].decay * segment.rate / Tails.LENGTH
-            )
+            longest = tails[edge].decay * segment.rate / Tails.LENGTH
+            beta = damping_time(left[:, first:stop], longest)
             tails[edge] = tails[edge]._replace(beta=beta / segment.rate)
         return segment, tails
 
@@ -303,6 +302,5 @@ class Whitened:
 
 def _spans(tails: Mapping[float, Tail], margin: float) -> FloatArray:
     """The spans of time [s] in which tails would bend the drift."""
-    return np.reshape(
-        [(x - 2 * margin, x + Tails.SPAN * y.decay) for x, y in tails.items()], (-1, 2)
-    )
+    spans = [(edge - 2 * margin, edge + Tails.SPAN * x.decay) for edge, x in tails.items()]
+    return np.reshape(spans, (-1, 2))
