@@ -131,6 +131,7 @@ class Subtraction:
 
     def settle(self, settled: Components) -> None:
         """Reconcile new components and the noise estimate with those that were `settled`."""
+        self.refit(_changed(self.glitches, settled), sweeps=2, lone=False)
         if self.settings.sources is None:
             self._scan_for_common_sources()
         steady = self.residual.update_noise() < _STEADY and not self.residual.variance
@@ -207,6 +208,7 @@ class Subtraction:
         moved: Components | None = None,
         *,
         sweeps: int = _SWEEPS,
+        lone: bool = True,
         prune: bool = False,
         rivals: bool = False,
     ) -> float:
@@ -225,7 +227,7 @@ class Subtraction:
             near = np.count_nonzero(delay < Extent.WHOLE * lengths, axis=1)
             fits = [
                 self._refitted(self.glitches[x], prune and not sweep, rivals and not sweep)
-                if near[x].any()
+                if near[x].any() and (lone or len(x) > 1)
                 else (self.glitches[x], 0.0)
                 for x in self._joint_sets(sweep)
             ]

@@ -32,7 +32,10 @@ def new_tails(
         delay, beta = peaks.tau - edge, peaks.beta
         own = (delay > -beta - margin) & (delay < Tails.SPAN * beta) & (beta < Tails.LENGTH * decay)
         first = peaks[own][:1]
-        if (np.abs(first.amplitude) > AtGaps.UNMEASURED * snr).any():
+        # A louder peak under that template may be all that it has seen.
+        under = (delay > 0) & (delay < 2 * Tails.LENGTH * first.beta.sum())
+        loud = (np.abs(first.amplitude) > AtGaps.UNMEASURED * snr).any()
+        if loud and not under[: own.argmax()].any():
             longer = Tail(Tails.LENGTH * min(first.beta[0], decay), abs(first.amplitude[0]))
             found[edge] = max(found.get(edge, longer), longer)
         owned |= own
