@@ -25,11 +25,12 @@ REACH = max(Fills.LENGTHS.values())
 def looks_filled(series: Series, onset: float, shapelets: int, known: float) -> bool:
     """Whether a brief event may be a fill, in a record with so many `known` fills for each such.
 
-    True glitches look filled too at times. So it takes known fills, or an event of several
-    shapelets. The more such signs, the less evidence is needed.
+    True glitches look filled too at times. So it takes sure evidence, or less where there are known
+    fills, or where the event has several shapelets.
     """
     odds = (1 + Fills.ODDS * known) * (Fills.ODDS if shapelets > 1 else 1)
-    return odds > 1 and smooth_by_chance(series, onset) < min(odds * Fills.CHANCE, Fills.DOUBTFUL)
+    level = min(odds * Fills.CHANCE, Fills.DOUBTFUL) if odds > 1 else Fills.SURE
+    return smooth_by_chance(series, onset) < level
 
 
 def smooth_by_chance(series: Series, time: float) -> float:

@@ -56,7 +56,7 @@ class Fills:
     CHANCE = 2e-4  # that noise is as smooth as a filtered fill, at one place and length
     ODDS = 20  # by which a second shapelet raises that, or a known fill for each brief event
     DOUBTFUL = 0.02  # the highest that it gets, which one true glitch in seven reaches
-    SURE = 1e-5  # the chance below which one is cut out, which would lose a true glitch
+    SURE = 1e-5  # the chance that needs no other sign. One that fits no shapelet is cut out.
     # Samples that are tested together, each with those to either side of an onset that they lie in
     LENGTHS: ClassVar = {5: 24, 9: 24, 16: 24, 32: 48}
 

@@ -391,3 +391,15 @@ def test_brief_fills_need_less_evidence_among_known_ones(inject):
         values[first + 10_000 : first + 10_500] = 0
     among = search(low_pass(values), fs=10).events
     assert (among["quality"] == "good").sum() < (alone["quality"] == "good").sum() / 2
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_lone_row_that_fits_well_is_poor_if_its_samples_surely_lack_their_noise(inject, seed):
+    def low_passed(values, corner):
+        return signal.sosfiltfilt(signal.butter(4, corner, fs=1, output="sos"), values)
+
+    noise = inject(days=0.25, seed=seed)
+    values, time = inject((9000, 3, 60), days=0.25, seed=seed), np.arange(len(noise))
+    hush = np.exp(-(((time - 9010) / 30) ** 8)) * (noise - low_passed(noise, 0.06))
+    for samples, quality in ((values, "good"), (values - 0.97 * hush, "poor")):
+        assert search(low_passed(samples, 0.3), fs=1).events["quality"].tolist() == [quality]
