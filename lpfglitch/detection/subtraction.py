@@ -131,7 +131,9 @@ class Subtraction:
 
     def settle(self, settled: Components) -> None:
         """Reconcile new components and the noise estimate with those that were `settled`."""
-        self.refit(_changed(self.glitches, settled), sweeps=2, lone=False)
+        # A needless refit would whiten, and so hide from the lines' fits that the data changed.
+        if len(new := _changed(self.glitches, settled)):
+            self.refit(new, sweeps=2, lone=False)
         if self.settings.sources is None:
             self._scan_for_common_sources()
         steady = self.residual.update_noise() < _STEADY and not self.residual.variance
